@@ -1,0 +1,28 @@
+"""Errors that a user can mend. The command line prints them without a traceback."""
+
+from pathlib import Path
+
+
+class SlotyieldError(Exception):
+    """A run could not do its work."""
+
+    exit_status = 1
+
+
+class UsageError(SlotyieldError):
+    """The arguments, the settings or a file named in them are wrong."""
+
+    exit_status = 2
+
+
+class LogError(SlotyieldError):
+    """A log file cannot be read."""
+
+
+class NotALogError(LogError):
+    """A file is no auction log. In a folder of logs it is passed over."""
+
+
+def located(file: Path | str, line: int | None, problem: str) -> str:
+    """Prefix a problem and its remedy with where it is."""
+    return f"{file}, line {line}: {problem}" if line else f"{file}: {problem}"

@@ -1,0 +1,53 @@
+"""The settings of slotyield.toml."""
+
+import zoneinfo
+from typing import Any
+
+from pydantic import Field, field_validator
+
+from pipeline.settings.contracts import ContractSettings
+from pipeline.settings.guaranteed import GuaranteedSettings
+from pipeline.settings.logs import CheckSettings, LogSettings
+from pipeline.settings.market import MarketSettings
+from pipeline.settings.operations import ComputeSettings, WarehouseSettings
+from pipeline.settings.reserves import ReserveSettings
+from pipeline.settings.section import Section
+
+
+def _unset() -> Any:
+    # Validated from {} so that default paths, too, are relative to the settings file.
+    return {}
+
+
+class Settings(Section):
+    """Every setting is optional. Paths are relative to the settings file."""
+
+    timezone: str = "UTC"
+    """The zone in which days begin, and of timestamps that name none."""
+
+    currency: str = Field("USD", pattern=r"^[A-Z]{3}$")
+    """The currency of all prices and revenue."""
+
+    window_days: int = Field(7, ge=1, le=90)
+    """How many days of logs a plan rests on."""
+
+    is_simulated: bool = False
+    """Whether the logs are simulated, so that everything shown says so."""
+
+    logs: LogSettings = Field(default_factory=_unset)
+    checks: CheckSettings = Field(default_factory=_unset)
+    market: MarketSettings = Field(default_factory=_unset)
+    reserves: ReserveSettings = Field(default_factory=_unset)
+    guaranteed: GuaranteedSettings = Field(default_factory=_unset)
+    contracts: ContractSettings = Field(default_factory=_unset)
+    warehouse: WarehouseSettings = Field(default_factory=_unset)
+    compute: ComputeSettings = Field(default_factory=_unset)
+
+    @field_validator("timezone")
+    @classmethod
+    def _known_zone(cls, name: str) -> str:
+        try:
+            zoneinfo.ZoneInfo(name)
+        except (zoneinfo.ZoneInfoNotFoundError, ValueError, OSError):
+            raise ValueError("it is no time zone; use a name such as Europe/London") from None
+        return name
