@@ -1,0 +1,30 @@
+"""Every table and stage, declared once."""
+
+from graphlib import TopologicalSorter
+
+from pipeline.graph import contracts, guaranteed, logs, market, reserves, summary
+from pipeline.graph.model import Stage, Table
+
+_DECLARED = [
+    stage
+    for area in (logs, market, contracts, reserves, guaranteed, summary)
+    for stage in area.STAGES
+]
+
+STAGE_OF: dict[str, Stage] = {table.name: stage for stage in _DECLARED for table in stage.tables}
+"""The stage that writes each table."""
+
+
+def _in_running_order() -> dict[str, Stage]:
+    by_name = {stage.name: stage for stage in _DECLARED}
+    needs = {s.name: [STAGE_OF[i.table].name for i in s.inputs] for s in _DECLARED}
+    ordered = [by_name[name] for name in TopologicalSorter(needs).static_order()]
+    return {stage.name: stage for stage in sorted(ordered, key=lambda stage: stage.phase)}
+
+
+STAGES: dict[str, Stage] = _in_running_order()
+
+TABLES: dict[str, Table] = {
+    table.name: table for table in (logs.REJECTED_ROWS, *(t for s in _DECLARED for t in s.tables))
+}
+"""The tables that are stored as Parquet and shown in the catalog."""

@@ -1,0 +1,1 @@
+"""Running a stage for a day, and knowing which stored results are out of date."""

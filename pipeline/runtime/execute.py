@@ -1,0 +1,128 @@
+"""Run one stage for one day, and store its tables."""
+
+import pkgutil
+from dataclasses import replace
+from datetime import date
+from pathlib import Path
+
+from pipeline import __version__
+from pipeline.errors import SlotyieldError
+from pipeline.graph import STAGE_OF, TABLES
+from pipeline.graph.logs import LOG_ROWS
+from pipeline.graph.model import Stage
+from pipeline.runtime.context import DayContext
+from pipeline.runtime.state import GATE, ONE_DAY, State
+from pipeline.runtime.versions import code_version, relevant_settings, visible_settings
+from pipeline.settings import Settings
+from pipeline.storage.records import Build, CheckResult, Status
+from pipeline.storage.views import table_select
+from pipeline.storage.warehouse import Warehouse
+
+
+def run_stage(
+    warehouse: Warehouse, settings: Settings, stage: Stage, day: date, run_id: str
+) -> Build:
+    try:
+        with warehouse.scratch() as scratch:
+            build = _build(warehouse, State(warehouse, settings), stage, day, run_id, scratch)
+        warehouse.manifest.commit_build(build)
+    except Exception as error:
+        warehouse.manifest.record_failure(stage.name, day, str(error) or repr(error))
+        raise
+    return build
+
+
+def _build(
+    warehouse: Warehouse, state: State, stage: Stage, day: date, run_id: str, scratch: Path
+) -> Build:
+    _require_inputs(state, stage, day)
+    context = _context(warehouse, state, stage, day, scratch)
+    has_logs = stage.reads_logs or state.status(day) != "no_logs"
+    if has_logs:
+        try:
+            pkgutil.resolve_name(stage.step)(context)
+        finally:
+            context.database.close()
+    files = [
+        warehouse.adopt(path, TABLES[name], day, rows)
+        for name, (path, rows) in context.written.items()
+        if rows
+    ]
+    checks = _declared_checks(stage, context.checks)
+    status: Status = "done"
+    if any(check.is_blocking and not check.is_passed for check in checks):
+        status = "blocked"
+    elif not has_logs or (stage is GATE and not files):
+        status = "no_logs"
+    return Build(
+        stage.name,
+        day,
+        status,
+        state.fingerprint(stage, day),
+        run_id,
+        f"{__version__}+{code_version(stage)}",
+        relevant_settings(stage, state.settings),
+        _sources(warehouse, state, stage, day),
+        files,
+        checks,
+        context.figures,
+    )
+
+
+def _require_inputs(state: State, stage: Stage, day: date) -> None:
+    if not stage.reads_logs and state.status(day) == "blocked":
+        raise SlotyieldError(f"{day} failed a blocking check, so `{stage.name}` is not computed.")
+    needed = [STAGE_OF[wanted.table] for wanted in stage.inputs if wanted.span != "plan_in_force"]
+    for producer in needed if stage.reads_logs else [GATE, *needed]:
+        if state.status(day, producer) is None:
+            raise SlotyieldError(f"Compute `{producer.name}` for {day} before `{stage.name}`.")
+
+
+def _context(
+    warehouse: Warehouse, state: State, stage: Stage, day: date, scratch: Path
+) -> DayContext:
+    settings = visible_settings(stage, state.settings)
+    context = DayContext(day, settings, {}, {}, None, scratch)
+    for wanted in stage.inputs:
+        name, days = wanted.alias or wanted.table, state.input_days(wanted, day)
+        files = warehouse.manifest.files(wanted.table, days)
+        context.views[name] = table_select(TABLES[wanted.table], warehouse.root, files)
+        context.days[name] = days
+        if wanted.span == "plan_in_force" and days:
+            context.plan_day = days[0]
+    if stage.reads_logs:
+        for name, of_day, part in (
+            ("previous_tail", day - ONE_DAY, "tail"),
+            ("head", day, "head"),
+            ("body", day, "body"),
+            ("tail", day, "tail"),
+            ("next_head", day + ONE_DAY, "head"),
+        ):
+            sources = state.sources_by_day.get(of_day, [])
+            files = [p.file for s in sources for p in s.parts if (p.day, p.part) == (of_day, part)]
+            context.views[name] = table_select(LOG_ROWS, warehouse.root, files)
+        sources = state.sources_by_day.get(day, [])
+        context.rejected_rows = sum(source.rejected_by_day.get(day, 0) for source in sources)
+    return context
+
+
+def _declared_checks(stage: Stage, results: list[CheckResult]) -> list[CheckResult]:
+    """Each declared check once. One that the step did not reach had nothing to fail on."""
+    by_name = {result.name: result for result in results}
+    if unknown := set(by_name) - {check.name for check in stage.checks}:
+        raise KeyError(f"{stage.name} reported undeclared checks: {unknown}")
+    return [
+        replace(
+            by_name.get(check.name, CheckResult(check.name, True, "Nothing to check.")),
+            is_blocking=check.is_blocking,
+        )
+        for check in stage.checks
+    ]
+
+
+def _sources(warehouse: Warehouse, state: State, stage: Stage, day: date) -> list[str]:
+    """The log files behind a result: its day's own, and those behind what it read."""
+    if stage.reads_logs:
+        return [source.digest for source in state.sources_by_day.get(day, [])]
+    read = [(STAGE_OF[w.table].name, d) for w in stage.inputs for d in state.input_days(w, day)]
+    return warehouse.manifest.sources_behind(read)

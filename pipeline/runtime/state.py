@@ -1,0 +1,136 @@
+"""A snapshot of the warehouse: what each stage would read, and what is out of date.
+
+A result's fingerprint hashes its code, settings, users' data and the fingerprints of its inputs.
+It is out of date when the stored fingerprint is no longer the one that it would get.
+"""
+
+from collections.abc import Iterable
+from datetime import date, timedelta
+from functools import cached_property
+
+from pipeline.graph import STAGE_OF, STAGES
+from pipeline.graph.model import Input, Stage
+from pipeline.runtime.versions import code_version, digest, relevant_settings
+from pipeline.settings import Settings
+from pipeline.storage.records import Source, Status
+from pipeline.storage.warehouse import Warehouse
+
+GATE = STAGES["auctions"]
+"""The stage whose checks decide whether a day may be used."""
+
+ONE_DAY = timedelta(days=1)
+
+
+class State:
+    def __init__(self, warehouse: Warehouse, settings: Settings) -> None:
+        self.settings = settings
+        self._manifest = warehouse.manifest
+        self._builds = warehouse.manifest.build_states()
+        self._is_due: dict[tuple[str, date], bool] = {}
+        self._recipes: dict[str, str] = {}
+
+    @cached_property
+    def sources_by_day(self) -> dict[date, list[Source]]:
+        by_day: dict[date, list[Source]] = {}
+        for source in self._manifest.sources().values():
+            for day in source.days:
+                by_day.setdefault(day, []).append(source)
+        return by_day
+
+    @cached_property
+    def days(self) -> set[date]:
+        """The days that have logs or results."""
+        return set(self.sources_by_day) | {day for _, day in self._builds}
+
+    @cached_property
+    def _midnights(self) -> dict[date, str]:
+        return self._manifest.midnights()
+
+    def status(self, day: date, stage: Stage = GATE) -> Status | None:
+        build = self._builds.get((stage.name, day))
+        return build[0] if build else None
+
+    def newest_day(self, stage: Stage) -> date | None:
+        """The last day on which a stage has a result."""
+        built = (day for name, day in self._builds if name == stage.name)
+        return max((day for day in built if self.status(day, stage) == "done"), default=None)
+
+    def input_days(self, wanted: Input, day: date) -> list[date]:
+        """The stored days of a table that a stage reads, oldest first."""
+        producer = STAGE_OF[wanted.table]
+        stored = [d for d in self._span(wanted, day) if self.status(d, producer) == "done"]
+        if wanted.span == "plan_in_force":
+            return stored[-1:]
+        return [d for d in stored if wanted.span == "same_day" or self.status(d) == "done"]
+
+    def fingerprint(self, stage: Stage, day: date) -> str:
+        if not stage.reads_logs and self.status(day) == "no_logs":
+            return "no_logs"
+        if stage.name not in self._recipes:
+            recipe = [code_version(stage), relevant_settings(stage, self.settings)]
+            self._recipes[stage.name] = digest(recipe)
+        inputs = [
+            self._builds[STAGE_OF[wanted.table].name, d][1]
+            for wanted in stage.inputs
+            for d in self.input_days(wanted, day)
+        ]
+        user_data = stage.user_data(self.settings, day) if stage.user_data else None
+        logs = self._logs_key(day) if stage.reads_logs else None
+        return digest([str(day), self._recipes[stage.name], inputs, repr(user_data), logs])
+
+    def is_due(self, stage: Stage, day: date) -> bool:
+        """Whether a result is missing or out of date, or something that it reads is."""
+        key = (stage.name, day)
+        if key not in self._is_due:
+            self._is_due[key] = self._find_is_due(stage, day)
+        return self._is_due[key]
+
+    def work(self, days: Iterable[date], *, force: bool = False) -> dict[date, list[Stage]]:
+        """What must run for these days to be current, with what they need of earlier days."""
+        wanted = [(s, day) for day in days for s in STAGES.values() if force or self.is_due(s, day)]
+        found: set[tuple[str, date]] = set()
+        while wanted:
+            stage, day = wanted.pop()
+            if (stage.name, day) not in found:
+                found.add((stage.name, day))
+                wanted += [need for need in self._needs(stage, day) if self.is_due(*need)]
+        return {
+            day: [stage for stage in STAGES.values() if (stage.name, day) in found]
+            for day in sorted({day for _, day in found})
+        }
+
+    def _find_is_due(self, stage: Stage, day: date) -> bool:
+        if not stage.reads_logs and self._is_settled_as("blocked", day):
+            return False
+        stored = self._builds.get((stage.name, day))
+        return (
+            stored is None
+            or any(self.is_due(*need) for need in self._needs(stage, day))
+            or stored[1] != self.fingerprint(stage, day)
+        )
+
+    def _is_settled_as(self, status: Status, day: date) -> bool:
+        return self.status(day) == status and not self.is_due(GATE, day)
+
+    def _needs(self, stage: Stage, day: date) -> list[tuple[Stage, date]]:
+        """The results that a stage may read, stored or not."""
+        if not stage.reads_logs and self._is_settled_as("no_logs", day):
+            return []
+        needs = [] if stage.reads_logs else [(GATE, day)]
+        for wanted in stage.inputs:
+            days = [d for d in self._span(wanted, day) if d == day or d in self.days]
+            if wanted.span == "plan_in_force":
+                planning = [d for d in days if self.status(d) == "done" or self.is_due(GATE, d)]
+                days = [d for d in days if planning and d >= planning[-1]]
+            needs += [(STAGE_OF[wanted.table], d) for d in days]
+        return needs
+
+    def _span(self, wanted: Input, day: date) -> list[date]:
+        if wanted.span == "same_day":
+            return [day]
+        last = day - ONE_DAY if wanted.span == "plan_in_force" else day
+        return [last - back * ONE_DAY for back in reversed(range(wanted.days(self.settings)))]
+
+    def _logs_key(self, day: date) -> object:
+        sources = [(s.digest, s.reading_key) for s in self.sources_by_day.get(day, [])]
+        return [sources, self._midnights.get(day - ONE_DAY, ""), self._midnights.get(day, "")]

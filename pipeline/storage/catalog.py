@@ -1,0 +1,112 @@
+"""slotyield.duckdb: views over the current files, rebuilt aside and swapped in whole.
+
+Nothing ever opens it for writing, so readers and the nightly run cannot lock each other out.
+"""
+
+import hashlib
+import json
+from pathlib import Path
+
+import duckdb
+
+from pipeline.graph import TABLES
+from pipeline.graph.ledger import BUILDS, CHECK_RESULTS, LEDGER, LOG_FILES
+from pipeline.graph.model import Table
+from pipeline.queries import OFFLINE, create_view, identifier, literal
+from pipeline.storage.manifest import FORMAT_VERSION
+from pipeline.storage.records import StoredFile
+from pipeline.storage.views import table_select
+from pipeline.storage.warehouse import Warehouse, move_durably
+
+_LEDGER_QUERIES = {
+    LOG_FILES.name: """
+        select file, digest, format, total(rows), total(rows) filter (where part is not null),
+            total(rows) filter (where part is null)
+        from sources left join files on owner = digest group by digest order by file""",
+    BUILDS.name: """
+        select day, stage, status, run_id, datetime(built_at, 'unixepoch'), code_version, settings,
+            sources
+        from builds order by day, stage""",
+    CHECK_RESULTS.name: """
+        select day, stage, json_extract(value, '$.name'), json_extract(value, '$.is_passed'),
+            json_extract(value, '$.is_blocking'), json_extract(value, '$.message')
+        from builds, json_each(checks) order by day, stage""",
+}
+
+
+def publish_catalog(warehouse: Warehouse, *, force: bool = False) -> bool:
+    """Bring the catalog up to date with the manifest. Returns whether it had to be rebuilt."""
+    with warehouse.lock("catalog"):
+        state = _state(warehouse)
+        if not force and warehouse.manifest.note("catalog") == _stamped(warehouse, state):
+            return False
+        with warehouse.scratch() as scratch:
+            _build(warehouse, scratch / "slotyield.duckdb")
+            move_durably(scratch / "slotyield.duckdb", warehouse.catalog_path)
+        warehouse.manifest.set_note("catalog", _stamped(warehouse, state))
+        return True
+
+
+def open_catalog(warehouse: Warehouse) -> duckdb.DuckDBPyConnection:
+    """A read-only connection to the current catalog."""
+    publish_catalog(warehouse)
+    # Attached, because DuckDB would reuse this process's older connection to the same path.
+    database = duckdb.connect(config=OFFLINE)
+    database.execute("set enable_progress_bar = false")
+    database.execute(f"attach {literal(str(warehouse.catalog_path))} as slotyield (read_only)")
+    database.execute("use slotyield")
+    return database
+
+
+def _state(warehouse: Warehouse) -> str:
+    declared = hashlib.sha256(repr((TABLES, LEDGER)).encode()).hexdigest()[:16]
+    return f"{warehouse.manifest.note('revision')} {declared} {warehouse.root}"
+
+
+def _stamped(warehouse: Warehouse, state: str) -> str:
+    """The state with the file's own, so that a deleted or overwritten catalog is rebuilt."""
+    if not warehouse.catalog_path.exists():
+        return "missing"
+    stat = warehouse.catalog_path.stat()
+    return f"{state} {stat.st_size} {stat.st_mtime_ns}"
+
+
+def _build(warehouse: Warehouse, path: Path) -> None:
+    files: dict[str, list[StoredFile]] = {}
+    # One statement, so that the tables of one stage are from the same run.
+    listing = "select path, table_name, signature, rows from files order by day, path"
+    for row in warehouse.manifest.select(listing):
+        files.setdefault(row[1], []).append(StoredFile(*row))
+    with duckdb.connect(path, config=OFFLINE) as database:
+        database.begin()
+        for table in TABLES.values():
+            select = table_select(table, warehouse.root, files.get(table.name, []))
+            create_view(database, table.name, select)
+            _describe(database, "view", table)
+        for table in LEDGER:
+            _copy(database, table, warehouse.manifest.select(_LEDGER_QUERIES[table.name]))
+            _describe(database, "table", table)
+        database.execute(f"create macro format_version() as {FORMAT_VERSION}")
+        database.commit()
+
+
+def _copy(database: duckdb.DuckDBPyConnection, table: Table, rows: list[tuple]) -> None:
+    columns = ", ".join(
+        f"(entry ->> {index})::{column.type} as {identifier(column.name)}"
+        for index, column in enumerate(table.columns)
+    )
+    database.execute(
+        f"create table {identifier(table.name)} as select {columns}"
+        " from (select unnest($rows::json::json[]) as entry)",
+        {"rows": json.dumps(rows)},
+    )
+
+
+def _describe(database: duckdb.DuckDBPyConnection, kind: str, table: Table) -> None:
+    name = identifier(table.name)
+    comments = [f"comment on {kind} {name} is {literal(table.description)}"]
+    comments += [
+        f"comment on column {name}.{identifier(column.name)} is {literal(column.description)}"
+        for column in table.columns
+    ]
+    database.execute(";".join(comments))

@@ -1,0 +1,96 @@
+"""The warehouse folder."""
+
+import os
+import shutil
+import sqlite3
+import time
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import date
+from pathlib import Path
+
+from filelock import FileLock
+
+from pipeline.errors import SlotyieldError, UsageError
+from pipeline.graph.model import Table
+from pipeline.storage.manifest import Manifest
+from pipeline.storage.records import StoredFile
+
+MANIFEST = "manifest.sqlite"
+_ABANDONED_AFTER = 24 * 3600
+
+
+class Warehouse:
+    def __init__(self, root: Path, *, create: bool = True) -> None:
+        self.root = root.resolve()
+        if not create and not (self.root / MANIFEST).exists():
+            raise UsageError(
+                f"{root} holds no warehouse. Run `slotyield run --logs PATH` first, or name "
+                "another folder with --warehouse."
+            )
+        try:
+            self.root.mkdir(parents=True, exist_ok=True)
+            self.manifest = Manifest(self.root / MANIFEST)
+        except (OSError, sqlite3.Error) as error:
+            raise SlotyieldError(f"The warehouse in {root} cannot be opened: {error}.") from None
+
+    @property
+    def catalog_path(self) -> Path:
+        return self.root / "slotyield.duckdb"
+
+    def lock(self, name: str) -> FileLock:
+        """A lock between processes, which the system releases if its holder dies."""
+        return FileLock(self.root / "locks" / name)
+
+    @contextmanager
+    def scratch(self) -> Iterator[Path]:
+        """A folder for unfinished files, on the same disk so that they can be renamed in."""
+        folder = self.root / "tmp" / uuid.uuid4().hex
+        folder.mkdir(parents=True)
+        try:
+            yield folder
+        finally:
+            shutil.rmtree(folder, ignore_errors=True)
+
+    def adopt(self, finished: Path, table: Table, day: date | None, rows: int) -> StoredFile:
+        """Move a file in under a new name. It counts only once the manifest lists it."""
+        path = f"data/{table.name}/{day or 'all'}_{uuid.uuid4().hex[:16]}.parquet"
+        move_durably(finished, self.root / path)
+        return StoredFile(path, table.name, table.signature, rows)
+
+    def delete_superseded(self, grace_hours: float) -> int:
+        """Delete files that were replaced, or left by a crash, long enough ago."""
+        now = time.time()
+        expired = [p for p, at in self.manifest.retired().items() if at <= now - grace_hours * 3600]
+        known = self.manifest.select("select path from files union select path from retired")
+        listed = {path for (path,) in known}
+        orphans = [
+            path
+            for path in (*self.root.glob("data/*/*.parquet"), *self.root.glob("tmp/*"))
+            if f"data/{path.parent.name}/{path.name}" not in listed
+            and _modified(path) < now - _ABANDONED_AFTER
+        ]
+        for path in (*orphans, *(self.root / path for path in expired)):
+            if path.is_dir():
+                shutil.rmtree(path, ignore_errors=True)
+            else:
+                path.unlink(missing_ok=True)
+        if expired:
+            self.manifest.forget_retired(expired)
+        return len(expired) + len(orphans)
+
+
+def move_durably(source: Path, target: Path) -> None:
+    """Rename a file only once its bytes are on disk, so that a power cut leaves no stub."""
+    target.parent.mkdir(parents=True, exist_ok=True)
+    with source.open("rb+") as file:
+        os.fsync(file.fileno())
+    source.replace(target)
+
+
+def _modified(path: Path) -> float:
+    try:
+        return path.stat().st_mtime
+    except FileNotFoundError:  # Another run has just finished with it.
+        return time.time()
