@@ -1,0 +1,1 @@
+"""Taking log files into the warehouse, each once by its content."""
