@@ -1,0 +1,1 @@
+"""Splitting impressions between signed contracts and the exchange."""

@@ -1,0 +1,1 @@
+"""Prices and quantities for selling a day's impressions in advance."""

@@ -1,0 +1,40 @@
+"""What several steps need to know about each slot."""
+
+import polars as pl
+
+from pipeline.market.demand import BidDistribution
+from pipeline.runtime.context import Reader
+
+ONE_BUYER = "Not representative: the log holds only the auctions that one buyer won."
+ASSUMED_COUNT = "The log does not count bids, so the number of bidders is assumed."
+
+
+def slot_totals(reader: Reader, view: str = "slot_market") -> pl.DataFrame:
+    """One row per slot over the view's days, in name order."""
+    detail = pl.col("log_detail")
+    return (
+        reader.read(view)
+        .group_by("slot", maintain_order=True)
+        .agg(
+            pl.col("supply", "revenue").sum(),
+            demand=pl.when(~pl.col("demand").has_nulls()).then(pl.col("demand").sum()),
+            history_days=pl.len(),
+            is_first_price=(pl.col("auction_type") == "first_price").any(),
+            has_all_bids=(detail == "all_bids").all(),
+            has_top_bids=(detail != "payments").all(),
+            caveat=pl.when((detail == "one_buyer").any()).then(pl.lit(ONE_BUYER)),
+        )
+        .sort("slot")
+    )
+
+
+def by_slot(frame: pl.DataFrame) -> dict[str, pl.DataFrame]:
+    return {slot: rows for (slot,), rows in frame.partition_by("slot", as_dict=True).items()}
+
+
+def bid_distribution(levels: pl.DataFrame | None) -> BidDistribution | None:
+    """Rows of `price_levels` as one distribution."""
+    if levels is None or levels.is_empty():
+        return None
+    summed = levels.group_by("price").agg(pl.col("bids").sum()).sort("price")
+    return BidDistribution(summed["price"].to_numpy(), summed["bids"].to_numpy().astype(float))

@@ -1,0 +1,16 @@
+-- Each lever over some days. The range adds up the days' own ends, so it errs on the wide side.
+select
+    lever,
+    evidence,
+    count(*) as days,
+    sum(revenue) as total,
+    sum(baseline_revenue) as baseline_total,
+    total / nullif(baseline_total, 0) - 1 as uplift,
+    case when count(uplift_low) = days then sum(baseline_revenue * uplift_low) / baseline_total end,
+    case when count(uplift_high) = days then sum(baseline_revenue * uplift_high) / baseline_total end,
+    arg_max(baseline, day) as baseline,
+    arg_max(caveat, day) as caveat
+from revenue_summary
+where day in (select unnest($days))
+group by lever, evidence
+order by evidence <> 'observed', lever desc, evidence
