@@ -1,0 +1,1 @@
+"""The Dagster face of the pipeline: thin assets over the stages of `pipeline.graph`."""

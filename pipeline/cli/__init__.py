@@ -1,0 +1,34 @@
+"""The `slotyield` command. Each command imports what it needs, so that `--help` is instant."""
+
+import sys
+
+import click
+
+from pipeline import __version__
+from pipeline.cli import compute, read, start
+from pipeline.errors import SlotyieldError
+
+
+@click.group(context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(__version__)
+def slotyield() -> None:
+    """Floor prices, a guaranteed rate card and contract bid prices from auction logs.
+
+    Exit status: 0 done, 1 a run or a blocking check failed, 2 bad usage or settings.
+    """
+
+
+for _command in (start.demo, start.init, start.simulate, compute.run, compute.ui, read.query):
+    slotyield.add_command(_command)
+
+
+def main(arguments: list[str] | None = None) -> None:
+    try:
+        slotyield(arguments, prog_name="slotyield")
+    except SlotyieldError as error:
+        click.echo(f"Error: {error}", err=True)
+        sys.exit(error.exit_status)
+    except OSError as error:
+        where = f"{error.filename}: " if error.filename else ""
+        click.echo(f"Error: {where}{error.strerror or error}.", err=True)
+        sys.exit(1)

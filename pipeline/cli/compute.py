@@ -1,0 +1,51 @@
+"""Commands that compute."""
+
+from datetime import date, timedelta
+from pathlib import Path
+
+import click
+
+from pipeline.cli.options import Day, Place, in_place
+
+
+@click.command()
+@click.option("--logs", type=click.Path(path_type=Path), help="A log file, or a folder of them.")
+@click.option("--date", "day", type=Day(), help="Compute this day.")
+@click.option("--from", "first", type=Day(), help="Compute from this day...")
+@click.option("--to", "last", type=Day(), help="...to this one, inclusive.")
+@click.option("--force", is_flag=True, help="Compute days again even if they are up to date.")
+@in_place
+def run(
+    place: Place,
+    logs: Path | None,
+    day: date | None,
+    first: date | None,
+    last: date | None,
+    force: bool,
+) -> None:
+    """Take in new logs, then plan and evaluate.
+
+    With no day named, it computes every day that is missing or out of date.
+    """
+    if (day and (first or last)) or bool(first) != bool(last):
+        raise click.UsageError("Give either --date, or both --from and --to.")
+    first, last = first or day, last or day
+    days = None
+    if first and last:
+        if last < first:
+            raise click.UsageError("--to is before --from.")
+        days = [first + timedelta(days=n) for n in range((last - first).days + 1)]
+
+    from pipeline.cli.nightly import run_days
+
+    raise SystemExit(0 if run_days(place, logs, days, force=force) else 1)
+
+
+@click.command()
+@click.option("--port", type=click.IntRange(1, 65535), default=3000, show_default=True)
+@in_place
+def ui(place: Place, port: int) -> None:
+    """Serve the Dagster UI and its daemon on 127.0.0.1."""
+    from pipeline.cli.serve import serve
+
+    serve(place, port)

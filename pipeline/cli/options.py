@@ -1,0 +1,67 @@
+"""The options that every command takes."""
+
+import functools
+from collections.abc import Callable
+from dataclasses import dataclass
+from datetime import date
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+if TYPE_CHECKING:
+    from pipeline.settings import Settings
+    from pipeline.storage.warehouse import Warehouse
+
+
+@dataclass(frozen=True)
+class Place:
+    """Where a command works. None stands for the default."""
+
+    folder: Path | None
+    config: Path | None
+
+    @functools.cached_property
+    def settings(self) -> "Settings":
+        from pipeline.settings.load import load_settings
+
+        return load_settings(self.config)
+
+    def warehouse(self, *, create: bool = False) -> "Warehouse":
+        from pipeline.storage.warehouse import Warehouse
+
+        return Warehouse(self.folder or Path("warehouse"), create=create)
+
+
+class Day(click.ParamType):
+    name = "YYYY-MM-DD"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> date:
+        try:
+            return date.fromisoformat(str(value))
+        except ValueError:
+            self.fail(f"{value!r} is not a date such as 2026-01-31.", param, ctx)
+
+
+def in_place(command: Callable[..., None]) -> Callable[..., None]:
+    """Add --warehouse and --config, and pass them on as one `Place`."""
+
+    @click.option(
+        "--warehouse",
+        metavar="DIR",
+        envvar="SLOTYIELD_WAREHOUSE",
+        type=click.Path(file_okay=False, path_type=Path),
+        help="The data folder. [default: warehouse]",
+    )
+    @click.option(
+        "--config",
+        metavar="FILE",
+        envvar="SLOTYIELD_CONFIG",
+        type=click.Path(dir_okay=False, path_type=Path),
+        help="The settings. [default: slotyield.toml, if there is one]",
+    )
+    @functools.wraps(command)
+    def placed(warehouse: Path | None, config: Path | None, **options: Any) -> None:
+        command(Place(warehouse, config), **options)
+
+    return placed

@@ -1,0 +1,82 @@
+"""Commands for getting started."""
+
+from datetime import date
+from pathlib import Path
+
+import click
+
+from pipeline.cli.options import Day, Place, in_place
+from pipeline.errors import UsageError
+
+_START = date(2026, 1, 5)
+
+
+@click.command()
+@click.option("--ui", "with_ui", is_flag=True, help="Then open the Dagster UI on the result.")
+@in_place
+def demo(place: Place, with_ui: bool) -> None:
+    """Simulate a publisher for two weeks, and run everything.
+
+    It works in warehouse/demo unless --warehouse is given, apart from your own data.
+    """
+    from pipeline.cli.console import say, track
+    from pipeline.cli.nightly import run_days
+    from pipeline.simulator.publisher import write_publisher
+
+    folder = place.folder or Path("warehouse/demo")
+    logs = folder / "simulated"
+    if not logs.exists() and Place(folder, None).warehouse(create=True).manifest.sources():
+        raise UsageError(f"{folder} holds other logs. Give the demo a --warehouse of its own.")
+    write_publisher(logs, _START, 14, seed=0, track=lambda days: track(days, "Days to simulate"))
+    place = Place(folder, place.config or logs / "slotyield.toml")
+    if not run_days(place, logs, None):
+        raise SystemExit(1)
+    say(f'\nLook further: slotyield query --warehouse {folder} "from revenue_summary"')
+    if with_ui:
+        from pipeline.cli.serve import serve
+
+        serve(place, 3000)
+
+
+@click.command()
+@in_place
+def init(place: Place) -> None:
+    """Write a commented settings file and example contracts. Nothing is overwritten."""
+    from pipeline.inputs import contracts
+    from pipeline.settings.load import DEFAULT_FILE
+    from pipeline.settings.template import settings_template
+
+    config = place.config or DEFAULT_FILE
+    config.parent.mkdir(parents=True, exist_ok=True)
+    for path, text in (
+        (config, settings_template()),
+        (config.with_name("contracts.csv"), contracts.EXAMPLE),
+    ):
+        if path.exists():
+            click.echo(f"Kept {path}")
+        else:
+            path.write_text(text, encoding="utf-8")
+            click.echo(f"Wrote {path}")
+
+
+@click.command()
+@click.option("--out", required=True, type=click.Path(file_okay=False, path_type=Path))
+@click.option("--days", type=click.IntRange(1), default=14, show_default=True)
+@click.option("--start", type=Day(), default=_START, show_default=True)
+@click.option("--seed", type=click.IntRange(0), default=0, show_default=True)
+@click.option(
+    "--scale",
+    type=click.FloatRange(0, min_open=True),
+    default=1.0,
+    help="Multiply the traffic, of about 25,000 auctions a day.",
+)
+@in_place
+def simulate(place: Place, out: Path, days: int, start: date, seed: int, scale: float) -> None:
+    """Write synthetic logs, with their true parameters, contracts and settings beside them."""
+    from pipeline.cli.console import say, track
+    from pipeline.simulator.publisher import write_publisher
+
+    if out.exists() and any(out.iterdir()) and not (out / "truth.json").exists():
+        raise UsageError(f"{out} holds other files, which could be overwritten. Name a new folder.")
+    write_publisher(out, start, days, seed, scale, track=lambda d: track(d, "Days to simulate"))
+    say(f"Wrote {days} simulated day(s). Next: slotyield run --config {out / 'slotyield.toml'}")

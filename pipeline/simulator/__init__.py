@@ -1,0 +1,1 @@
+"""Seeded synthetic publishers, whose true parameters are known."""

@@ -1,0 +1,79 @@
+"""A whole simulated publisher, written as the files that a real one would have."""
+
+import json
+from collections.abc import Callable, Iterable
+from dataclasses import asdict, replace
+from datetime import date, timedelta
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+from pipeline.simulator.market import SlotSpec, draw_day, log_rows
+
+# About 3.4 and 9 bidders an auction, like the two groups of slots in Chen, Yuan and Wang.
+_MAIN_SLOTS = (
+    SlotSpec("home-top", 5000, 9.0, -0.3, 0.45, floor=0.1, size="970x250"),
+    SlotSpec("article-top", 6000, 8.0, -0.5, 0.6, floor=0.1, burst_chance=0.04, size="728x90"),
+    SlotSpec("article-side", 5000, 3.4, -0.6, 1.0, floor=0.05),
+    SlotSpec("sports-side", 3000, 2.6, -0.8, 0.8, floor=0.05, fixed_bid=1.5, fixed_share=0.45),
+    SlotSpec("gallery", 3000, 3.4, -0.9, 1.1, burst_chance=0.08),
+    SlotSpec("footer", 2500, 1.5, -1.2, 0.9, size="728x90"),
+)
+
+
+def publisher_slots(seed: int, scale: float = 1.0, small_slots: int = 40) -> list[SlotSpec]:
+    """Six busy slots, and a long tail whose traffic falls with its rank."""
+    rng = np.random.default_rng(seed)
+    tail = [
+        SlotSpec(
+            f"archive-{rank:03}", 60 / rank, round(rng.uniform(1.5, 5), 2),
+            round(rng.normal(-1, 0.3), 2), round(rng.uniform(0.7, 1.1), 2),
+        )
+        for rank in range(1, small_slots + 1)
+    ]  # fmt: skip
+    return [replace(s, daily_auctions=s.daily_auctions * scale) for s in (*_MAIN_SLOTS, *tail)]
+
+
+def day_log(slots: Iterable[SlotSpec], day: date, seed: int) -> pl.DataFrame:
+    logs, first_id = [], 0
+    for slot in slots:
+        drawn = draw_day(slot, day, seed)
+        logs.append(log_rows(slot, day, drawn, first_id))
+        first_id += len(drawn.seconds)
+    return pl.concat(logs).sort("timestamp", maintain_order=True)
+
+
+def write_log(log: pl.DataFrame, path: Path) -> None:
+    log.write_csv(path, datetime_format="%Y-%m-%dT%H:%M:%S%.3fZ")
+
+
+def write_publisher(
+    folder: Path,
+    start: date,
+    days: int,
+    seed: int,
+    scale: float = 1.0,
+    small_slots: int = 40,
+    track: Callable[[list[date]], Iterable[date]] = iter,
+) -> None:
+    """Write a log a day, and beside them truth.json, contracts.csv and slotyield.toml."""
+    folder.mkdir(parents=True, exist_ok=True)
+    slots = publisher_slots(seed, scale, small_slots)
+    for day in track([start + timedelta(days=n) for n in range(days)]):
+        write_log(day_log(slots, day, seed), folder / f"bids-{day}.csv")
+    truth = {"is_simulated": True, "seed": seed, "slots": [asdict(slot) for slot in slots]}
+    (folder / "truth.json").write_text(json.dumps(truth, indent=2) + "\n")
+    (folder / "contracts.csv").write_text(_contracts(start, days + 14, scale))
+    (folder / "slotyield.toml").write_text('is_simulated = true\n\n[logs]\npath = "."\n')
+
+
+def _contracts(start: date, days: int, scale: float) -> str:
+    daily = (
+        ("car-launch", 1500, "home-top|article-top,,"),
+        ("uk-bank", 500, "article-top|article-side,GB,"),
+        ("mobile-game", 600, "article-side|gallery,,mobile"),
+    )
+    end = start + timedelta(days=days - 1)
+    rows = [f"{name},{start},{end},{round(n * scale) * days},{rest}" for name, n, rest in daily]
+    return "\n".join(["contract,start,end,impressions,slot,country,device", *rows, ""])
