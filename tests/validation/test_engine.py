@@ -1,0 +1,21 @@
+import pytest
+
+from pipeline.validation.engine import validate
+
+VIEWS = {"rows": "select * from (values (1, 'a'), (2, null), (2, 'c')) as t(id, name)"}
+
+
+def test_expectations_run_inside_duckdb(tmp_path):
+    suite = [
+        ("ExpectColumnValuesToNotBeNull", {"column": "id"}),
+        ("ExpectColumnValuesToNotBeNull", {"column": "name"}),
+        ("ExpectColumnValuesToBeUnique", {"column": "id"}),
+        ("ExpectColumnMaxToBeBetween", {"column": "id", "max_value": 2}),
+    ]
+    assert validate(VIEWS, {"rows": suite}, tmp_path) == {"rows": [True, False, False, True]}
+
+
+def test_a_crash_is_not_taken_for_bad_data(tmp_path):
+    suite = [("ExpectColumnValuesToNotBeNull", {"column": "absent"})]
+    with pytest.raises(RuntimeError, match="could not be run"):
+        validate(VIEWS, {"rows": suite}, tmp_path)
