@@ -5,7 +5,7 @@ import sys
 import click
 
 from pipeline import __version__
-from pipeline.cli import compute, read, start
+from pipeline.cli import compute, export, read, start
 from pipeline.errors import SlotyieldError
 
 
@@ -18,7 +18,15 @@ def slotyield() -> None:
     """
 
 
-for _command in (start.demo, start.init, start.simulate, compute.run, compute.ui, read.query):
+for _command in (
+    start.demo,
+    start.init,
+    start.simulate,
+    compute.run,
+    compute.ui,
+    read.query,
+    export.export,
+):
     slotyield.add_command(_command)
 
 

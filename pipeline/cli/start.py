@@ -25,7 +25,7 @@ def demo(place: Place, with_ui: bool) -> None:
 
     folder = place.folder or Path("warehouse/demo")
     logs = folder / "simulated"
-    if not logs.exists() and Place(folder, None).warehouse(create=True).manifest.sources():
+    if not logs.exists() and Place(folder, None).warehouse(create=True).logs.sources():
         raise UsageError(f"{folder} holds other logs. Give the demo a --warehouse of its own.")
     write_publisher(logs, _START, 14, seed=0, track=lambda days: track(days, "Days to simulate"))
     place = Place(folder, place.config or logs / "slotyield.toml")
@@ -41,8 +41,8 @@ def demo(place: Place, with_ui: bool) -> None:
 @click.command()
 @in_place
 def init(place: Place) -> None:
-    """Write a commented settings file and example contracts. Nothing is overwritten."""
-    from pipeline.inputs import contracts
+    """Write commented settings, and example contracts and bookings. It overwrites nothing."""
+    from pipeline.inputs import bookings, contracts
     from pipeline.settings.load import DEFAULT_FILE
     from pipeline.settings.template import settings_template
 
@@ -51,6 +51,7 @@ def init(place: Place) -> None:
     for path, text in (
         (config, settings_template()),
         (config.with_name("contracts.csv"), contracts.EXAMPLE),
+        (config.with_name("bookings.csv"), bookings.EXAMPLE),
     ):
         if path.exists():
             click.echo(f"Kept {path}")

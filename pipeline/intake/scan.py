@@ -45,6 +45,6 @@ def stamp(file: Path, key: str) -> str:
 
 
 def changed_files(warehouse: Warehouse, settings: Settings, files: list[Path]) -> list[Path]:
-    seen, key = warehouse.manifest.seen_paths(), reading_key(settings)
+    seen, key = warehouse.logs.seen_paths(), reading_key(settings)
     stamps = {path: entry.stamp for path, entry in seen.items()}
     return [file for file in files if stamps.get(str(file.resolve())) != stamp(file, key)]

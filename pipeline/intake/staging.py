@@ -15,7 +15,7 @@ from pipeline.logs import recognise
 from pipeline.logs.files import OpenLog
 from pipeline.logs.reading import Reading
 from pipeline.settings import Settings
-from pipeline.storage.records import Source, SourcePart
+from pipeline.storage.sources import Source, SourcePart
 from pipeline.storage.warehouse import Warehouse
 
 

@@ -12,7 +12,7 @@ from pipeline.intake.scan import changed_files, list_files, reading_key, stamp
 from pipeline.intake.staging import stage_log
 from pipeline.logs.files import open_log
 from pipeline.settings import Settings
-from pipeline.storage.records import SeenPath, Source
+from pipeline.storage.sources import SeenPath, Source
 from pipeline.storage.views import table_select
 from pipeline.storage.warehouse import Warehouse
 
@@ -36,7 +36,7 @@ def take_in(
     intake, key = Intake(), reading_key(settings)
     with warehouse.lock("intake"):
         files = list_files(path)
-        sources, seen = warehouse.manifest.sources(), warehouse.manifest.seen_paths()
+        sources, seen = warehouse.logs.sources(), warehouse.logs.seen_paths()
         not_logs = {}
         for file in track(changed_files(warehouse, settings, files)):
             name, stamped = str(file.resolve()), stamp(file, key)
@@ -46,12 +46,12 @@ def take_in(
                     if log.digest not in sources or sources[log.digest].reading_key != key:
                         source = stage_log(warehouse, settings, log, scratch)
                         replaced = _replaced(source, sources, seen.get(name))
-                        warehouse.manifest.commit_source(source, replaced)
+                        warehouse.logs.commit_source(source, replaced)
                         sources = {d: s for d, s in sources.items() if d not in replaced}
                         sources[source.digest] = source
                         intake.taken.append(source)
                 seen[name] = SeenPath(name, stamped, log.digest)
-                warehouse.manifest.remember_path(seen[name])
+                warehouse.logs.remember_path(seen[name])
             except NotALogError as error:
                 intake.passed_over.append(file)
                 not_logs[str(error)] = SeenPath(name, stamped, None)
@@ -61,7 +61,7 @@ def take_in(
             intake.errors, intake.passed_over = list(not_logs), []
         else:
             for entry in not_logs.values():
-                warehouse.manifest.remember_path(entry)
+                warehouse.logs.remember_path(entry)
         _settle_midnights(warehouse, sources.values(), {d for s in intake.taken for d in s.days})
     return intake
 
@@ -76,7 +76,7 @@ def _replaced(source: Source, sources: dict[str, Source], before: SeenPath | Non
 def _settle_midnights(warehouse: Warehouse, sources: Iterable[Source], changed: set[date]) -> None:
     """Note which auctions cross midnight, so that only those tie a day to its neighbours' logs."""
     parts = [part for source in sources for part in source.parts]
-    one_day, known = timedelta(days=1), warehouse.manifest.midnights()
+    one_day, known = timedelta(days=1), warehouse.logs.midnights()
     unsettled = {part.day for part in parts} - set(known)
     checksums = {}
     with queries.connect() as database:
@@ -85,4 +85,4 @@ def _settle_midnights(warehouse: Warehouse, sources: Iterable[Source], changed: 
                 files = [part.file for part in parts if (part.day, part.part) == wanted]
                 queries.create_view(database, view, table_select(LOG_ROWS, warehouse.root, files))
             checksums[day] = database.sql(queries.statement("logs/midnight.sql")).fetchall()[0][0]
-    warehouse.manifest.set_midnights(checksums)
+    warehouse.logs.set_midnights(checksums)

@@ -8,10 +8,9 @@ from pathlib import Path
 from pipeline import __version__
 from pipeline.errors import SlotyieldError
 from pipeline.graph import STAGE_OF, TABLES
-from pipeline.graph.logs import LOG_ROWS
 from pipeline.graph.model import Stage
 from pipeline.runtime.context import DayContext
-from pipeline.runtime.state import GATE, ONE_DAY, State
+from pipeline.runtime.state import GATE, State
 from pipeline.runtime.versions import code_version, relevant_settings, visible_settings
 from pipeline.settings import Settings
 from pipeline.storage.records import Build, CheckResult, Status
@@ -91,18 +90,8 @@ def _context(
         if wanted.span == "plan_in_force" and days:
             context.plan_day = days[0]
     if stage.reads_logs:
-        for name, of_day, part in (
-            ("previous_tail", day - ONE_DAY, "tail"),
-            ("head", day, "head"),
-            ("body", day, "body"),
-            ("tail", day, "tail"),
-            ("next_head", day + ONE_DAY, "head"),
-        ):
-            sources = state.sources_by_day.get(of_day, [])
-            files = [p.file for s in sources for p in s.parts if (p.day, p.part) == (of_day, part)]
-            context.views[name] = table_select(LOG_ROWS, warehouse.root, files)
-        sources = state.sources_by_day.get(day, [])
-        context.rejected_rows = sum(source.rejected_by_day.get(day, 0) for source in sources)
+        context.views |= state.logs.views(day)
+        context.rejected_rows = state.logs.rejected_rows(day)
     return context
 
 
@@ -123,6 +112,6 @@ def _declared_checks(stage: Stage, results: list[CheckResult]) -> list[CheckResu
 def _sources(warehouse: Warehouse, state: State, stage: Stage, day: date) -> list[str]:
     """The log files behind a result: its day's own, and those behind what it read."""
     if stage.reads_logs:
-        return [source.digest for source in state.sources_by_day.get(day, [])]
+        return state.logs.digests(day)
     read = [(STAGE_OF[w.table].name, d) for w in stage.inputs for d in state.input_days(w, day)]
     return warehouse.manifest.sources_behind(read)

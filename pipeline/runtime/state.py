@@ -10,9 +10,10 @@ from functools import cached_property
 
 from pipeline.graph import STAGE_OF, STAGES
 from pipeline.graph.model import Input, Stage
+from pipeline.intake.stored import StoredLogs
 from pipeline.runtime.versions import code_version, digest, relevant_settings
 from pipeline.settings import Settings
-from pipeline.storage.records import Source, Status
+from pipeline.storage.records import Status
 from pipeline.storage.warehouse import Warehouse
 
 GATE = STAGES["auctions"]
@@ -24,27 +25,19 @@ ONE_DAY = timedelta(days=1)
 class State:
     def __init__(self, warehouse: Warehouse, settings: Settings) -> None:
         self.settings = settings
-        self._manifest = warehouse.manifest
+        self._warehouse = warehouse
         self._builds = warehouse.manifest.build_states()
         self._is_due: dict[tuple[str, date], bool] = {}
         self._recipes: dict[str, str] = {}
 
     @cached_property
-    def sources_by_day(self) -> dict[date, list[Source]]:
-        by_day: dict[date, list[Source]] = {}
-        for source in self._manifest.sources().values():
-            for day in source.days:
-                by_day.setdefault(day, []).append(source)
-        return by_day
+    def logs(self) -> StoredLogs:
+        return StoredLogs(self._warehouse)
 
     @cached_property
     def days(self) -> set[date]:
         """The days that have logs or results."""
-        return set(self.sources_by_day) | {day for _, day in self._builds}
-
-    @cached_property
-    def _midnights(self) -> dict[date, str]:
-        return self._manifest.midnights()
+        return self.logs.days | {day for _, day in self._builds}
 
     def status(self, day: date, stage: Stage = GATE) -> Status | None:
         build = self._builds.get((stage.name, day))
@@ -75,7 +68,7 @@ class State:
             for d in self.input_days(wanted, day)
         ]
         user_data = stage.user_data(self.settings, day) if stage.user_data else None
-        logs = self._logs_key(day) if stage.reads_logs else None
+        logs = self.logs.key(day) if stage.reads_logs else None
         return digest([str(day), self._recipes[stage.name], inputs, repr(user_data), logs])
 
     def is_due(self, stage: Stage, day: date) -> bool:
@@ -130,7 +123,3 @@ class State:
             return [day]
         last = day - ONE_DAY if wanted.span == "plan_in_force" else day
         return [last - back * ONE_DAY for back in reversed(range(wanted.days(self.settings)))]
-
-    def _logs_key(self, day: date) -> object:
-        sources = [(s.digest, s.reading_key) for s in self.sources_by_day.get(day, [])]
-        return [sources, self._midnights.get(day - ONE_DAY, ""), self._midnights.get(day, "")]

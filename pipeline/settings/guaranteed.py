@@ -1,10 +1,15 @@
+from pathlib import Path
+
 from pydantic import Field
 
-from pipeline.settings.section import Section
+from pipeline.settings.section import Section, SettingsPath
 
 
 class GuaranteedSettings(Section):
     """The rate card for guaranteed sales."""
+
+    bookings: SettingsPath = Field(Path("bookings.csv"))
+    """Guaranteed sales made so far. No such file means none."""
 
     horizon_days: int = Field(30, ge=1, le=180)
     """How many delivery days are on sale."""

@@ -15,14 +15,12 @@ from pipeline.graph.model import Table
 from pipeline.queries import OFFLINE, create_view, identifier, literal
 from pipeline.storage.manifest import FORMAT_VERSION
 from pipeline.storage.records import StoredFile
+from pipeline.storage.sources import LEDGER_QUERY
 from pipeline.storage.views import table_select
 from pipeline.storage.warehouse import Warehouse, move_durably
 
 _LEDGER_QUERIES = {
-    LOG_FILES.name: """
-        select file, digest, format, total(rows), total(rows) filter (where part is not null),
-            total(rows) filter (where part is null)
-        from sources left join files on owner = digest group by digest order by file""",
+    LOG_FILES.name: LEDGER_QUERY,
     BUILDS.name: """
         select day, stage, status, run_id, datetime(built_at, 'unixepoch'), code_version, settings,
             sources

@@ -16,6 +16,7 @@ from pipeline.errors import SlotyieldError, UsageError
 from pipeline.graph.model import Table
 from pipeline.storage.manifest import Manifest
 from pipeline.storage.records import StoredFile
+from pipeline.storage.sources import SCHEMA, SourceIndex
 
 MANIFEST = "manifest.sqlite"
 _ABANDONED_AFTER = 24 * 3600
@@ -31,7 +32,8 @@ class Warehouse:
             )
         try:
             self.root.mkdir(parents=True, exist_ok=True)
-            self.manifest = Manifest(self.root / MANIFEST)
+            self.manifest = Manifest(self.root / MANIFEST, SCHEMA)
+            self.logs = SourceIndex(self.manifest)
         except (OSError, sqlite3.Error) as error:
             raise SlotyieldError(f"The warehouse in {root} cannot be opened: {error}.") from None
 

@@ -1,0 +1,33 @@
+"""The command that writes plans for an ad server."""
+
+from datetime import date
+from pathlib import Path
+
+import click
+
+from pipeline.cli.options import Day, Place, in_place
+from pipeline.exports import EXPORTS
+
+
+@click.command()
+@click.argument("kind", type=click.Choice(list(EXPORTS)))
+@click.option("--out", required=True, type=click.Path(dir_okay=False, path_type=Path))
+@click.option("--date", "day", type=Day(), help="The day that made the plan. [default: the newest]")
+@click.option(
+    "--allow-unrepresentative", is_flag=True, help="Also export plans made from one buyer's log."
+)
+@in_place
+def export(
+    place: Place, kind: str, out: Path, day: date | None, allow_unrepresentative: bool
+) -> None:
+    """Write a plan for an ad server."""
+    from pipeline.cli.console import say
+    from pipeline.exports.write import write_export
+
+    day, written = write_export(
+        place.warehouse(), place.settings, EXPORTS[kind], out, day, allow_unrepresentative
+    )
+    more = f" and {len(written.companions)} more file(s) beside it" if written.companions else ""
+    say(f"Wrote {out}{more}, from the plan of {day}.")
+    for note in written.notes:
+        say(note, is_problem=True)

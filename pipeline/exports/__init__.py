@@ -1,0 +1,18 @@
+"""Plans as files for an ad server. A new kind is a module, and a line in `EXPORTS`."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Kind:
+    render: str
+    """`module:function`, from an `ExportRequest` to an `Export`."""
+
+    table: str
+    """The plan. Its newest day is the default."""
+
+    files: tuple[str, ...]
+    """The names under which the nightly run writes it."""
+
+
+EXPORTS: dict[str, Kind] = {}
