@@ -82,6 +82,8 @@ class _Run:
             if intake.passed_over:
                 names = ", ".join(file.name for file in intake.passed_over[:10])
                 say(f"Passed over {len(intake.passed_over):,} file(s) that are no logs: {names}")
+            for note in intake.notes:
+                say(note, is_problem=True)
             errors = intake.errors
         if not errors:
             self.warehouse.manifest.set_note("logs_path", str(path.resolve()))

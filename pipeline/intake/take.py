@@ -26,6 +26,9 @@ class Intake:
     errors: list[str] = field(default_factory=list)
     """A message for each log that cannot be read. These are tried again by the next run."""
 
+    notes: list[str] = field(default_factory=list)
+    """What the user should know about files that were taken in, or left for later."""
+
 
 def take_in(
     warehouse: Warehouse,

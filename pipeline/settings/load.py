@@ -13,8 +13,18 @@ from pydantic_core import ErrorDetails
 from pipeline.errors import UsageError, located
 from pipeline.settings import Settings
 from pipeline.settings.section import Section
+from pipeline.spelling.text import UnknownEncodingError, decode
 
 DEFAULT_FILE = Path("slotyield.toml")
+
+_SLIPS = {
+    r"[“”„‘’]": 'Use straight quotes ("), not curly ones.',
+    r"[\xa0\u200b\ufeff]": "The line holds an invisible character; type it again.",
+    r'".*\\': "Write a path with forward slashes, or in 'single quotes'.",
+    r"= *\d+,\d": "Write numbers with a decimal point, and without separators.",
+    r"= *(?i:true|false|yes|no)\b": "Write true or false, in lower case.",
+    r"= *[^\s\d\"'\[{]": "Put text in quotes.",
+}
 
 
 def load_settings(path: Path | None = None) -> Settings:
@@ -23,13 +33,15 @@ def load_settings(path: Path | None = None) -> Settings:
         return Settings()
     path = path or DEFAULT_FILE
     try:
-        text = path.read_text(encoding="utf-8-sig")
+        text = re.sub(r"\r+\n|\r", "\n", decode(path.read_bytes())).rstrip("\x1a")
         return Settings.model_validate(tomllib.loads(text), context={"folder": path.parent})
     except OSError as error:
         problem = f"{error.strerror}. `slotyield init` writes a settings file."
         raise UsageError(located(path, None, problem)) from None
-    except (tomllib.TOMLDecodeError, UnicodeDecodeError) as error:
-        raise UsageError(located(path, None, f"not valid TOML: {error}.")) from None
+    except UnknownEncodingError as error:
+        raise UsageError(located(path, error.line, f"{error}. Save it as UTF-8.")) from None
+    except tomllib.TOMLDecodeError as error:
+        raise UsageError(_explain_syntax(path, text, error)) from None
     except ValidationError as error:
         raise UsageError("\n".join(_explain(path, text, e) for e in error.errors())) from None
 
@@ -44,6 +56,14 @@ def sections() -> Iterator[tuple[str, type[Section], dict[str, FieldInfo]]]:
     yield "", Settings, {k: v for k, v in Settings.model_fields.items() if k not in nested}
     for name, model in nested.items():
         yield name, model, model.model_fields
+
+
+def _explain_syntax(path: Path, text: str, error: tomllib.TOMLDecodeError) -> str:
+    found = re.search(r"at line (\d+)", str(error))
+    number = int(found[1]) if found else text.count("\n") + 1
+    line = text.split("\n")[number - 1]
+    remedy = next((remedy for slip, remedy in _SLIPS.items() if re.search(slip, line)), "")
+    return located(path, number, f"not valid TOML: {error}. {remedy}".strip())
 
 
 def _explain(path: Path, text: str, error: ErrorDetails) -> str:

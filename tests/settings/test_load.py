@@ -33,3 +33,9 @@ def test_the_template_is_valid_with_and_without_its_comment_signs(project):
 
 def test_default_paths_are_beside_the_settings_file(project):
     assert project.settings.contracts.file == project.folder / "contracts.csv"
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "cp1252"])
+def test_settings_are_read_in_any_encoding(project, encoding):
+    project.config.write_bytes('[logs]\r\npath = "données"\r\n'.encode(encoding))
+    assert project.settings.logs.path.name == "données"

@@ -1,0 +1,1 @@
+"""How people and their programs spell text, numbers and dates."""
