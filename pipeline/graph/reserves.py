@@ -47,17 +47,38 @@ RESERVE_EVALUATION = daily_table(
     CAVEAT,
 )
 
+RESERVE_HOURS = daily_table(
+    "reserve_hours",
+    "One row per slot and hour: the recommended floors in force, on the day's auctions.",
+    SLOT,
+    Column("hour", "INTEGER", "The hour, 0 to 23.", "auctions.hour"),
+    Column("auctions", "BIGINT", "The auctions replayed.", "auctions.auction_id"),
+    Column("revenue", "DOUBLE", "Empty if the log hides the answer.", "reserve_prices.reserve"),
+    Column("baseline_revenue", "DOUBLE", "The revenue at the logged floors.", "auctions.payment"),
+    EVIDENCE,
+)
+
+RESERVE_CURVES = daily_table(
+    "reserve_curves",
+    "One row per slot that is planned on its own, and all-day floor: the window replayed.",
+    SLOT,
+    Column("reserve", "DOUBLE", "The floor, as CPM."),
+    Column("revenue", "DOUBLE", "Exchange revenue per day.", "auctions.second_bid"),
+    Column("fill_rate", "DOUBLE", "The share of auctions that sell.", "auctions.top_bid"),
+)
+
 STAGES = (
     Stage(
         "reserve_prices",
         "reserves",
         Phase.PLANS,
         "pipeline.steps.reserves:plan_reserves",
-        (RESERVE_PRICES,),
+        (RESERVE_PRICES, RESERVE_CURVES),
         (
             Input("auctions", "window"),
             Input("slot_market", "window"),
             Input("price_levels", "window"),
+            Input("slot_commitments"),
         ),
         settings=("reserves", "market"),
     ),
@@ -66,7 +87,7 @@ STAGES = (
         "reserves",
         Phase.EVALUATION,
         "pipeline.steps.reserves:evaluate_reserves",
-        (RESERVE_EVALUATION,),
+        (RESERVE_EVALUATION, RESERVE_HOURS),
         (Input("auctions"), Input("slot_market"), Input("reserve_prices", "plan_in_force")),
     ),
 )

@@ -1,5 +1,6 @@
 """Plan each slot's floors from the window, and replay the floors in force on a day."""
 
+from datetime import timedelta
 from typing import Any
 
 import numpy as np
@@ -7,7 +8,7 @@ import polars as pl
 
 from pipeline.reserves import myerson_reserve
 from pipeline.reserves.empirical import best_reserve, hourly_reserves
-from pipeline.reserves.replay import hourly_interval, payments
+from pipeline.reserves.replay import hourly_interval, payments, revenue_curve
 from pipeline.runtime.context import DayContext
 from pipeline.steps.slots import bid_distribution, by_slot, slot_totals
 
@@ -15,7 +16,9 @@ _HOURS = pl.DataFrame({"hour": np.arange(24)})
 
 
 def plan_reserves(context: DayContext) -> None:
-    seller_value = context.settings.reserves.seller_value
+    own_value = context.settings.reserves.seller_value
+    due = context.read("slot_commitments").filter(delivery_day=context.day + timedelta(days=1))
+    costs = dict(due.select("slot", "opportunity_cost").iter_rows())
     auctions, totals = context.query("reserves/replayable.sql"), slot_totals(context)
     reason = (
         pl.when("is_first_price")
@@ -30,10 +33,16 @@ def plan_reserves(context: DayContext) -> None:
 
     logged = auctions.group_by("slot").agg(reserve=pl.col("floor").quantile(0.5))
     plans = [logged.join(_HOURS, how="cross").with_columns(policy=pl.lit("logged"))]
-    chosen = {}
+    chosen, curves = {}, []
     for slot, has_all_bids in planned.select("slot", "has_all_bids").iter_rows():
         own = auctions_of[slot]
         top, second = own["top_bid"].to_numpy(), own["second_bid"].to_numpy()
+        seller_value = max(own_value, costs.get(slot, 0.0))
+        grid = np.linspace(_lowest_known(own), np.quantile(top, 0.95), 30)
+        revenue = revenue_curve(top, second, grid) / 1000 / own["day"].n_unique()
+        fill = [(top >= max(reserve, 1e-9)).mean() for reserve in grid]
+        curve = {"slot": slot, "reserve": grid, "revenue": revenue, "fill_rate": fill}
+        curves.append(pl.DataFrame(curve))
         floors: dict[str, Any] = {
             "zero": 0.0,
             "fixed": best_reserve(top, second, _lowest_known(own), seller_value),
@@ -58,6 +67,10 @@ def plan_reserves(context: DayContext) -> None:
             is_recommended=pl.col("policy") == recommended, reason=pl.coalesce("reason", no_gain)
         )
     )
+    cost = pl.col("slot").replace_strict(costs, default=0.0, return_dtype=pl.Float64)
+    rows = rows.with_columns(reserve=pl.max_horizontal("reserve", cost))
+    if curves:
+        context.write("reserve_curves", pl.concat(curves))
     context.write("reserve_prices", rows.sort("slot", "policy", "hour"))
     context.figures["slots_with_new_floors"] = len(chosen)
 
@@ -65,16 +78,20 @@ def plan_reserves(context: DayContext) -> None:
 def evaluate_reserves(context: DayContext) -> None:
     plans = context.read("reserve_prices").filter((pl.col("policy") != "logged").any().over("slot"))
     auctions_of, caveats = by_slot(context.query("reserves/replayable.sql")), slot_totals(context)
-    rows = []
+    rows, hours = [], []
     for (slot, policy), plan in plans.partition_by("slot", "policy", as_dict=True).items():
         if (own := auctions_of.get(slot)) is not None:
             floors = None if policy == "logged" else plan["reserve"].to_numpy()
             keys = {"slot": slot, "policy": policy, "is_recommended": plan["is_recommended"][0]}
             rows.append(keys | _score(own, floors))
+            for (hour,), part in own.group_by("hour") if keys["is_recommended"] else ():
+                hours.append({"slot": slot, "hour": hour} | _score(part, floors))
     if rows:
         scored = pl.DataFrame(rows).fill_nan(None).join(caveats.select("slot", "caveat"), on="slot")
         scored = scored.with_columns(evidence=pl.lit("replayed"), plan_day=context.plan_day)
         context.write("reserve_evaluation", scored.sort("slot", "policy"))
+        hourly = pl.DataFrame(hours).fill_nan(None).with_columns(evidence=pl.lit("replayed"))
+        context.write("reserve_hours", hourly.sort("slot", "hour"))
 
 
 def _lowest_known(auctions: pl.DataFrame) -> float:
