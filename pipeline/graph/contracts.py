@@ -27,6 +27,40 @@ CONTRACT_BID_PRICES = daily_table(
     CAVEAT,
 )
 
+CONTRACT_PACING = daily_table(
+    "contract_pacing",
+    "One row per contract or booking that runs on this day or within the horizon.",
+    Column("contract", "VARCHAR", "The contract's name; `booking:` and a slot and day if booked."),
+    Column("kind", "VARCHAR", "`signed` or `booking`."),
+    Column("start_day", "DATE", "Its first day."),
+    Column("end_day", "DATE", "Its last day."),
+    Column("signed_impressions", "BIGINT", "What was promised in all."),
+    Column("delivered_impressions", "BIGINT", "What it has had, up to and including this day."),
+    Column("is_delivery_assumed", "BOOLEAN", "Whether some of that is assumed, not reported."),
+    Column("owed_impressions", "BIGINT", "What is still owed."),
+    Column("target_impressions", "BIGINT", "What it should get on the next day."),
+    Column(
+        "horizon_shortfall",
+        "DOUBLE",
+        "What the plans for all days of the horizon leave undelivered.",
+        "supply_forecasts.supply",
+    ),
+    CAVEAT,
+)
+
+CONTRACT_FRONTIER = daily_table(
+    "contract_frontier",
+    "One row per γ: the next day's best trade of exchange revenue against placement quality. "
+    "There is one row only where quality leaves nothing to trade.",
+    Column("gamma", "DOUBLE", "γ: the CPM that a unit of quality is worth."),
+    Column("exchange_revenue", "DOUBLE", "From the targeted impressions.", "auctions.payment"),
+    Column("quality", "DOUBLE", "The sum of quality delivered.", "auctions.attributes"),
+    Column("mean_quality", "DOUBLE", "Quality per impression delivered."),
+    Column("is_chosen", "BOOLEAN", "True for the γ of the plan."),
+    EVIDENCE,
+    CAVEAT,
+)
+
 SLOT_COMMITMENTS = daily_table(
     "slot_commitments",
     "One row per slot and delivery day on which contracts draw.",
@@ -57,7 +91,7 @@ STAGES = (
         "contracts",
         Phase.PLANS,
         "pipeline.steps.contracts:plan_contracts",
-        (CONTRACT_BID_PRICES, SLOT_COMMITMENTS),
+        (CONTRACT_BID_PRICES, CONTRACT_PACING, CONTRACT_FRONTIER, SLOT_COMMITMENTS),
         (Input("auctions", "window"),),
         settings=("contracts",),
         user_data=lambda settings, day: contracts_running(settings, day, days_ahead=1),
