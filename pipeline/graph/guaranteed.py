@@ -1,34 +1,54 @@
 """The rate card for guaranteed sales, and what it would have earned."""
 
-from pipeline.graph.market import DELIVERY_DAY
+from pipeline.graph.market import COMPETITION_GROUP, DELIVERY_DAY, SEGMENT
 from pipeline.graph.model import (
     CAVEAT,
     EVIDENCE,
     HISTORY_DAYS,
     PLAN_DAY,
     SLOT,
+    Check,
     Column,
     Input,
     Phase,
     Stage,
     daily_table,
 )
+from pipeline.inputs.bookings import open_bookings
 
-_MODEL = Column("model", "VARCHAR", "`continuous` or `stochastic`.")
+_MODEL = (
+    Column("model", "VARCHAR", "`continuous` or `stochastic`."),
+    Column("is_recommended", "BOOLEAN", "True for the one model that the rate card uses."),
+)
+_REASON = Column("reason", "VARCHAR", "Why nothing is sold in advance, if so.")
 
 PG_PLANS = daily_table(
     "pg_plans",
-    "One row per slot, delivery day and model. A slot with no plan has one row, with the reason.",
+    "One row per slot, delivery day and model, and per segment if those are priced apart. "
+    "Revenues are of what contracts and bookings have left. A slot too small to plan has one row.",
     SLOT,
+    SEGMENT,
     DELIVERY_DAY,
-    _MODEL,
-    Column("guaranteed_share", "DOUBLE", "The share to sell ahead.", "supply_forecasts.supply"),
+    *_MODEL,
+    Column("supply", "DOUBLE", "The forecast impressions.", "supply_forecasts.supply"),
+    Column("committed", "DOUBLE", "What contracts will take.", "slot_commitments.impressions"),
+    Column("booked", "DOUBLE", "What has been sold so far."),
+    Column(
+        "available",
+        "DOUBLE",
+        "What can be delivered with probability 1 − ω, less those two.",
+        "supply_forecasts.supply_low slot_commitments.impressions",
+    ),
+    Column("quantity", "DOUBLE", "The impressions still to sell ahead.", "demand_parameters.zeta"),
+    Column("guaranteed_share", "DOUBLE", "quantity / supply.", "supply_forecasts.supply"),
+    Column("spot_price", "DOUBLE", "φ if nothing more is sold ahead.", "slot_curves.phi"),
+    Column("min_price", "DOUBLE", "The lowest price allowed.", "slot_curves.phi"),
     Column(
         "pg_revenue", "DOUBLE", "From those sales, net of penalties.", "demand_parameters.alpha"
     ),
     Column("rtb_revenue", "DOUBLE", "From auctioning the rest.", "slot_curves.phi"),
     Column("spot_only_revenue", "DOUBLE", "From auctioning everything.", "slot_curves.phi"),
-    Column("reason", "VARCHAR", "Why nothing is sold in advance, if so."),
+    _REASON,
     EVIDENCE,
     HISTORY_DAYS,
     CAVEAT,
@@ -36,28 +56,33 @@ PG_PLANS = daily_table(
 
 PG_SCHEDULES = daily_table(
     "pg_schedules",
-    "One row per slot, delivery day, model and sale day, for plans that sell anything.",
+    "One row per plan and sale day on which it is open. The rate card is the next day's rows.",
     SLOT,
+    SEGMENT,
     DELIVERY_DAY,
-    _MODEL,
+    *_MODEL,
     Column("sale_day", "DATE", "The day on which the price is offered."),
     Column("price", "DOUBLE", "The guaranteed price, as CPM.", "demand_parameters.alpha"),
     Column("price_cap", "DOUBLE", "The most that a buyer would pay.", "slot_curves.pi"),
     Column("quantity", "DOUBLE", "The impressions expected to sell.", "demand_parameters.zeta"),
 )
 
-PG_EVALUATION = daily_table(
-    "pg_evaluation",
-    "One row per slot and model: a whole selling period for this delivery day, priced from the "
-    "parameters known the day before.",
-    SLOT,
-    _MODEL,
-    Column("first_price_revenue", "DOUBLE", "B-I: the sum of top bids.", "slot_market.pi"),
+_REVENUES = (
+    Column("impressions_sold", "DOUBLE", "Sold in advance, in R-II.", "price_levels.bids"),
     Column(
-        "second_price_revenue", "DOUBLE", "B-II: what the auctions paid.", "slot_market.revenue"
+        "first_price_revenue", "DOUBLE", "B-I: the sum of top bids, if logged.", "slot_hours.pi"
     ),
-    Column("estimated_spot_revenue", "DOUBLE", "B-III: the estimate of that.", "slot_curves.phi"),
+    Column("second_price_revenue", "DOUBLE", "B-II: what the auctions paid.", "slot_hours.phi"),
+    Column(
+        "estimated_spot_revenue", "DOUBLE", "B-III: S·φ(Q/S) at the day's S, Q.", "slot_curves.phi"
+    ),
     Column("planned_revenue", "DOUBLE", "R-I: what the plan expected.", "demand_parameters.alpha"),
+    Column(
+        "planned_spot_revenue",
+        "DOUBLE",
+        "The baseline of R-I: S·φ(Q/S) at the forecast S, Q.",
+        "slot_curves.phi supply_forecasts.supply",
+    ),
     Column("realised_revenue", "DOUBLE", "R-II: with the day's own bids.", "price_levels.bids"),
     Column(
         "stressed_revenue",
@@ -65,12 +90,48 @@ PG_EVALUATION = daily_table(
         "R-II if the highest bidders go guaranteed, and what is left gets no dearer.",
         "price_levels.bids",
     ),
+)
+
+PG_EVALUATION = daily_table(
+    "pg_evaluation",
+    "One row per slot and model, and per segment if those are priced apart: a whole selling "
+    "period for this delivery day, priced from the parameters known the day before.",
+    SLOT,
+    SEGMENT,
+    *_MODEL,
+    COMPETITION_GROUP,
+    *_REVENUES,
+    _REASON,
     EVIDENCE,
     PLAN_DAY,
     CAVEAT,
 )
 
-_MODEL_TABLES = ("slot_curves", "demand_parameters", "supply_forecasts")
+
+def _ratio(name: str, over: str, under: str, less: str = "") -> Column:
+    sources = f"pg_evaluation.{over}_revenue pg_evaluation.{under}_revenue"
+    return Column(name, "DOUBLE", f"{over}_revenue / {under}_revenue{less}.", sources)
+
+
+PG_GROUPS = daily_table(
+    "pg_groups",
+    "One row per competition group and model: `pg_evaluation` summed, as in the paper's Table 9.",
+    COMPETITION_GROUP,
+    *_MODEL,
+    Column("slots", "BIGINT", "The slots in the group.", "pg_evaluation.slot"),
+    *(Column(c.name, c.type, c.description, f"pg_evaluation.{c.name}") for c in _REVENUES),
+    _ratio("planned_uplift", "planned", "planned_spot", " − 1"),
+    _ratio("realised_uplift", "realised", "second_price", " − 1"),
+    _ratio("stressed_uplift", "stressed", "second_price", " − 1"),
+    _ratio("spot_error", "estimated_spot", "second_price", " − 1"),
+    _ratio("spot_capture", "second_price", "first_price"),
+    _ratio("realised_capture", "realised", "first_price"),
+    EVIDENCE,
+    PLAN_DAY,
+    CAVEAT,
+)
+
+_PLANNED_FROM = ("slot_commitments", "slot_curves", "demand_parameters", "supply_forecasts")
 
 STAGES = (
     Stage(
@@ -79,17 +140,26 @@ STAGES = (
         Phase.PLANS,
         "pipeline.steps.guaranteed:plan_guaranteed",
         (PG_PLANS, PG_SCHEDULES),
-        (*(Input(name) for name in _MODEL_TABLES), Input("slot_market", "window")),
+        (*(Input(name) for name in _PLANNED_FROM), Input("slot_market", "window")),
         settings=("guaranteed",),
+        user_data=open_bookings,
+        checks=(
+            Check("prices_within_bounds", "No price is over its cap or under its minimum.", True),
+            Check("nothing_oversold", "No plan sells more than is available.", True),
+            Check("beats_selling_nothing", "No plan earns less than auctions alone.", True),
+            Check("bookings_name_known_slots", "Each open booking's slot is in the logs."),
+            Check("bookings_do_not_overlap", "No open booking repeats another."),
+            Check("bookings_fit_supply", "Each day's bookings can be delivered."),
+        ),
     ),
     Stage(
         "pg_evaluation",
         "guaranteed",
         Phase.EVALUATION,
         "pipeline.steps.guaranteed:evaluate_guaranteed",
-        (PG_EVALUATION,),
+        (PG_EVALUATION, PG_GROUPS),
         (
-            *(Input(name, "plan_in_force") for name in _MODEL_TABLES),
+            *(Input(name, "plan_in_force") for name in _PLANNED_FROM),
             Input("slot_market"),
             Input("price_levels"),
         ),

@@ -12,6 +12,10 @@ _OBSERVED = (
     Column("pi", "DOUBLE", "π: the mean top bid.", "auctions.top_bid"),
 )
 DELIVERY_DAY = Column("delivery_day", "DATE", "The day on which the impressions are served.")
+SEGMENT = Column("segment", "VARCHAR", "`all`, or the `high`- or `low`-value part of the slot.")
+COMPETITION_GROUP = Column(
+    "competition_group", "VARCHAR", "`low`, `high` or `unknown`, by ξ.", "auctions.bid_count"
+)
 
 SLOT_MARKET = daily_table(
     "slot_market",
@@ -20,7 +24,7 @@ SLOT_MARKET = daily_table(
     *_OBSERVED,
     Column("revenue", "DOUBLE", "What the auctions paid.", "auctions.payment"),
     Column("fill_rate", "DOUBLE", "The share of auctions that sold.", "auctions.is_sold"),
-    Column("competition_group", "VARCHAR", "`low`, `high` or `unknown`.", "auctions.bid_count"),
+    COMPETITION_GROUP,
     AUCTION_TYPE,
     LOG_DETAIL,
 )

@@ -40,3 +40,8 @@ def bookings_made_by(settings: Settings, day: date) -> list[Booking]:
         for row in read_sheet(settings.guaranteed.bookings, _REQUIRED)
     ]
     return sorted((booking for booking in bookings if booking.booked_on <= day), key=repr)
+
+
+def open_bookings(settings: Settings, day: date) -> list[Booking]:
+    """Those made by a day that are delivered after it."""
+    return [booking for booking in bookings_made_by(settings, day) if booking.delivery_day > day]

@@ -1,13 +1,14 @@
 """Plan each slot's guaranteed sales for the coming days, and score a plan on its delivery day."""
 
 from dataclasses import dataclass, replace
-from datetime import timedelta
+from datetime import date, timedelta
 from typing import Any
 
 import polars as pl
 
 from pipeline.guaranteed.continuous import Demand, Schedule, solve_continuous
 from pipeline.guaranteed.evaluation import DeliveryDay, realised_and_stressed
+from pipeline.inputs.bookings import open_bookings
 from pipeline.market.curves import Curves
 from pipeline.market.demand import BidDistribution, peak_arrivals
 from pipeline.market.lognormal import match_payments
@@ -15,7 +16,12 @@ from pipeline.runtime.context import DayContext
 from pipeline.settings.guaranteed import GuaranteedSettings
 from pipeline.steps.slots import ASSUMED_COUNT, bid_distribution, by_slot, slot_totals
 
-_LABELS = {"model": pl.lit("continuous"), "evidence": pl.lit("modelled")}
+_LABELS = {
+    "model": pl.lit("continuous"),
+    "evidence": pl.lit("modelled"),
+    "segment": pl.lit("all"),
+    "is_recommended": pl.lit(True),
+}
 
 
 @dataclass(frozen=True)
@@ -50,16 +56,33 @@ def plan_guaranteed(context: DayContext) -> None:
     markets, totals = _markets(context), slot_totals(context)
     plans: list[dict[str, Any]] = []
     schedules = []
+    committed = _commitments(context)
+    booked: dict[tuple[str, date], float] = {}
+    for booking in open_bookings(context.settings, context.day):
+        key = (booking.slot, booking.delivery_day)
+        booked[key] = booked.get(key, 0) + booking.impressions
     for slot, market in markets.items():
         for row in market.forecasts.iter_rows(named=True):
             supply, demand, delivery_day = row["supply"], row["demand"], row["delivery_day"]
+            forecast = supply
+            taken = committed.get((slot, delivery_day), 0.0)
+            sold = booked.get((slot, delivery_day), 0.0)
+            supply, demand = supply - taken - sold, demand * (1 - taken / supply) - sold
+            if supply < 1:
+                continue
             sale_days = (delivery_day - context.day).days
             schedule = market.solve(supply, demand, sale_days, context.settings.guaranteed)
             keys = {"slot": slot, "delivery_day": delivery_day}
             plans.append(
                 keys
                 | {
-                    "guaranteed_share": schedule.sales.sum() / supply,
+                    "guaranteed_share": schedule.sales.sum() / forecast,
+                    "supply": forecast,
+                    "committed": taken,
+                    "booked": sold,
+                    "available": supply,
+                    "quantity": schedule.sales.sum(),
+                    "spot_price": market.curves.spot_price(demand / supply),
                     "pg_revenue": schedule.pg_revenue / 1000,
                     "rtb_revenue": schedule.rtb_revenue / 1000,
                     "spot_only_revenue": supply * market.curves.spot_price(demand / supply) / 1000,
@@ -85,7 +108,21 @@ def plan_guaranteed(context: DayContext) -> None:
         .then(pl.lit("Fewer than two bidders an auction."))
         .otherwise(pl.lit("Too few paid auctions to price.")),
     )
-    amounts = dict.fromkeys(("pg_revenue", "rtb_revenue", "spot_only_revenue"), pl.Float64)
+    amounts = dict.fromkeys(
+        (
+            "pg_revenue",
+            "rtb_revenue",
+            "spot_only_revenue",
+            "committed",
+            "booked",
+            "available",
+            "quantity",
+            "spot_price",
+            "min_price",
+            "supply",
+        ),
+        pl.Float64,
+    )
     empty = pl.DataFrame(schema=amounts | {"own_caveat": pl.String})
     frames = [empty, unplanned, *([pl.DataFrame(plans, infer_schema_length=None)] if plans else [])]
     rows = pl.concat(frames, how="diagonal_relaxed").join(totals, on="slot")
@@ -108,6 +145,8 @@ def evaluate_guaranteed(context: DayContext) -> None:
         if forecast.is_empty():
             continue
         supply, demand = forecast["supply"][0], forecast["demand"][0]
+        free = max(1 - _commitments(context).get((seen["slot"], context.day), 0) / supply, 1e-9)
+        supply, demand = supply * free, demand * free
         schedule = market.solve(supply, demand, settings.horizon_days, settings)
         xi = seen["xi"] or context.settings.market.assumed_bid_count
         is_first_price = seen["auction_type"] == "first_price"
@@ -128,12 +167,22 @@ def evaluate_guaranteed(context: DayContext) -> None:
                 "realised_revenue": realised / 1000,
                 "stressed_revenue": stressed / 1000,
                 "plan_day": context.plan_day,
+                "competition_group": seen["competition_group"],
+                "impressions_sold": schedule.sales.sum(),
+                "planned_spot_revenue": None,
+                "reason": None,
                 "caveat": caveats[seen["slot"]] or market.caveat,
             }
         )
     if rows:
         scored = pl.DataFrame(rows, infer_schema_length=None)
         context.write("pg_evaluation", scored.with_columns(**_LABELS))
+        context.write_query("pg_groups", "guaranteed/pg_groups.sql")
+
+
+def _commitments(context: DayContext) -> dict[tuple[str, date], float]:
+    rows = context.read("slot_commitments", "slot", "delivery_day", "impressions").iter_rows()
+    return {(slot, day): impressions for slot, day, impressions in rows}
 
 
 def _markets(context: DayContext) -> dict[str, _Market]:

@@ -38,6 +38,7 @@ guaranteed as (
         'Selling nothing in advance.',
         max(caveat)
     from pg_evaluation
+    where is_recommended
 ),
 
 contracts as (
