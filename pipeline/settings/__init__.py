@@ -10,7 +10,7 @@ from pipeline.settings.guaranteed import GuaranteedSettings
 from pipeline.settings.logs import CheckSettings, LogSettings
 from pipeline.settings.market import MarketSettings
 from pipeline.settings.operations import ComputeSettings, WarehouseSettings
-from pipeline.settings.reserves import ReserveSettings
+from pipeline.settings.reserves import FloorFileSettings, ReserveSettings
 from pipeline.settings.section import Section
 
 
@@ -38,6 +38,7 @@ class Settings(Section):
     checks: CheckSettings = Field(default_factory=_unset)
     market: MarketSettings = Field(default_factory=_unset)
     reserves: ReserveSettings = Field(default_factory=_unset)
+    floor_files: FloorFileSettings = Field(default_factory=_unset)
     guaranteed: GuaranteedSettings = Field(default_factory=_unset)
     contracts: ContractSettings = Field(default_factory=_unset)
     warehouse: WarehouseSettings = Field(default_factory=_unset)

@@ -1,4 +1,6 @@
-from pydantic import Field
+from typing import Literal, Self
+
+from pydantic import Field, model_validator
 
 from pipeline.settings.section import Section
 
@@ -7,4 +9,41 @@ class ReserveSettings(Section):
     """Floor prices."""
 
     seller_value: float = Field(0.0, ge=0)
-    """What an unsold impression is worth to you, as CPM."""
+    """What an unsold impression is worth to you, as CPM. No recommended floor is lower."""
+
+    min_floor: float = Field(0.0, ge=0)
+    """The lowest floor to recommend, as CPM."""
+
+    max_floor: float | None = Field(None, ge=0, examples=[20.0])
+    """The highest floor to recommend, as CPM. It overrides every other bound."""
+
+    min_fill_rate: float = Field(0.0, ge=0, le=1)
+    """A new floor must leave this share of a slot's auctions sold, judged on the window."""
+
+    max_move: float | None = Field(None, ge=0, examples=[0.25])
+    """How far a new floor may be from the newest logged one, as CPM."""
+
+    is_hourly: bool = True
+    """Set it to false if your ad server takes one floor a day, so that this is what is scored."""
+
+    compared_slots: int = Field(300, ge=0)
+    """How many of the busiest slots also try the policies that move after every auction."""
+
+    @model_validator(mode="after")
+    def _bounds_agree(self) -> Self:
+        if self.max_floor is not None and self.max_floor < max(self.min_floor, self.seller_value):
+            raise ValueError("max_floor is below min_floor or seller_value; raise it")
+        return self
+
+
+class FloorFileSettings(Section):
+    """The exported floors. None of these changes a plan."""
+
+    prebid_field: Literal["adUnitCode", "gptSlot"] = "adUnitCode"
+    """What the logs' slot is to Prebid."""
+
+    prebid_max_rules: int = Field(1000, ge=1)
+    """The most rules in a Prebid file. Prebid Server takes 100 unless its host allows more."""
+
+    gam_max_rules: int = Field(200, ge=1)
+    """The most pricing rules to enter in Ad Manager."""

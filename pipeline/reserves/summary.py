@@ -1,0 +1,141 @@
+"""A day's auctions, reduced to what planning needs, so that no night reads a week of them.
+
+Revenue at a reserve r is r #(top >= r) + sum((second - r)+), so two histograms give it exactly at
+the edges of their levels. A top bid that recurs is kept at its exact price, as the best floor is
+often right there. The policies that move after every auction are tuned on a run from each hour.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from pipeline.reserves.replay import TICK
+
+RUN_LENGTH = 64
+"""How many consecutive auctions of each slot and hour are kept."""
+
+_RUN_WITH_BIDS = 20
+_EXACT_SHARE, _EXACT_COUNT, _MOST_EXACT = 0.01, 3, 12
+EDGES = np.unique([0, *(round(float(f"{TICK * 1.04**k:.3g}"), 4) for k in range(820))])
+"""The edges of the price levels, about 4% apart. Each can be exported as it is."""
+
+_CELL = ("slot", "size", "hour")
+
+
+@dataclass(frozen=True)
+class Summary:
+    """The rows of `reserve_cells`, `reserve_levels` and `auction_samples`."""
+
+    cells: pl.DataFrame
+    levels: pl.DataFrame
+    samples: pl.DataFrame
+
+
+def replayable(auctions: pl.DataFrame) -> pl.DataFrame:
+    """Rows of `auctions`, with bids that agree with what the log says was sold and paid."""
+    top, second, floor, sold = map(pl.col, ("top_bid", "second_bid", "floor", "is_sold"))
+    # A bid that cleared the floor and still did not buy cannot be counted on.
+    proven = pl.when(sold | (top < floor)).then(pl.max_horizontal(top, "payment")).otherwise(0.0)
+    has_bids = pl.col("log_detail").is_in(["all_bids", "top_two"])
+    is_under = ((top > 0) & (top < floor) & ~sold) | ((second > 0) & (second < floor))
+    return auctions.with_columns(
+        top_bid=proven,
+        second_bid=pl.min_horizontal(second, proven),
+        has_floored_bid=has_bids & is_under,
+        is_first_price=pl.col("auction_type") == "first_price",
+    )
+
+
+def summarise(auctions: pl.DataFrame) -> Summary:
+    """From one day's `auctions`, in order of slot and time."""
+    size = pl.when(pl.col("size").str.contains(r"^\d+x\d+$")).then("size").otherwise(pl.lit(""))
+    auctions = replayable(auctions).with_columns(size=size)
+    key = pl.col("slot").rle_id().cast(pl.Int64) * 24 + pl.col("hour")
+    auctions = auctions.with_columns(slot_hour=key)
+    size_code = pl.col("size").cast(pl.Enum(auctions["size"].unique().sort())).to_physical()
+    cell = pl.col("slot_hour") * auctions["size"].n_unique() + size_code
+    auctions = auctions.with_columns(cell=cell)
+    cells = _cells(auctions)
+    samples = auctions.with_columns(position=pl.int_range(pl.len()).over("slot_hour")).filter(
+        pl.col("position") < RUN_LENGTH
+    )
+    shows_bids = (pl.col("position") < _RUN_WITH_BIDS) & (pl.col("log_detail") == "all_bids")
+    with_bids = pl.when(shows_bids).then("auction_id")
+    return Summary(
+        cells.drop("cell"),
+        _levels(auctions).join(cells.select("cell", *_CELL), on="cell", maintain_order="left"),
+        samples.select("slot", "hour", "position", "top_bid", "second_bid", "floor", with_bids),
+    )
+
+
+def _exact_sum(prices: pl.Expr) -> pl.Expr:
+    """In whole numbers, so that the order of the terms cannot matter."""
+    return (prices * 1e8).round().cast(pl.Int128).sum().cast(pl.Float64) / 1e8
+
+
+def _cells(auctions: pl.DataFrame) -> pl.DataFrame:
+    top, second, floor, sold = map(pl.col, ("top_bid", "second_bid", "floor", "is_sold"))
+    usual = floor.quantile(0.5, "lower")
+    detail = pl.col("log_detail")
+    auctions = auctions.with_columns(
+        rule_payment=pl.when(sold).then(pl.min_horizontal(top, pl.max_horizontal(second, floor))),
+        is_at_floor=sold & (floor > 0) & ((pl.col("payment") - floor).abs() < TICK),
+        has_payments_only=detail == "payments",
+        is_one_buyer=detail == "one_buyer",
+    )
+    return (
+        auctions.group_by("cell")
+        .agg(
+            pl.col(*_CELL).first(),
+            pl.col("has_floored_bid", "is_first_price", "has_payments_only", "is_one_buyer").any(),
+            auctions=pl.len(),
+            sold=sold.sum(),
+            sold_at_floor=pl.col("is_at_floor").sum(),
+            bids=pl.when(pl.col("bid_count").null_count() == 0).then(pl.col("bid_count").sum()),
+            rule_payments=_exact_sum(pl.col("rule_payment")),
+            second_bids=_exact_sum(second),
+            floor=usual,
+            auctions_with_floor=(floor == usual).sum(),
+            high_floor=floor.quantile(0.99, "higher"),
+        )
+        .sort("cell")
+    )
+
+
+def _levels(auctions: pl.DataFrame) -> pl.DataFrame:
+    bids = auctions.filter(~pl.col("is_first_price") & (pl.col("top_bid") > 0)).select(
+        "cell", "top_bid", "second_bid", slot=pl.col("slot_hour") // 24
+    )
+    count = pl.col("len")
+    exact = (
+        bids.group_by("slot", "top_bid")
+        .len()
+        .filter(count >= _EXACT_COUNT, count >= _EXACT_SHARE * count.sum().over("slot"))
+        .sort("len", "top_bid", descending=True)
+        .filter(pl.int_range(pl.len()).over("slot") < _MOST_EXACT)
+    )
+    tops = bids.join(exact, on=["slot", "top_bid"], how="left")
+    at_exact = (
+        tops.filter(count.is_not_null())
+        .group_by("cell", price="top_bid")
+        .agg(tops=pl.len())
+        .with_columns(price_high="price")
+    )
+    top_levels = _binned(tops.filter(count.is_null()), "top_bid").agg(tops=pl.len())
+    second_levels = _binned(bids.filter(pl.col("second_bid") > 0), "second_bid").agg(
+        seconds=pl.len(), second_sum=_exact_sum(pl.col("second_bid"))
+    )
+    level, edges = pl.col("key") % len(EDGES), pl.lit(pl.Series(EDGES))
+    binned = top_levels.join(second_levels, on="key", how="full", coalesce=True).with_columns(
+        cell=pl.col("key") // len(EDGES),
+        price=edges.gather(level),
+        price_high=edges.gather(level + 1),
+    )
+    levels = pl.concat([binned.drop("key"), at_exact], how="diagonal_relaxed")
+    return levels.fill_null(0).sort("cell", "price", "price_high")
+
+
+def _binned(bids: pl.DataFrame, column: str) -> pl.dataframe.group_by.GroupBy:
+    level = np.searchsorted(EDGES[:-1], bids[column].to_numpy(), side="right") - 1
+    return bids.with_columns(key=pl.col("cell") * len(EDGES) + pl.Series(level)).group_by("key")
