@@ -1,0 +1,162 @@
+"""Bid prices, with a certificate of how near they are to the best.
+
+The bid prices v minimise the dual of the deterministic problem (Balseiro et al., Eq. 4 and 7):
+
+    mean R(max(0, max over a of γ·q_a − v_a)) + Σ ρ_a·v_a.
+
+A penalty P for a missed impression bounds v below by −P, and an at-least contract has v ≤ 0.
+Damped Newton steps minimise a smoothed dual while its temperature falls. The exact dual at v is an
+upper bound. The smoothed allocation, charged for what it misses or overshoots, is a lower one.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pipeline.contracts.dual import Pass, evaluate
+from pipeline.contracts.exchange import ExchangeCurve
+from pipeline.contracts.problem import Problem
+
+_COOLING = 4.0
+_MAX_TEMPERATURES = 24
+_MAX_STEPS = 80
+
+
+@dataclass(frozen=True)
+class BidPrices:
+    """Values are per impression."""
+
+    bid_prices: np.ndarray
+    dual_value: float
+    """No policy yields more."""
+
+    primal_value: float
+    """A feasible allocation yields this much."""
+
+    gap: float
+    """Their difference, relative to the dual value."""
+
+    is_converged: bool
+    temperature: float
+    """Ties are broken with odds exp((γq − v) / temperature), which solves the flow problem."""
+
+    shortfall: np.ndarray
+    """(contracts,): the share of all impressions that each contract is expected to miss."""
+
+    allocation: Pass
+
+
+def solve_bid_prices(
+    *,
+    quality: Any,
+    capacity: ArrayLike,
+    accept_probability: ArrayLike,
+    exchange_revenue: ArrayLike,
+    gamma: float,
+    tolerance: float = 1e-6,
+) -> BidPrices:
+    """Exact contracts on one exchange curve r(s), given as points.
+
+    `quality` is impressions × contracts, dense or a SciPy sparse matrix. `capacity` is each
+    contract's share of the impressions.
+    """
+    curve = ExchangeCurve.from_points(accept_probability, exchange_revenue)
+    return solve(Problem.from_matrix(quality, capacity, curve, gamma), tolerance)
+
+
+def solve(problem: Problem, tolerance: float = 1e-6) -> BidPrices:
+    """Stop once the relative gap is within `tolerance`."""
+    low, high = problem.quality_range
+    spot = (problem.weight * problem.exchange.spot_values[problem.curve]).sum()
+    scale = spot + problem.gamma * (high - low) or problem.gamma * abs(high) or 1.0
+    lowest = -problem.penalties
+    # Above its best impression's worth a contract gets nothing, so this bound costs nothing.
+    highest = np.where(problem.terms.is_at_least, 0.0, problem.gamma * max(high, 0) + scale)
+    prices = np.clip(problem.gamma * (low + high) / 2 - spot, lowest, highest)
+
+    temperature, drift = scale / _COOLING, np.zeros(len(prices))
+    best: BidPrices | None = None
+    for level in range(_MAX_TEMPERATURES):
+        start = np.clip(prices + drift, lowest, highest)
+        solved, state = _minimise(problem, start, temperature, lowest, highest)
+        # Near the optimum the prices are linear in the temperature.
+        drift, prices = (solved - prices) / _COOLING * (level > 0), solved
+        found = _certify(problem, prices, temperature, state, highest, tolerance, scale)
+        if not found.is_converged and state.exact - _earned(problem, state, prices) <= (
+            tolerance * abs(state.exact)
+        ):
+            # Cold enough: only the missed and surplus impressions keep the gap open.
+            prices, state = _minimise(problem, prices, temperature, lowest, highest, 1e-12)
+            found = _certify(problem, prices, temperature, state, highest, tolerance, scale)
+        if best is None or found.is_converged or found.gap < best.gap:
+            best = found
+        # A tiny contract hardly shows in the gap, so the temperature has a limit of its own.
+        if best.is_converged and temperature <= scale * tolerance ** (2 / 3):
+            break
+        temperature /= _COOLING
+    assert best is not None
+    return best
+
+
+def _earned(problem: Problem, state: Pass, prices: np.ndarray) -> float:
+    """The Lagrangian at the smoothed allocation."""
+    missing = problem.capacity - state.delivered
+    return state.revenue + problem.gamma * state.quality + missing @ prices
+
+
+def _certify(
+    problem: Problem,
+    prices: np.ndarray,
+    temperature: float,
+    state: Pass,
+    highest: np.ndarray,
+    tolerance: float,
+    scale: float,
+) -> BidPrices:
+    missing = problem.capacity - state.delivered
+    # A missed impression pays its penalty. A surplus one is discarded, and loses at most `highest`.
+    primal = float(_earned(problem, state, np.where(missing > 0, -problem.penalties, highest)))
+    gap = max(float(state.exact) - primal, 0.0) / max(abs(float(state.exact)), 1e-3 * scale)
+    shortfall = np.where(prices <= -problem.penalties, np.maximum(missing, 0), 0.0)
+    return BidPrices(
+        prices, float(state.exact), primal, gap, gap <= tolerance, temperature, shortfall, state
+    )
+
+
+def _minimise(
+    problem: Problem,
+    prices: np.ndarray,
+    temperature: float,
+    lowest: np.ndarray,
+    highest: np.ndarray,
+    precision: float = 1e-3,
+) -> tuple[np.ndarray, Pass]:
+    """Projected Newton steps, until each delivery is within `precision` of its capacity."""
+    state, radius = evaluate(problem, prices, temperature), 4 * temperature
+    allowed = precision * problem.capacity + 1e-13
+    for _ in range(_MAX_STEPS):
+        gradient = problem.capacity - state.delivered
+        is_free = np.where(gradient > 0, prices > lowest, prices < highest)
+        if (np.abs(gradient) <= allowed)[is_free].all():
+            break
+        # Where the dual is flat, the damping keeps a price's step near `radius`.
+        hessian = state.hessian[np.ix_(is_free, is_free)]
+        damping = (np.abs(gradient) + 1e-3 * allowed)[is_free] / radius + 1e-13 / temperature
+        step = np.zeros(len(prices))
+        step[is_free] = -np.linalg.solve(hessian + np.diag(damping), gradient[is_free])
+        moved = np.clip(prices + step, lowest, highest)
+        step, trial = moved - prices, evaluate(problem, moved, temperature)
+        expected = -(gradient @ step + step @ state.hessian @ step / 2)
+        gain = state.smoothed - trial.smoothed
+        if abs(gain) < 1e-11 * abs(state.smoothed):
+            # Rounding hides so small a change in the value, but not in the slopes.
+            gain = -(gradient + problem.capacity - trial.delivered) @ step / 2
+        if gain > 0:
+            prices, state = moved, trial
+        if gain <= 0 or gain < expected / 4:
+            radius = min(radius, np.abs(step).max() or radius) / 3
+        elif gain > expected * 0.6:
+            radius *= 3
+    return prices, state
