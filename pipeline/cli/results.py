@@ -19,17 +19,18 @@ def show_results(warehouse: Warehouse, settings: Settings, days: list[date]) -> 
     say(f"\nWhat each lever earned, {period}, in {settings.currency}{simulated}:\n")
     rows = []
     caveats: dict[str, None] = {}
-    for lever, evidence, count, revenue, base, uplift, low, high, baseline, caveat in levers:
+    for lever, evidence, count, revenue, base, uplift, low, high, baseline, caveat, seen in levers:
         is_compared = evidence != "observed" and uplift is not None
         spread = f"{low:+.1%} to {high:+.1%}" if None not in (low, high) else ""
         compared = [f"{base:,.2f}", f"{uplift:+.1%}", spread] if is_compared else ["", "", ""]
-        rows.append(
-            [lever + "*" * bool(caveat), evidence, str(count), f"{revenue:,.2f}", *compared]
-        )
+        sizes = [str(count), f"{seen or 0:,.0f}", f"{revenue:,.2f}"]
+        rows.append([lever + "*" * bool(caveat), evidence, *sizes, *compared])
         caveats |= {f"* {caveat}": None} if caveat else {}
         caveats |= {f"Baseline of {lever}: {baseline}": None} if is_compared else {}
-    header = ["lever", "evidence", "days", "revenue", "baseline", "uplift", "range"]
-    show_table(header, rows, right=range(2, 7))
+    header = ["lever", "evidence", "days", "impressions", "revenue", "baseline", "uplift", "range"]
+    show_table(header, rows, right=range(2, 8))
     say("\nOnly observed revenue was paid. The rows rest on different evidence: do not add them.")
+    if len(levers) > 1:
+        say("Each lever is scored on its own part of the impressions.")
     for note in sorted(caveats, key=lambda note: note.startswith("*")):
         say(note)

@@ -4,16 +4,29 @@ from pipeline.graph.model import CAVEAT, EVIDENCE, Column, Input, Phase, Stage, 
 
 REVENUE_SUMMARY = daily_table(
     "revenue_summary",
-    "One row per lever. Rows rest on different evidence, so they must not be added up.",
+    "One row per lever and kind of evidence. `auctions` is the whole day as paid; each other lever "
+    "has its own part of the impressions. Rows of different evidence must not be added up.",
     Column("lever", "VARCHAR", "`auctions` (as paid), `reserves`, `guaranteed` or `contracts`."),
+    Column(
+        "impressions",
+        "DOUBLE",
+        "The lever's part of the day's impressions.",
+        "slot_market.supply reserve_hours.auctions pg_evaluation.impressions_sold "
+        "contract_slots.impressions",
+    ),
     Column(
         "revenue",
         "DOUBLE",
         "With the lever.",
-        "slot_market.revenue reserve_evaluation.revenue pg_evaluation.realised_revenue "
-        "contract_evaluation.exchange_revenue",
+        "slot_market.revenue reserve_hours.revenue pg_evaluation.realised_revenue "
+        "contract_evaluation.comparable_revenue",
     ),
-    Column("baseline_revenue", "DOUBLE", "Without it.", "reserve_evaluation.baseline_revenue"),
+    Column(
+        "baseline_revenue",
+        "DOUBLE",
+        "Without it.",
+        "slot_market.revenue reserve_hours.baseline_revenue contract_slots.contracts_first_revenue",
+    ),
     Column("uplift", "DOUBLE", "revenue / baseline_revenue − 1."),
     Column(
         "uplift_low", "DOUBLE", "The low end of a 95% interval; if modelled, the stressed case."
@@ -24,7 +37,14 @@ REVENUE_SUMMARY = daily_table(
     CAVEAT,
 )
 
-_READS = ("slot_market", "reserve_evaluation", "pg_evaluation", "contract_evaluation")
+_READS = (
+    "slot_market",
+    "reserve_evaluation",
+    "reserve_hours",
+    "pg_evaluation",
+    "contract_evaluation",
+    "contract_slots",
+)
 
 STAGES = (
     Stage(

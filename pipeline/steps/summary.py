@@ -1,11 +1,50 @@
-"""What each lever earned on a day."""
+"""What each lever earned on a day, on its own part of the impressions."""
 
+import math
+from typing import Any
+
+import polars as pl
+
+from pipeline.reserves.replay import hourly_interval
 from pipeline.runtime.context import DayContext
 from pipeline.steps.slots import ONE_BUYER
 
+_BASELINES = {
+    "auctions": "What the auctions paid.",
+    "reserves": "The logged floors.",
+    "guaranteed": "Auctioning the impressions that it sells in advance.",
+    "contracts": "Serving contracts first, with the same ordinary floors.",
+}
+
 
 def summarise_revenue(context: DayContext) -> None:
-    context.write_query("revenue_summary", "summary/revenue_summary.sql", one_buyer=ONE_BUYER)
-    for lever, uplift in context.read("revenue_summary", "lever", "uplift").iter_rows():
-        if lever != "auctions" and uplift is not None:
-            context.figures[f"{lever}_uplift"] = uplift
+    parts = context.query("summary/lever_parts.sql", one_buyer=ONE_BUYER)
+    rows = [_lever(part) for part in parts.partition_by("lever", "evidence", maintain_order=True)]
+    context.write("revenue_summary", pl.DataFrame(rows))
+    for row in rows:
+        if row["evidence"] in ("replayed", "modelled") and row["uplift"] is not None:
+            context.figures[f"{row['lever']}_uplift"] = row["uplift"]
+
+
+def _lever(parts: pl.DataFrame) -> dict[str, Any]:
+    """One row from the parts of a lever that rest on one kind of evidence."""
+    lever, gains, baselines = parts["lever"][0], parts["gain"], parts["baseline_revenue"]
+    gain, baseline = math.fsum(gains), math.fsum(baselines)
+    uplift = low = high = math.nan
+    if baseline > 0:
+        uplift = gain / baseline
+        if lever == "reserves":
+            low, high = hourly_interval(gains.to_numpy(), baselines.to_numpy())
+        elif (stressed := parts["stressed_gain"][0]) is not None:
+            low, high = min(stressed / baseline, uplift), uplift
+    uplifts = {"uplift": uplift, "uplift_low": low, "uplift_high": high}
+    return {
+        "lever": lever,
+        "impressions": math.fsum(parts["impressions"]),
+        "revenue": baseline + gain,
+        "baseline_revenue": baseline,
+        **{name: None if math.isnan(value) else value for name, value in uplifts.items()},
+        "evidence": parts["evidence"][0],
+        "baseline": _BASELINES[lever],
+        "caveat": parts["caveat"].max(),
+    }

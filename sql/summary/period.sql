@@ -9,7 +9,8 @@ select
     case when count(uplift_low) = days then sum(baseline_revenue * uplift_low) / baseline_total end,
     case when count(uplift_high) = days then sum(baseline_revenue * uplift_high) / baseline_total end,
     arg_max(baseline, day) as baseline,
-    arg_max(caveat, day) as caveat
+    arg_max(caveat, day) as caveat,
+    sum(impressions) as impressions
 from revenue_summary
 where day in (select unnest($days))
 group by lever, evidence
