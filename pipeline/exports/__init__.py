@@ -15,4 +15,8 @@ class Kind:
     """The names under which the nightly run writes it."""
 
 
-EXPORTS: dict[str, Kind] = {}
+EXPORTS: dict[str, Kind] = {
+    "bid-prices": Kind(
+        "pipeline.exports.bid_prices:render", "contract_policies", ("bid-prices.json",)
+    ),
+}

@@ -1,5 +1,6 @@
-"""Bid prices for signed contracts, and what they earned."""
+"""Bid prices for signed contracts and bookings, and what they earned."""
 
+from pipeline.graph.logs import AUCTIONS
 from pipeline.graph.market import DELIVERY_DAY
 from pipeline.graph.model import (
     CAVEAT,
@@ -14,16 +15,56 @@ from pipeline.graph.model import (
     Stage,
     daily_table,
 )
-from pipeline.inputs.contracts import contracts_running
+from pipeline.inputs.obligations import obligations
+
+_SAMPLED = (
+    "hour top_bid second_bid floor payment is_sold auction_type log_detail size country device "
+    "attributes"
+)
+
+AUCTION_SAMPLES = daily_table(
+    "auction_samples",
+    "One row per auction of a sample of about 100,000 a day, from which contracts are planned.",
+    SLOT,
+    Column("weight", "DOUBLE", "The slot's auctions that it stands for.", "slot_market.supply"),
+    *(
+        Column(column.name, column.type, column.description, f"auctions.{column.name}")
+        for column in AUCTIONS.columns
+        if column.name in _SAMPLED.split()
+    ),
+)
+
+_BIDS = "auction_samples.top_bid auction_samples.payment"
 
 CONTRACT_BID_PRICES = daily_table(
     "contract_bid_prices",
-    "One row per contract that runs on the next day.",
+    "One row per contract or booking that runs on the next day.",
     Column("contract", "VARCHAR", "The contract's name."),
-    Column("bid_price", "DOUBLE", "v: it is worth γ·quality − v as CPM.", "auctions.top_bid"),
+    Column("bid_price", "DOUBLE", "v: an impression is worth γ·quality − v to it, as CPM.", _BIDS),
     Column("target_impressions", "BIGINT", "What it should get on the next day."),
-    Column("expected_shortfall", "DOUBLE", "What the targeted supply cannot give of that."),
+    Column(
+        "expected_shortfall",
+        "DOUBLE",
+        "What the plan leaves undelivered of that.",
+        "supply_forecasts.supply",
+    ),
+    Column(
+        "matching_impressions",
+        "DOUBLE",
+        "The next day's expected impressions within its targeting.",
+        "auction_samples.weight supply_forecasts.supply",
+    ),
+    Column("gamma", "DOUBLE", "γ, as set or as chosen for `contracts.target_quality`."),
+    Column("gap", "DOUBLE", "The most by which the plan's yield is below the best, as a fraction."),
     HISTORY_DAYS,
+    CAVEAT,
+)
+
+CONTRACT_POLICIES = daily_table(
+    "contract_policies",
+    "One row, if a contract runs on the next day: all that an ad server needs to deliver it.",
+    DELIVERY_DAY,
+    Column("plan", "VARCHAR", "The JSON of `slotyield export bid-prices`.", _BIDS),
     CAVEAT,
 )
 
@@ -53,9 +94,9 @@ CONTRACT_FRONTIER = daily_table(
     "One row per γ: the next day's best trade of exchange revenue against placement quality. "
     "There is one row only where quality leaves nothing to trade.",
     Column("gamma", "DOUBLE", "γ: the CPM that a unit of quality is worth."),
-    Column("exchange_revenue", "DOUBLE", "From the targeted impressions.", "auctions.payment"),
-    Column("quality", "DOUBLE", "The sum of quality delivered.", "auctions.attributes"),
-    Column("mean_quality", "DOUBLE", "Quality per impression delivered."),
+    Column("exchange_revenue", "DOUBLE", "From the targeted impressions.", _BIDS),
+    Column("quality", "DOUBLE", "The sum of quality delivered.", "auction_samples.attributes"),
+    Column("mean_quality", "DOUBLE", "Quality per impression of the day's targets."),
     Column("is_chosen", "BOOLEAN", "True for the γ of the plan."),
     EVIDENCE,
     CAVEAT,
@@ -63,20 +104,43 @@ CONTRACT_FRONTIER = daily_table(
 
 SLOT_COMMITMENTS = daily_table(
     "slot_commitments",
-    "One row per slot and delivery day on which contracts draw.",
+    "One row per slot on which contracts or bookings draw, and delivery day of the horizon.",
     SLOT,
     DELIVERY_DAY,
-    Column("impressions", "DOUBLE", "What the contracts are expected to take.", "auctions.slot"),
-    Column("opportunity_cost", "DOUBLE", "An impression's worth to them.", "auctions.top_bid"),
+    Column(
+        "impressions",
+        "DOUBLE",
+        "What signed contracts are expected to take.",
+        "auction_samples.weight supply_forecasts.supply",
+    ),
+    Column("booked_impressions", "DOUBLE", "What bookings are expected to take."),
+    Column(
+        "opportunity_cost",
+        "DOUBLE",
+        "What an impression on offer to the exchange is worth to both, as CPM before its share.",
+        _BIDS,
+    ),
 )
 
 CONTRACT_EVALUATION = daily_table(
     "contract_evaluation",
-    "One row per delivery policy, replayed on the day's auctions.",
-    Column("policy", "VARCHAR", "`bid_price` or `contracts_first`."),
-    Column("exchange_revenue", "DOUBLE", "What the exchange pays.", "auctions.payment"),
-    Column("quality", "DOUBLE", "The placement quality delivered."),
-    Column("yield", "DOUBLE", "exchange_revenue + γ·quality / 1000."),
+    "One row per delivery policy, replayed on the day's auctions that contracts could use.",
+    Column("policy", "VARCHAR", "`bid_price`, `greedy`, `static_price` or `contracts_first`."),
+    Column(
+        "exchange_revenue",
+        "DOUBLE",
+        "What the exchange pays, less its share and the cost of calling it.",
+        "auctions.top_bid auctions.payment contract_policies.plan",
+    ),
+    Column(
+        "comparable_revenue",
+        "DOUBLE",
+        "That, charged for delivering fewer impressions or less quality than `contracts_first`.",
+    ),
+    Column("quality", "DOUBLE", "The sum of quality delivered.", "auctions.attributes"),
+    Column("shortfall_penalty", "DOUBLE", "What the missing impressions cost."),
+    Column("yield", "DOUBLE", "exchange_revenue + γ·quality / 1000 − shortfall_penalty."),
+    Column("impressions", "BIGINT", "The auctions replayed.", "auctions.auction_id"),
     Column("impressions_delivered", "BIGINT", "To all contracts."),
     Column("impressions_short", "BIGINT", "Missing from the day's targets."),
     Column("off_target_share", "DOUBLE", "The share of deliveries outside the targeting."),
@@ -85,29 +149,58 @@ CONTRACT_EVALUATION = daily_table(
     CAVEAT,
 )
 
+CONTRACT_SLOTS = daily_table(
+    "contract_slots",
+    "One row per slot: its part in the replay of `contract_evaluation`.",
+    SLOT,
+    Column("impressions", "BIGINT", "The auctions replayed.", "auctions.auction_id"),
+    Column("observed_revenue", "DOUBLE", "What they paid.", "auctions.payment"),
+    Column(
+        "contracts_first_revenue",
+        "DOUBLE",
+        "What is left of that, less the exchange's share, when contracts are served first.",
+        "auctions.payment",
+    ),
+)
+
 STAGES = (
+    Stage(
+        "auction_samples",
+        "contracts",
+        Phase.LOGS,
+        "pipeline.steps.auction_samples:sample_auctions",
+        (AUCTION_SAMPLES,),
+        (Input("auctions"), Input("slot_market")),
+    ),
     Stage(
         "contract_bid_prices",
         "contracts",
         Phase.PLANS,
         "pipeline.steps.contracts:plan_contracts",
-        (CONTRACT_BID_PRICES, CONTRACT_PACING, CONTRACT_FRONTIER, SLOT_COMMITMENTS),
-        (Input("auctions", "window"),),
-        settings=("contracts",),
-        user_data=lambda settings, day: contracts_running(settings, day, days_ahead=1),
-        checks=(Check("contracts_can_be_met", "The targeted supply covers every contract."),),
+        (
+            CONTRACT_BID_PRICES,
+            CONTRACT_POLICIES,
+            CONTRACT_PACING,
+            CONTRACT_FRONTIER,
+            SLOT_COMMITMENTS,
+        ),
+        (Input("auction_samples", "window"), Input("supply_forecasts")),
+        settings=("contracts", "logs.attributes", "guaranteed.horizon_days", "guaranteed.bookings"),
+        user_data=obligations,
+        checks=(
+            Check("contracts_can_be_met", "The supply covers every contract, over the horizon."),
+            Check("contracts_match_traffic", "The logs hold what each contract asks for."),
+            Check("target_quality_reached", "The plan delivers `contracts.target_quality`."),
+            Check("bid_prices_certified", "The plan's yield is within 0.01% of the best."),
+        ),
     ),
     Stage(
         "contract_evaluation",
         "contracts",
         Phase.EVALUATION,
-        "pipeline.steps.contracts:evaluate_contracts",
-        (CONTRACT_EVALUATION,),
-        (
-            Input("auctions"),
-            Input("contract_bid_prices", "plan_in_force"),
-        ),
-        settings=("contracts",),
-        user_data=lambda settings, day: contracts_running(settings, day, days_ahead=0),
+        "pipeline.steps.contract_evaluation:evaluate_contracts",
+        (CONTRACT_EVALUATION, CONTRACT_SLOTS),
+        (Input("auctions"), Input("contract_policies", "plan_in_force")),
+        settings=("contracts.resolves_per_day",),
     ),
 )

@@ -1,121 +1,253 @@
-"""Price the contracts that run tomorrow, and replay a day's delivery."""
+"""Price tomorrow's contracts and bookings, and work out what they take on each later day."""
 
-from datetime import timedelta
+import json
+from collections import Counter
+from dataclasses import dataclass, replace
+from datetime import date, timedelta
 
 import numpy as np
 import polars as pl
 
-from pipeline.contracts.allocation import allocate
-from pipeline.contracts.replay import deliver
-from pipeline.inputs.contracts import Contract, contracts_running
-from pipeline.reserves.replay import payments, revenue_curve
+from pipeline.contracts.commitments import DeliveryDay
+from pipeline.contracts.control import Control
+from pipeline.contracts.plan import plan_of
+from pipeline.contracts.solver import BidPrices, solve
+from pipeline.contracts.tradeoff import frontier, gamma_for_quality
+from pipeline.inputs.obligations import Obligation, obligations
 from pipeline.runtime.context import DayContext
+from pipeline.steps.contract_days import Window, delivery_day
+from pipeline.steps.contract_notes import listed, pacing_note, traffic_note
 from pipeline.steps.slots import ONE_BUYER
 
-_COLUMNS = ("slot", "size", "country", "device")
+# Later days only set the rate card's supply, so they are solved less finely.
+_ROWS_TOMORROW, _ROWS_LATER, _TOLERANCE_LATER = 10_000, 2_000, 1e-4
+_CERTIFIED_GAP = 1e-4
+
+
+@dataclass(frozen=True)
+class _Outcome:
+    """What one delivery day's plan takes from each slot, and leaves each contract short of."""
+
+    slots: pl.DataFrame
+    shortfall: np.ndarray
 
 
 def plan_contracts(context: DayContext) -> None:
-    contracts = contracts_running(context.settings, context.day, days_ahead=1)
-    if not contracts:
+    if not (owed := obligations(context.settings, context.day)):
         return
-    tomorrow, days = context.day + timedelta(days=1), len(context.days["auctions"])
-    auctions = context.read("auctions")
-    types, type_of = np.unique(_matches(auctions, contracts), axis=0, return_inverse=True)
-    top, second = auctions["top_bid"].to_numpy(), auctions["second_bid"].to_numpy()
-    acceptance, revenue = [], []
-    for index in range(len(types)):
-        tops, seconds = np.sort(top[type_of == index]), second[type_of == index]
-        reserves = np.append(np.quantile(tops, np.linspace(0, 1, 100)), tops[-1] + 1)
-        acceptance.append(1 - np.searchsorted(tops, reserves) / len(tops))
-        revenue.append(revenue_curve(tops, np.minimum(seconds, tops[-1]), reserves) / len(tops))
-    targets = np.array([contract.target(tomorrow) for contract in contracts])
-    supply, gamma = np.bincount(type_of) / days, context.settings.contracts.gamma
-    plan = allocate(types, supply, np.array(acceptance), np.array(revenue), targets, gamma)
+    window = Window(context, owed)
+    caveat = ONE_BUYER if window.sample["is_one_buyer"].any() else None
+    horizon = range(1, context.settings.guaranteed.horizon_days + 1)
+    tomorrow, *later = days = [context.day + timedelta(days=ahead) for ahead in horizon]
+    outcomes: dict[date, _Outcome] = {}
+    gamma = context.settings.contracts.gamma
+    unmatched: dict[str, str] = {}
+    if running := _running(owed, tomorrow):
+        inventory = window.inventory(running, _ROWS_TOMORROW)
+        growth, places = window.growth(inventory, tomorrow), list(range(len(running)))
+        targets = [float(obligation.target(tomorrow)) for obligation in running]
+        day = delivery_day(inventory, growth, places, running, targets, gamma)
+        day = _with_chosen_gamma(context, day)
+        gamma, solution = day.problem.gamma, solve(day.problem)
+        outcomes[tomorrow] = _outcome(context, day, solution, running)
+        unmatched |= _unmatched(window, running, day.matching)
+        _write_tomorrow(context, window, running, day, solution, unmatched, caveat)
+        _write_frontier(context, day, caveat)
+    _plan_later(context, window, owed, later, gamma, outcomes, unmatched)
 
-    prices = pl.DataFrame(
+    _write_commitments(context, days, outcomes)
+    short: Counter[str] = Counter()
+    first_short: dict[str, date] = {}
+    for when, outcome in outcomes.items():
+        for obligation, missing in zip(_running(owed, when), outcome.shortfall, strict=True):
+            if missing > 1e-3:
+                short[obligation.contract.name] += missing
+                first_short.setdefault(obligation.contract.name, when)
+    _write_pacing(context, owed, short, unmatched, caveat)
+    missed = [f"{n} by {m:,.0f} from {first_short[n]}" for n, m in short.most_common() if m >= 0.5]
+    message = f"Impressions will be short, up to {days[-1]}: {listed(missed)}." if missed else ""
+    context.check("contracts_can_be_met", not missed, message)
+    notes = [f"{name}: {note}" for name, note in unmatched.items()]
+    context.check("contracts_match_traffic", not notes, listed(notes, " "))
+    context.figures |= {"contracts": len(owed), "horizon_shortfall": float(short.total())}
+
+
+def _running(owed: list[Obligation], day: date) -> list[Obligation]:
+    return [o for o in owed if o.contract.start <= day <= o.contract.end]
+
+
+def _with_chosen_gamma(context: DayContext, day: DeliveryDay) -> DeliveryDay:
+    wanted, capacity = context.settings.contracts.target_quality, day.problem.capacity.sum()
+    if wanted is None or not capacity:
+        return day
+    point = gamma_for_quality(day.problem, wanted * capacity)
+    reached = point.quality / capacity
+    is_reached = reached >= wanted * (1 - 1e-3)
+    message = f"The best mean quality on offer is {reached:.4g}, under the target of {wanted:g}."
+    context.check("target_quality_reached", is_reached, "" if is_reached else message)
+    return replace(day, problem=replace(day.problem, gamma=point.gamma))
+
+
+def _plan_later(
+    context: DayContext,
+    window: Window,
+    owed: list[Obligation],
+    days: list[date],
+    gamma: float,
+    outcomes: dict[date, _Outcome],
+    unmatched: dict[str, str],
+) -> None:
+    """Add to `outcomes` and `unmatched`. Days with the same problem share a solution."""
+    ahead = [o for o in owed if days and o.contract.end >= days[0]]
+    if not ahead:
+        return
+    # A slot's bookings differ only in their day, so they share an audience.
+    keys = {
+        o.contract.name: repr((window.audience(o), o.contract.off_target_penalty)) for o in ahead
+    }
+    distinct = {keys[o.contract.name]: o for o in ahead}
+    places = {key: place for place, key in enumerate(distinct)}
+    inventory = window.inventory(list(distinct.values()), _ROWS_LATER)
+    is_matched = np.bincount(inventory.qualities.contracts, minlength=len(places))
+    unmatched |= _unmatched(window, ahead, is_matched[[places[key] for key in keys.values()]])
+    solved: dict[object, _Outcome] = {}
+    for when in days:
+        if running := _running(ahead, when):
+            growth, rates = window.growth(inventory, when), [o.rate(when) for o in running]
+            key = (growth.tobytes(), *(o.contract.name for o in running))
+            if key not in solved:
+                audiences = [places[keys[o.contract.name]] for o in running]
+                day = delivery_day(inventory, growth, audiences, running, rates, gamma)
+                solved[key] = _outcome(context, day, solve(day.problem, _TOLERANCE_LATER), running)
+            outcomes[when] = solved[key]
+
+
+def _unmatched(window: Window, owed: list[Obligation], matching: np.ndarray) -> dict[str, str]:
+    notes = (traffic_note(window, o.contract, n > 0) for o, n in zip(owed, matching, strict=True))
+    return {o.contract.name: note for o, note in zip(owed, notes, strict=True) if note}
+
+
+def _outcome(
+    context: DayContext, day: DeliveryDay, solution: BidPrices, running: list[Obligation]
+) -> _Outcome:
+    is_booking = np.array([obligation.contract.is_booking for obligation in running])
+    kept = 1 - context.settings.contracts.revenue_share
+    slots = pl.DataFrame(
         {
-            "contract": [contract.name for contract in contracts],
-            "bid_price": plan.bid_prices,
-            "target_impressions": targets,
-            "expected_shortfall": plan.shortfall,
+            "slot": day.inventory.slots,
+            "impressions": day.taken(solution, ~is_booking),
+            "booked_impressions": day.taken(solution, is_booking),
+            "opportunity_cost": day.opportunity_costs(solution) / kept,
         }
     )
-    context.write(
-        "contract_bid_prices", prices.with_columns(history_days=days, caveat=_caveat(auctions))
-    )
-    commitments = (
-        auctions.select("slot", taken=plan.taken[type_of], cost=plan.opportunity_cost[type_of])
-        .group_by("slot", maintain_order=True)
-        .agg(impressions=pl.col("taken").sum() / days, opportunity_cost=pl.col("cost").mean())
-        .filter(pl.col("impressions") > 0)
-    )
-    context.write("slot_commitments", commitments.with_columns(delivery_day=tomorrow))
-    short = prices.filter(pl.col("expected_shortfall") >= 0.5)
-    listed = ", ".join(
-        f"{name} by {missing:,.0f}"
-        for name, missing in short.select("contract", "expected_shortfall").iter_rows()
-    )
-    context.check("contracts_can_be_met", not listed, listed and f"Short on {tomorrow}: {listed}.")
+    is_drawn_on = pl.max_horizontal(pl.exclude("slot")) > 1e-6
+    return _Outcome(slots.filter(is_drawn_on), solution.shortfall * day.impressions)
 
 
-def evaluate_contracts(context: DayContext) -> None:
-    prices = dict(context.read("contract_bid_prices", "contract", "bid_price").iter_rows())
-    running = contracts_running(context.settings, context.day, days_ahead=0)
-    contracts = [contract for contract in running if contract.name in prices]
-    if not contracts:
+def _write_tomorrow(
+    context: DayContext,
+    window: Window,
+    running: list[Obligation],
+    day: DeliveryDay,
+    solution: BidPrices,
+    unmatched: dict[str, str],
+    caveat: str | None,
+) -> None:
+    settings, tomorrow = context.settings, context.day + timedelta(days=1)
+    prices = pl.DataFrame(
+        {
+            "contract": [o.contract.name for o in running],
+            "bid_price": solution.bid_prices,
+            "target_impressions": [o.target(tomorrow) for o in running],
+            "expected_shortfall": solution.shortfall * day.impressions,
+            "matching_impressions": day.matching,
+            "caveat": _caveats(context, running, unmatched, caveat),
+        }
+    )
+    figures = {"gamma": day.problem.gamma, "gap": solution.gap}
+    context.write("contract_bid_prices", prices.with_columns(**figures, history_days=window.days))
+    context.figures |= figures
+    is_certified = solution.gap <= _CERTIFIED_GAP
+    message = "" if is_certified else f"The yield may be {solution.gap:.2%} below the best."
+    context.check("bid_prices_certified", is_certified, message)
+
+    plan = plan_of(
+        day.problem,
+        Control.of(day.problem, solution, day.impressions),
+        [
+            {"name": o.contract.name, "end": str(o.contract.end)} | window.audience(o)
+            for o in running
+        ],
+        day.impressions,
+        share_before_hour=day.inventory.share_before_hour.tolist(),
+        curve_of=day.inventory.curve_of,
+        slots_showing_low_bids=window.slots_showing_low_bids,
+    )
+    about = {
+        "delivery_day": str(tomorrow),
+        "timezone": settings.timezone,
+        "currency": settings.currency,
+        "revenue_share": settings.contracts.revenue_share,
+        "call_cost": settings.contracts.call_cost,
+        "caveat": caveat,
+    }
+    text = json.dumps(about | plan, allow_nan=False, ensure_ascii=False, separators=(",", ":"))
+    row = pl.DataFrame({"delivery_day": [tomorrow], "plan": [text]})
+    context.write("contract_policies", row.with_columns(caveat=pl.lit(caveat, pl.String)))
+
+
+def _write_frontier(context: DayContext, day: DeliveryDay, caveat: str | None) -> None:
+    owed = day.problem.capacity.sum()
+    points = pl.DataFrame(frontier(day.problem)).with_columns(
+        pl.col("exchange_revenue") * day.impressions / 1000,
+        pl.col("quality") * day.impressions,
+        mean_quality=pl.col("quality") / owed if owed else None,
+        is_chosen=pl.col("gamma") == day.problem.gamma,
+        evidence=pl.lit("modelled"),
+        caveat=pl.lit(caveat, pl.String),
+    )
+    context.write("contract_frontier", points)
+
+
+def _write_commitments(
+    context: DayContext, days: list[date], outcomes: dict[date, _Outcome]
+) -> None:
+    if not outcomes:
         return
-    auctions, gamma = (
-        context.read("auctions").sort("ts", maintain_order=True),
-        (context.settings.contracts.gamma),
-    )
-    top, second, floor, paid = (
-        auctions[c].to_numpy() for c in ("top_bid", "second_bid", "floor", "payment")
-    )
-    matches = _matches(auctions, contracts).astype(np.int64)
-    worth = gamma - np.array([prices[contract.name] for contract in contracts])
-    targets = np.array([contract.target(context.day) for contract in contracts])
-    rows = []
-    for policy in ("bid_price", "contracts_first"):
-        winners, reserves = deliver(matches, top, worth, targets, policy == "contracts_first")
-        rise = payments(top, second, np.maximum(reserves, floor)) - payments(top, second, floor)
-        rise *= (auctions["auction_type"] == "second_price").to_numpy()
-        revenue, delivered = (paid + rise)[winners < 0].sum() / 1000, int((winners >= 0).sum())
-        rows.append(
-            {
-                "policy": policy,
-                "exchange_revenue": revenue,
-                "quality": delivered,
-                "yield": revenue + gamma * delivered / 1000,
-                "impressions_delivered": delivered,
-                "impressions_short": targets.sum() - delivered,
-            }
-        )
-    scored = pl.DataFrame(rows).with_columns(
-        off_target_share=0.0,
-        evidence=pl.lit("replayed"),
-        plan_day=context.plan_day,
-        caveat=_caveat(auctions),
-    )
-    context.write("contract_evaluation", scored)
+    drawn = pl.concat(o.slots.with_columns(delivery_day=when) for when, o in outcomes.items())
+    every = drawn.select("slot").unique().join(pl.DataFrame({"delivery_day": days}), how="cross")
+    rows = every.join(drawn, on=["slot", "delivery_day"], how="left").fill_null(0.0)
+    context.write("slot_commitments", rows.sort("slot", "delivery_day"))
 
 
-def _matches(auctions: pl.DataFrame, contracts: list[Contract]) -> np.ndarray:
-    """(auctions, contracts): whether each contract targets each impression."""
-    attributes = {name for contract in contracts for name in contract.targeting} - set(_COLUMNS)
-    if attributes:
-        parsed = pl.col("attributes").str.json_decode(
-            pl.Struct(dict.fromkeys(attributes, pl.String))
-        )
-        auctions = auctions.select(*_COLUMNS, parsed.struct.unnest())
-    everything = pl.col("slot").is_not_null()
-    return auctions.select(
-        pl.all_horizontal(everything, *(pl.col(k).is_in(v) for k, v in c.targeting.items()))
-        .fill_null(False)
-        .alias(str(index))
-        for index, c in enumerate(contracts)
-    ).to_numpy()
+def _write_pacing(
+    context: DayContext,
+    owed: list[Obligation],
+    short: Counter[str],
+    unmatched: dict[str, str],
+    caveat: str | None,
+) -> None:
+    rows = [
+        {
+            "contract": o.contract.name,
+            "kind": "booking" if o.contract.is_booking else "signed",
+            "start_day": o.contract.start,
+            "end_day": o.contract.end,
+            "signed_impressions": o.contract.impressions,
+            "delivered_impressions": o.delivered_by(context.day),
+            "is_delivery_assumed": o.first_unreported <= context.day,
+            "owed_impressions": max(o.contract.impressions - o.delivered_by(context.day), 0),
+            "target_impressions": o.target(context.day + timedelta(days=1)),
+            "horizon_shortfall": float(short[o.contract.name]),
+        }
+        for o in owed
+    ]
+    caveats = _caveats(context, owed, unmatched, caveat)
+    context.write("contract_pacing", pl.DataFrame(rows).with_columns(caveat=caveats))
 
 
-def _caveat(auctions: pl.DataFrame) -> pl.Expr:
-    return pl.lit(ONE_BUYER if (auctions["log_detail"] == "one_buyer").any() else None, pl.String)
+def _caveats(
+    context: DayContext, owed: list[Obligation], unmatched: dict[str, str], caveat: str | None
+) -> pl.Series:
+    notes = ((caveat, unmatched.get(o.contract.name), pacing_note(o, context.day)) for o in owed)
+    return pl.Series([" ".join(filter(None, parts)) or None for parts in notes], dtype=pl.String)

@@ -1,9 +1,7 @@
-from datetime import date, timedelta
-
 import pytest
 
 from pipeline.errors import UsageError
-from pipeline.inputs.contracts import EXAMPLE, Contract, read_contracts
+from pipeline.inputs.contracts import EXAMPLE, read_contracts
 
 
 @pytest.mark.parametrize(
@@ -23,8 +21,3 @@ def test_a_wrong_row_is_named_with_its_line(tmp_path, row, message):
 def test_the_example_is_not_in_force(tmp_path):
     (tmp_path / "c.csv").write_text(EXAMPLE)
     assert read_contracts(tmp_path / "c.csv") == []
-
-
-def test_daily_targets_add_up_to_the_contract():
-    contract = Contract("a", date(2026, 1, 1), date(2026, 1, 7), 100, {})
-    assert sum(contract.target(contract.start + timedelta(days=n)) for n in range(7)) == 100

@@ -1,0 +1,12 @@
+"""Sample each day once, so that no night reads a whole week of auctions for its contracts."""
+
+from pipeline.runtime.context import DayContext
+
+ROWS, ROWS_PER_SLOT = 100_000, 10
+
+
+def sample_auctions(context: DayContext) -> None:
+    context.write_query(
+        "auction_samples", "contracts/auction_samples.sql", rows=ROWS, rows_per_slot=ROWS_PER_SLOT
+    )
+    context.figures["sampled_auctions"] = context.written["auction_samples"][1]
