@@ -19,4 +19,6 @@ EXPORTS: dict[str, Kind] = {
     "bid-prices": Kind(
         "pipeline.exports.bid_prices:render", "contract_policies", ("bid-prices.json",)
     ),
+    "prebid": Kind("pipeline.exports.prebid:render", "reserve_prices", ("prebid-floors.json",)),
+    "gam": Kind("pipeline.exports.gam:render", "reserve_prices", ("gam-pricing-rules.csv",)),
 }

@@ -60,6 +60,7 @@ RESERVE_RECOMMENDATIONS = daily_table(
     _ALL_DAY,
     Column("lowest_reserve", "DOUBLE", "The least that the settings and contracts allow."),
     Column("is_exported", "BOOLEAN", "False if the logged floor stays and is none, or varies."),
+    Column("has_varying_floor", "BOOLEAN", "Whether logged floors vary within an hour and size."),
     _HELD_OUT_GAIN,
     Column("gain_error", "DOUBLE", "The standard error of that gain.", _BIDS),
     Column("all_day_cost", "DOUBLE", "What the all-day floor gives up per day.", _BIDS),

@@ -134,6 +134,7 @@ def _recommend(window: Window, results: pl.DataFrame) -> pl.DataFrame:
         reason=reason,
         all_day_reserve=if_new("all_day_reserve", "kept_all_day"),
         lowest_reserve="least",
+        has_varying_floor=~pl.col("is_steady"),
         is_exported=is_new | pl.col("is_bounded") | (pl.col("is_steady") & has_floor),
         is_raised_by_contracts=(pl.col("least") > own_least) & (is_new | pl.col("is_raised")),
         held_out_gain=if_new("gain", 0.0) / per_day,
