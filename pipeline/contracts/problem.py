@@ -152,7 +152,7 @@ class Problem:
 
 
 def _sparse(quality: Any) -> tuple[Qualities, np.ndarray]:
-    """The entries above their column's lowest, and those lowest."""
+    """The entries on target, and each column's quality off it: 0, or its lowest if negative."""
     if hasattr(quality, "tocsr"):
         matrix = quality.tocsr().astype(float)
         matrix.sum_duplicates()
@@ -165,6 +165,6 @@ def _sparse(quality: Any) -> tuple[Qualities, np.ndarray]:
         raise ValueError(
             "`quality` must be finite, with a row for each of one or more impressions."
         )
-    lowest = dense.min(axis=0)
+    lowest = dense.min(axis=0, initial=0.0)
     rows, contracts = np.nonzero(dense > lowest)
     return Qualities.from_pairs(len(dense), rows, contracts, dense[rows, contracts]), lowest

@@ -20,7 +20,7 @@ from pipeline.contracts.exchange import ExchangeCurve
 from pipeline.contracts.problem import Problem
 
 _COOLING = 4.0
-_MAX_TEMPERATURES = 24
+_MAX_TEMPERATURES = 18
 _MAX_STEPS = 80
 
 
@@ -36,7 +36,7 @@ class BidPrices:
     """A feasible allocation yields this much."""
 
     gap: float
-    """Their difference, relative to the dual value."""
+    """Their difference over the dual value, or over a tenth of R(0) if that is more."""
 
     is_converged: bool
     temperature: float
@@ -71,7 +71,8 @@ def solve(problem: Problem, tolerance: float = 1e-6) -> BidPrices:
     low, high = problem.quality_range
     spot = (problem.weight * problem.exchange.spot_values[problem.curve]).sum()
     scale = spot + problem.gamma * (high - low) or problem.gamma * abs(high) or 1.0
-    lowest = -problem.penalties
+    # A yield can be 0, and a gap relative to that would never close.
+    least, lowest = spot / 10 or scale / 1000, -problem.penalties
     # Above its best impression's worth a contract gets nothing, so this bound costs nothing.
     highest = np.where(problem.terms.is_at_least, 0.0, problem.gamma * max(high, 0) + scale)
     prices = np.clip(problem.gamma * (low + high) / 2 - spot, lowest, highest)
@@ -83,13 +84,12 @@ def solve(problem: Problem, tolerance: float = 1e-6) -> BidPrices:
         solved, state = _minimise(problem, start, temperature, lowest, highest)
         # Near the optimum the prices are linear in the temperature.
         drift, prices = (solved - prices) / _COOLING * (level > 0), solved
-        found = _certify(problem, prices, temperature, state, highest, tolerance, scale)
-        if not found.is_converged and state.exact - _earned(problem, state, prices) <= (
-            tolerance * abs(state.exact)
-        ):
+        found = _certify(problem, prices, temperature, state, highest, tolerance, least)
+        blur = state.exact - _earned(problem, state, prices)
+        if not found.is_converged and blur <= tolerance * max(abs(state.exact), least):
             # Cold enough: only the missed and surplus impressions keep the gap open.
             prices, state = _minimise(problem, prices, temperature, lowest, highest, 1e-12)
-            found = _certify(problem, prices, temperature, state, highest, tolerance, scale)
+            found = _certify(problem, prices, temperature, state, highest, tolerance, least)
         if best is None or found.is_converged or found.gap < best.gap:
             best = found
         # A tiny contract hardly shows in the gap, so the temperature has a limit of its own.
@@ -113,15 +113,22 @@ def _certify(
     state: Pass,
     highest: np.ndarray,
     tolerance: float,
-    scale: float,
+    least: float,
 ) -> BidPrices:
     missing = problem.capacity - state.delivered
     # A missed impression pays its penalty. A surplus one is discarded, and loses at most `highest`.
     primal = float(_earned(problem, state, np.where(missing > 0, -problem.penalties, highest)))
-    gap = max(float(state.exact) - primal, 0.0) / max(abs(float(state.exact)), 1e-3 * scale)
+    gap = max(float(state.exact) - primal, 0.0) / max(abs(float(state.exact)), least)
     shortfall = np.where(prices <= -problem.penalties, np.maximum(missing, 0), 0.0)
     return BidPrices(
-        prices, float(state.exact), primal, gap, gap <= tolerance, temperature, shortfall, state
+        prices,
+        float(state.exact),
+        primal,
+        gap,
+        bool(gap <= tolerance),
+        temperature,
+        shortfall,
+        state,
     )
 
 
@@ -139,7 +146,7 @@ def _minimise(
     for _ in range(_MAX_STEPS):
         gradient = problem.capacity - state.delivered
         is_free = np.where(gradient > 0, prices > lowest, prices < highest)
-        if (np.abs(gradient) <= allowed)[is_free].all():
+        if (np.abs(gradient) <= allowed)[is_free].all() or radius < 1e-15 * np.abs(prices).max():
             break
         # Where the dual is flat, the damping keeps a price's step near `radius`.
         hessian = state.hessian[np.ix_(is_free, is_free)]
