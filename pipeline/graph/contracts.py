@@ -22,8 +22,8 @@ _SAMPLED = (
     "attributes"
 )
 
-AUCTION_SAMPLES = daily_table(
-    "auction_samples",
+CONTRACT_SAMPLES = daily_table(
+    "contract_samples",
     "One row per auction of a sample of about 100,000 a day, from which contracts are planned.",
     SLOT,
     Column("weight", "DOUBLE", "The slot's auctions that it stands for.", "slot_market.supply"),
@@ -34,7 +34,7 @@ AUCTION_SAMPLES = daily_table(
     ),
 )
 
-_BIDS = "auction_samples.top_bid auction_samples.payment"
+_BIDS = "contract_samples.top_bid contract_samples.payment"
 
 CONTRACT_BID_PRICES = daily_table(
     "contract_bid_prices",
@@ -52,7 +52,7 @@ CONTRACT_BID_PRICES = daily_table(
         "matching_impressions",
         "DOUBLE",
         "The next day's expected impressions within its targeting.",
-        "auction_samples.weight supply_forecasts.supply",
+        "contract_samples.weight supply_forecasts.supply",
     ),
     Column("gamma", "DOUBLE", "γ, as set or as chosen for `contracts.target_quality`."),
     Column("gap", "DOUBLE", "The most by which the plan's yield is below the best, as a fraction."),
@@ -95,7 +95,7 @@ CONTRACT_FRONTIER = daily_table(
     "There is one row only where quality leaves nothing to trade.",
     Column("gamma", "DOUBLE", "γ: the CPM that a unit of quality is worth."),
     Column("exchange_revenue", "DOUBLE", "From the targeted impressions.", _BIDS),
-    Column("quality", "DOUBLE", "The sum of quality delivered.", "auction_samples.attributes"),
+    Column("quality", "DOUBLE", "The sum of quality delivered.", "contract_samples.attributes"),
     Column("mean_quality", "DOUBLE", "Quality per impression of the day's targets."),
     Column("is_chosen", "BOOLEAN", "True for the γ of the plan."),
     EVIDENCE,
@@ -111,7 +111,7 @@ SLOT_COMMITMENTS = daily_table(
         "impressions",
         "DOUBLE",
         "What signed contracts are expected to take.",
-        "auction_samples.weight supply_forecasts.supply",
+        "contract_samples.weight supply_forecasts.supply",
     ),
     Column("booked_impressions", "DOUBLE", "What bookings are expected to take."),
     Column(
@@ -165,11 +165,11 @@ CONTRACT_SLOTS = daily_table(
 
 STAGES = (
     Stage(
-        "auction_samples",
+        "contract_samples",
         "contracts",
         Phase.LOGS,
-        "pipeline.steps.auction_samples:sample_auctions",
-        (AUCTION_SAMPLES,),
+        "pipeline.steps.contract_samples:sample_auctions",
+        (CONTRACT_SAMPLES,),
         (Input("auctions"), Input("slot_market")),
     ),
     Stage(
@@ -184,7 +184,7 @@ STAGES = (
             CONTRACT_FRONTIER,
             SLOT_COMMITMENTS,
         ),
-        (Input("auction_samples", "window"), Input("supply_forecasts")),
+        (Input("contract_samples", "window"), Input("supply_forecasts")),
         settings=("contracts", "logs.attributes", "guaranteed.horizon_days", "guaranteed.bookings"),
         user_data=obligations,
         checks=(

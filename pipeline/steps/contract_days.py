@@ -25,9 +25,9 @@ class Window:
         self._logged_means: dict[str, float] = {}
         self._inventories: dict[str, Inventory] = {}
         self._forecasts = reader.read("supply_forecasts", "slot", "delivery_day", "supply")
-        self.days = len(reader.days["auction_samples"])
+        self.days = len(reader.days["contract_samples"])
         audiences = [self.audience(obligation) for obligation in owed]
-        sample = read_auctions(reader, "auction_samples", audiences, "hour", "weight")
+        sample = read_auctions(reader, "contract_samples", audiences, "hour", "weight")
         self.slots_showing_low_bids = slots_showing_low_bids(sample)
         self.sample = with_top_and_second(sample, self.slots_showing_low_bids).with_columns(
             pl.col("weight") / self.days

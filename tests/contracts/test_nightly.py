@@ -10,7 +10,7 @@ import pytest
 from pipeline.contracts import Policy
 from pipeline.graph import STAGES
 from pipeline.runtime import execute
-from pipeline.steps import auction_samples
+from pipeline.steps import contract_samples
 from tests.support import Project, day
 
 HEADER = "contract,start,end,impressions,slot"
@@ -205,9 +205,9 @@ def test_the_export_loads_as_a_policy_and_as_a_table(project, slotyield, tmp_pat
 
 
 def test_the_sample_keeps_each_slots_count_and_revenue(project, monkeypatch):
-    monkeypatch.setattr(auction_samples, "ROWS", 1000)
-    run(project, "auction_samples", 1)
-    sample, market = rows(project, "auction_samples"), rows(project, "slot_market")
+    monkeypatch.setattr(contract_samples, "ROWS", 1000)
+    run(project, "contract_samples", 1)
+    sample, market = rows(project, "contract_samples"), rows(project, "slot_market")
     assert len(sample) == pytest.approx(1000, rel=0.1)
     counts = sample.group_by("slot").agg(pl.col("weight").sum()).sort("slot")["weight"]
     assert counts.to_list() == pytest.approx(market["supply"].to_list())

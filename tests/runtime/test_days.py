@@ -119,3 +119,8 @@ def test_a_step_cannot_read_a_setting_that_it_has_not_declared(project):
     assert settings.logs.auction_type == "second_price"
     with pytest.raises(AttributeError):
         _ = settings.reserves
+
+
+def test_no_two_stages_write_a_table_of_the_same_name():
+    names = [table.name for stage in STAGES.values() for table in stage.tables]
+    assert len(names) == len(set(names))

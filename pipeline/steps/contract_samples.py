@@ -7,6 +7,6 @@ ROWS, ROWS_PER_SLOT = 100_000, 10
 
 def sample_auctions(context: DayContext) -> None:
     context.write_query(
-        "auction_samples", "contracts/auction_samples.sql", rows=ROWS, rows_per_slot=ROWS_PER_SLOT
+        "contract_samples", "contracts/contract_samples.sql", rows=ROWS, rows_per_slot=ROWS_PER_SLOT
     )
-    context.figures["sampled_auctions"] = context.written["auction_samples"][1]
+    context.figures["sampled_auctions"] = context.written["contract_samples"][1]
