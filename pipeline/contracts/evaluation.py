@@ -42,7 +42,10 @@ def stream_of(plan: Plan, auctions: pl.DataFrame) -> tuple[Stream, pl.DataFrame,
     top, second = (auctions[name].to_numpy(writable=True) for name in ("top", "second"))
     remaining = remaining_at(plan, auctions["clock"].to_numpy())
     uniforms = np.random.default_rng(0).random((len(row), 2))
-    return Stream(qualities, row, curve, top, second, remaining, uniforms), auctions, segments.slots
+    stream = Stream(
+        qualities, row, curve, top, second, remaining, uniforms, is_remaining_known=False
+    )
+    return stream, auctions, segments.slots
 
 
 def score_policies(plan: Plan, auctions: pl.DataFrame, resolves: int = 0) -> Scores:

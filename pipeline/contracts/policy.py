@@ -19,7 +19,7 @@ NEGLIGIBLE = 36.0
 """A choice that is this many temperatures behind the best is not part of a tie."""
 
 SAFE_SHARE, SAFE_DEVIATIONS = 0.9, 2.0
-"""How much of the matching impressions still expected a contract may count on."""
+"""How many of the impressions still expected a contract may count on."""
 
 FORECAST_WEIGHT = 0.1
 """The forecast weighs as much as this share of a day's traffic, against what has been seen."""
@@ -73,7 +73,9 @@ class Policy:
         matches = [(c, q) for c in self._contracts if (q := quality(c, impression)) is not None]
         if not matches and not self._anywhere:
             return Offer(None, floor)
-        remaining = self.remaining(hour) if remaining is None else remaining
+        certain = remaining
+        if remaining is None:
+            remaining = self.remaining(hour)
         self.seen += 1
         tie, blur = self._rng.random(), self._rng.random()
         choices = matches + [(c, c["off_target_quality"]) for c in self._anywhere]
@@ -81,7 +83,9 @@ class Policy:
         urgent = [c for c, _ in matches if self._is_urgent(c, remaining)]
         if urgent:
             return Offer(max(urgent, key=lambda c: self._due(c) / c["reach"])["name"], None)
-        if sum(map(self._due, self._contracts)) >= remaining:
+        if sum(map(self._due, self._contracts)) >= (
+            _safe(remaining) if certain is None else certain
+        ):
             due = [(c["name"], self._worth(c, q)) for c, q in choices if self._due(c)]
             if due:
                 return Offer(self._draw(due, tie)[0], None)
@@ -128,8 +132,7 @@ class Policy:
         return self.owed[contract["name"]] > 0 or contract["is_at_least"]
 
     def _is_urgent(self, contract: dict[str, Any], remaining: float) -> bool:
-        to_come = contract["reach"] * remaining
-        safe = SAFE_SHARE * to_come - SAFE_DEVIATIONS * math.sqrt(to_come)
+        safe = _safe(contract["reach"] * remaining)
         return contract["off_target_quality"] is None and self._due(contract) >= max(safe, 1)
 
     def _worth(self, contract: dict[str, Any], quality: float) -> float:
@@ -163,6 +166,10 @@ def quality(contract: Mapping[str, Any], impression: Mapping[str, Any]) -> float
             return logged
     fitting = (rate for where, rate in contract["quality_rules"] if _fits(impression, where))
     return next(fitting, contract["default_quality"])
+
+
+def _safe(expected: float) -> float:
+    return SAFE_SHARE * expected - SAFE_DEVIATIONS * math.sqrt(expected)
 
 
 def _fits(impression: Mapping[str, Any], allowed: Mapping[str, Any]) -> bool:

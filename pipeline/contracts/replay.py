@@ -34,6 +34,9 @@ class Stream:
     uniforms: np.ndarray
     """(impressions, 2): the random numbers that break ties."""
 
+    is_remaining_known: bool = True
+    """As in the paper. If it is only an estimate, contracts keep a margin."""
+
 
 @dataclass(frozen=True)
 class Delivery:
@@ -72,9 +75,15 @@ def replay(
             stream.top, stream.second, stream.remaining, stream.uniforms, corners, reserves, costs,
             problem.gamma, problem.terms.off_target_quality, problem.terms.is_at_least,
             control.bid_prices, control.temperature, control.shortfall, control.reach,
-            control.is_paced, targets.astype(np.int64), owed, winner, corner, payment,
+            control.is_paced, stream.is_remaining_known, targets.astype(np.int64), owed, winner,
+            corner, payment,
         )  # fmt: skip
     return Delivery(winner, corner, payment, owed, float(totals[0]), int(totals[1]))
+
+
+@numba.njit(cache=True, nogil=True, inline="always")
+def _safe(expected: float) -> float:
+    return SAFE_SHARE * expected - SAFE_DEVIATIONS * np.sqrt(expected)
 
 
 @numba.njit(cache=True, nogil=True, error_model="numpy", inline="always")
@@ -126,8 +135,8 @@ def _deliver(
     remaining: np.ndarray, uniforms: np.ndarray, corners: np.ndarray, reserves: np.ndarray,
     costs: np.ndarray, gamma: float, off_quality: np.ndarray, is_at_least: np.ndarray,
     bid_prices: np.ndarray, temperature: float, shortfall: np.ndarray, reach: np.ndarray,
-    is_paced: bool, targets: np.ndarray, owed: np.ndarray, winner: np.ndarray,
-    corner: np.ndarray, payment: np.ndarray,
+    is_paced: bool, is_remaining_known: bool, targets: np.ndarray, owed: np.ndarray,
+    winner: np.ndarray, corner: np.ndarray, payment: np.ndarray,
 ) -> tuple[float, float]:  # fmt: skip
     worth = np.empty(len(owed) + 1)
     due, price = np.maximum(owed - shortfall, 0), np.where(owed > 0, bid_prices, 0.0)
@@ -141,16 +150,14 @@ def _deliver(
         for pair in range(begin, end):
             a = contracts[pair]
             if is_due[a]:
-                to_come = reach[a] * left
-                safe = SAFE_SHARE * to_come - SAFE_DEVIATIONS * np.sqrt(to_come)
-                is_urgent = off_quality[a] == -np.inf and due[a] >= safe
+                is_urgent = off_quality[a] == -np.inf and due[a] >= _safe(reach[a] * left)
                 is_behind = is_paced and owed[a] * (n + left) >= targets[a] * left
                 if (is_urgent or is_behind) and due[a] / reach[a] > need:
                     chosen, need = a, due[a] / reach[a]
 
         if chosen == NOBODY:
             is_forced, shared = False, elsewhere
-            if all_due >= left:
+            if all_due and all_due >= (left if is_remaining_known else _safe(left)):
                 shared = _elsewhere(state, is_due, False, 0.0)[1]
                 is_forced = shared > -np.inf
                 for pair in range(begin, end):

@@ -154,7 +154,7 @@ def test_a_goodwill_penalty_lets_a_contract_go_off_target(project):
     run(project, "contract_evaluation", 2)
     scored = rows(project, "contract_evaluation", 2, policy="bid_price").row(0, named=True)
     on_target = rows(project, "slot_market", 2, slot="busy")["supply"].item()
-    assert scored["impressions_short"] <= 10
+    assert scored["impressions_short"] == 0
     assert scored["off_target_share"] == pytest.approx(1 - on_target / 2000, abs=0.05)
 
 
@@ -182,7 +182,7 @@ def test_a_target_quality_chooses_gamma_from_the_frontier(project):
     write(project, "quality.csv", "contract,device,quality", "brand,mobile,0.3%", "brand,,0.1%")
     assert plan(project, BRAND, settings="[contracts]\ntarget_quality = 0.0027") == {}
     frontier = rows(project, "contract_frontier").sort("gamma")
-    assert frontier.filter("is_chosen")["mean_quality"].item() == pytest.approx(0.0027, rel=0.01)
+    assert frontier.filter(pl.col("mean_quality") >= 0.0027)["is_chosen"][0]
     assert frontier["mean_quality"][-1] == pytest.approx(0.003, rel=0.01)
     assert frontier["exchange_revenue"][0] > frontier["exchange_revenue"][-1]
     failed = plan(project, BRAND, settings="[contracts]\ntarget_quality = 0.004")
@@ -223,10 +223,10 @@ def test_attributes_and_qualities_come_from_log_columns(tmp_path, kind):
         f'[logs]\nauction_type = "{kind}"\nattributes = ["Site/Section", "pCTR"]\n'
         "[contracts]\nrevenue_share = 0.2\ngamma = 1000\n"
     )
+    pages = ["news,0.001", "sport,0.01", "news,0.001", "sport,0.001"]
     for number in range(2):
         lines = [
-            f"{day(number)}T{n // 60:02}:{n % 60:02}:00Z,a,2,1,{'sport' if n % 2 else 'news'},{0.01 if n % 4 == 1 else 0.001}"
-            for n in range(1440)
+            f"{day(number)}T{n // 60:02}:{n % 60:02}:00Z,a,2,1,{pages[n % 4]}" for n in range(1440)
         ]
         project.write(
             f"{number}.csv", "timestamp,slot,top_bid,second_bid,Site/Section,pCTR", *lines
