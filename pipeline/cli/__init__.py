@@ -5,7 +5,7 @@ import sys
 import click
 
 from pipeline import __version__
-from pipeline.cli import compute, export, read, start
+from pipeline.cli import compute, export, logs, read, start
 from pipeline.errors import SlotyieldError
 
 
@@ -24,6 +24,8 @@ for _command in (
     start.simulate,
     compute.run,
     compute.ui,
+    logs.inspect,
+    logs.forget,
     read.query,
     export.export,
 ):

@@ -22,11 +22,12 @@ CONTEXT = (
 
 LOG_ROWS = Table(
     "log_rows",
-    "One row per readable row of a log file. Internal: it is not in the catalog.",
+    "One row per readable row of a log file. Internal: a file has only the columns of its log.",
     (
         DAY,
         AUCTION_ID,
         TS,
+        Column("is_local", "BOOLEAN", "Whether the time named no zone."),
         SLOT,
         BIDDER,
         BID,
@@ -34,7 +35,10 @@ LOG_ROWS = Table(
         Column("bid_count", "INTEGER", "In a row for a whole auction."),
         Column("floor", "DOUBLE", "As stated."),
         Column("payment", "DOUBLE", "As stated."),
-        Column("currency", "VARCHAR", "As stated."),
+        Column("currency", "VARCHAR", "Of the bids and the payment, as stated."),
+        Column("floor_currency", "VARCHAR", "As stated."),
+        Column("is_floor_hidden", "BOOLEAN", "Whether a floor applied that the row cannot show."),
+        Column("item", "VARCHAR", "What tells apart the impressions of one key."),
         AUCTION_TYPE,
         LOG_DETAIL,
         *CONTEXT,
@@ -46,21 +50,18 @@ REJECTED_ROWS = Table(
     "One row per unreadable row of a log file.",
     (
         Column("file", "VARCHAR", "The file, as named when it was taken in."),
-        Column("line", "BIGINT", "The line of the file, from 1."),
+        Column("line", "BIGINT", "The line of the file, from 1; or the number of the record."),
         Column("reason", "VARCHAR", "Why it cannot be read."),
-        Column("text", "VARCHAR", "The fields in use. Never a cookie, address or user agent."),
+        Column("text", "VARCHAR", "Its time and prices. Never a cookie, address or user agent."),
         Column("log_day", "DATE", "The day it counts against: its own, or its neighbour's."),
     ),
 )
 
-BIDS = daily_table(
+BIDS = Table(
     "bids",
     "One row per bid that a log states, on the day of its auction.",
-    AUCTION_ID,
-    TS,
-    SLOT,
-    BIDDER,
-    BID,
+    (DAY, AUCTION_ID, TS, SLOT, BIDDER, BID),
+    condition="bid is not null",
 )
 
 AUCTIONS = daily_table(
@@ -90,6 +91,7 @@ STAGES = (
         "pipeline.steps.auctions:build_bids",
         (BIDS,),
         reads_logs=True,
+        settings=("logs.rates",),
     ),
     Stage(
         "auctions",
@@ -99,12 +101,16 @@ STAGES = (
         (AUCTIONS,),
         (Input("bids"),),
         reads_logs=True,
-        settings=("checks", "logs.auction_type"),
+        settings=("checks", "logs.auction_type", "logs.rates"),
         checks=(
             Check("keys_are_sound", "Each auction has an id, a slot and a time, once.", True),
             Check("few_rows_rejected", "At most `checks.max_rejected_share` of rows.", True),
-            Check("prices_are_usable", "Prices are at least 0, in the configured currency.", True),
+            Check(
+                "prices_are_usable", "Prices are at least 0, and every currency has a rate.", True
+            ),
             Check("payments_follow_rules", "No payment is above the top bid or below the floor."),
+            Check("prices_look_like_cpm", "Prices are not a thousand or a million times off."),
+            Check("sales_count_once", "No auction has two payments, or is in two kinds of log."),
             Check("log_is_representative", "The log shows the market, not one buyer's wins."),
         ),
     ),

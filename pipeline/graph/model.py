@@ -25,6 +25,8 @@ class Table:
     name: str
     description: str
     columns: tuple[Column, ...]
+    condition: str = ""
+    """For a table whose files may be shared with another: the SQL that picks its own rows."""
 
     @property
     def signature(self) -> str:

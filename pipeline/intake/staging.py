@@ -1,84 +1,160 @@
-"""Turn one log file into Parquet files of typed rows, and a list of its unreadable rows."""
+"""Turn one log file into stored parts. Nothing counts until `take_in` commits it."""
 
-from datetime import date
+import hashlib
+from contextlib import closing
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import duckdb
-import numpy as np
-import polars as pl
 
 from pipeline import queries
-from pipeline.errors import LogError, located
-from pipeline.graph.logs import LOG_ROWS, REJECTED_ROWS
-from pipeline.intake.scan import reading_key
+from pipeline.errors import LogError, NotALogError, located
+from pipeline.graph.logs import REJECTED_ROWS
+from pipeline.intake import writing
+from pipeline.intake.parts import Workbench
+from pipeline.intake.scan import reading_key, shown, stamp
+from pipeline.intake.stored import rows_select
 from pipeline.logs import recognise
-from pipeline.logs.files import OpenLog
+from pipeline.logs.archives import unpack
+from pipeline.logs.files import OpenLog, open_logs
 from pipeline.logs.reading import Reading
+from pipeline.logs.rows import cause_of, is_fault_of_file, write_rows
+from pipeline.logs.text import GUESSED_ENCODING, count_lines
 from pipeline.settings import Settings
 from pipeline.storage.sources import Source, SourcePart
 from pipeline.storage.warehouse import Warehouse
 
 
-def stage_log(warehouse: Warehouse, settings: Settings, log: OpenLog, scratch: Path) -> Source:
-    """Store a file's rows. They count once the returned source is committed."""
-    reading = recognise(log, settings.logs)
-    with queries.connect(
-        settings.timezone,
-        memory_limit=settings.compute.memory_limit,
-        threads=settings.compute.threads,
-        spill_folder=scratch / "spill",
-    ) as database:
-        queries.set_variables(
-            database, price_scale=settings.logs.price_scale, log_detail=reading.log_detail
-        )
+@dataclass
+class Staged:
+    """What became of one file."""
+
+    file: Path
+    stamp: str
+    digest: str | None = None
+    source: Source | None = None
+    """None if the warehouse already has this content, or the file was not read."""
+
+    error: LogError | None = None
+    is_unfinished: bool = False
+    notes: list[str] = field(default_factory=list)
+    layouts: list[str] = field(default_factory=list)
+    """How it was read, in words."""
+
+
+def stage_file(folder: Path, settings: Settings, file: Path) -> Staged:
+    """Store a file's rows in a warehouse's folder. It can run in any process that sees both."""
+    warehouse, staged = Warehouse(folder), Staged(file, stamp(file))
+    if writing.is_held_by_writer(file):
+        staged.is_unfinished = True
+        return staged
+    with warehouse.scratch() as scratch, closing(Workbench(warehouse, settings, scratch)) as bench:
         try:
-            reading.records(database).create_view("records")
-            queries.create_view(database, "typed_rows", queries.statement("logs/typed_rows.sql"))
-            written = database.execute(
-                queries.statement("logs/stage_rows.sql"), {"folder": str(scratch / "rows")}
-            ).fetchall()
-            good = [
-                (date.fromisoformat(keys["folder_day"]), keys["folder_part"], Path(path), rows)
-                for path, rows, *_, keys in written
-                if keys["folder_part"] != "rejected"
-            ]
-            first_day = min((day for day, *_ in good), default=None)
-            rejected = (
-                _rejected(database, log, reading, first_day) if written[len(good) :] else None
+            _Staging(bench, staged).run()
+        except LogError as error:
+            staged.error = error
+    staged.is_unfinished |= stamp(file) != staged.stamp
+    return staged
+
+
+class _Staging:
+    def __init__(self, bench: Workbench, staged: Staged) -> None:
+        self._bench, self._staged, self._name = bench, staged, shown(staged.file)
+        self._parts: list[SourcePart] = []
+        self._formats: dict[str, None] = {}
+
+    def run(self) -> None:
+        bench, staged, settings = self._bench, self._staged, self._bench.settings
+        logs, key = self._open(), reading_key(settings)
+        digests = sorted({log.survey.digest for log in logs})
+        joint = hashlib.sha256(" ".join(digests).encode()).hexdigest()
+        staged.digest = digests[0] if len(digests) == 1 else joint
+        if bench.warehouse.logs.reading_key_of(staged.digest) == key:
+            return
+        bench.database.execute(queries.statement("intake/create_rejected.sql"))
+        no_logs = []
+        for log in logs:
+            try:
+                self._read(log, recognise(log, settings.logs))
+            except NotALogError as error:
+                no_logs.append(error)
+            except duckdb.Error as error:
+                if not is_fault_of_file(error):
+                    raise
+                problem = f"it cannot be read ({cause_of(error)}). Mend it, or export it again."
+                raise log.error(problem) from None
+        if not self._formats:
+            nothing = NotALogError(located(self._name, None, "it holds no auction log."))
+            raise no_logs[0] if no_logs else nothing
+        if no_logs:
+            staged.notes.append(
+                f"{self._name}: passed over {len(no_logs)} part(s) that are no logs."
             )
-        except duckdb.InvalidInputException as error:
-            cause = str(error).partition("\n")[0].removeprefix("Invalid Input Error: ")
-            problem = f"it cannot be read ({cause}). Export it again as UTF-8 text."
-            raise LogError(located(log.name, None, problem)) from None
+        counts = bench.database.execute(queries.statement("intake/rejected_by_day.sql")).fetchall()
+        staged.source = Source(
+            staged.digest,
+            self._name,
+            shown(staged.file.resolve()),
+            ", ".join(self._formats),
+            key,
+            settings.timezone,
+            settings.logs.price_scale,
+            sum(part.file.rows for part in self._parts),
+            self._parts,
+            bench.store_table("from rejected", REJECTED_ROWS) if counts else None,
+            dict(counts),
+        )
 
-    if rejected is not None and not good:
-        first = rejected.row(0, named=True)
-        problem = f"{first['reason']}, and no other row is readable either. Mend the file."
-        raise LogError(located(log.name, first["line"], problem))
-    parts = [
-        SourcePart(day, part, warehouse.adopt(path, LOG_ROWS, day, rows))
-        for day, part, path, rows in good
-    ]
-    stored, by_day = None, {}
-    if rejected is not None:
-        rejected.write_parquet(scratch / "rejected.parquet")
-        stored = warehouse.adopt(scratch / "rejected.parquet", REJECTED_ROWS, None, len(rejected))
-        by_day = dict(rejected.group_by("log_day").len().iter_rows())
-    return Source(
-        log.digest, log.name, reading.format, reading_key(settings), parts, stored, by_day
-    )
+    def _open(self) -> list[OpenLog]:
+        bench, logs = self._bench, []
+        for name, path in unpack(self._staged.file, self._name, bench.scratch):
+            folder = bench.new_path()
+            folder.mkdir()
+            logs += open_logs(name, path, bench.settings.logs.encoding, bench.database, folder)
+            if logs and path == self._staged.file and not logs[0].survey.is_finished:
+                writing.wait_for_next_write(path)
+        return logs
 
+    def _read(self, log: OpenLog, reading: Reading) -> None:
+        bench, staged = self._bench, self._staged
+        typed = write_rows(log, reading, bench.settings)
+        if typed.is_clean:
+            parts = bench.store_file(typed.path, typed.columns, reading.log_detail)
+        else:
+            select = rows_select([typed.path], typed.columns, reading.log_detail)
+            parts = bench.store_rows(
+                f"{select} where reason is null", typed.columns, reading.log_detail
+            )
+            self._reject(log, reading, typed.path, has_rows=bool(parts))
+        self._parts += parts
+        self._formats[reading.format] = None
+        columns = [f"{name} = {theirs}" for name, theirs in reading.columns.items()]
+        staged.layouts.append(
+            f"{log.name}: {reading.format}; {reading.layout}"
+            + (f"\nColumns: {', '.join(columns)}" if columns else "")
+        )
+        if log.survey.encoding == GUESSED_ENCODING:
+            staged.notes.append(
+                f"{log.name}: it is not UTF-8, and was read as {GUESSED_ENCODING}. "
+                "If names look wrong, set logs.encoding."
+            )
 
-def _rejected(
-    database: duckdb.DuckDBPyConnection, log: OpenLog, reading: Reading, first_day: date | None
-) -> pl.DataFrame:
-    found = database.execute(queries.statement("logs/rejected_rows.sql"), {"first_day": first_day})
-    rows = pl.DataFrame(found.to_arrow_table())
-    blank = database.execute(queries.statement("logs/blank_lines.sql")).fetchnumpy()["line"]
-    position = rows["position"].to_numpy() + reading.header_lines
-    filled_above_blank = np.asarray(blank) - np.arange(1, len(blank) + 1)
-    rows = rows.with_columns(line=position + np.searchsorted(filled_above_blank, position))
-    if len(swallowing := rows.filter(pl.col("line_breaks") > 0)):
-        problem = "a quote is not closed, so the lines below it cannot be told apart. Mend it."
-        raise LogError(located(log.name, swallowing["line"][0], problem))
-    return rows.select(pl.lit(log.name).alias("file"), "line", "reason", "text", "log_day")
+    def _reject(self, log: OpenLog, reading: Reading, typed: Path, has_rows: bool) -> None:
+        database = self._bench.database
+        place = {"path": queries.exact_path(typed), "lines_above": reading.lines_above}
+        database.execute(queries.statement("intake/add_rejected.sql"), place | {"file": log.name})
+        found = database.execute(
+            queries.statement("intake/rejected_summary.sql"), {"file": log.name}
+        )
+        count, first_line, reason, last_line = found.fetchall()[0]
+        if not count:
+            return
+        is_fresh = writing.seconds_since_change(self._staged.file) < writing.PATIENCE_SECONDS
+        is_cut = not log.survey.is_finished and log.name == self._name
+        if has_rows and is_fresh and is_cut and last_line == count_lines(log.path):
+            self._staged.is_unfinished = True
+        if not has_rows:
+            problem = f"{reason}, and no other row is readable either. Mend the file."
+            raise log.error(problem, first_line)
+        others = f" {count - 1:,} more rows are in rejected_rows." if count > 1 else ""
+        self._staged.notes.append(located(log.name, first_line, f"{reason}.{others}"))

@@ -2,19 +2,21 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
-from datetime import date, timedelta
+from functools import partial
 from pathlib import Path
 
-from pipeline import queries
-from pipeline.errors import LogError, NotALogError
-from pipeline.graph.logs import LOG_ROWS
-from pipeline.intake.scan import changed_files, list_files, reading_key, stamp
-from pipeline.intake.staging import stage_log
-from pipeline.logs.files import open_log
+from pipeline.errors import NotALogError
+from pipeline.intake.corrections import CORRECTED, corrected_title, title
+from pipeline.intake.ledger import Ledger, open_ledger
+from pipeline.intake.revision import refiled, remainder
+from pipeline.intake.scan import changed_files, list_files, reading_key, shown, stamp
+from pipeline.intake.staging import Staged, stage_file
 from pipeline.settings import Settings
 from pipeline.storage.sources import SeenPath, Source
-from pipeline.storage.views import table_select
 from pipeline.storage.warehouse import Warehouse
+
+MapFiles = Callable[[Callable[[Path], Staged], list[Path]], Iterable[Staged]]
+"""Like `map`: it gives the results in order. The function can be pickled."""
 
 
 @dataclass
@@ -35,57 +37,126 @@ def take_in(
     settings: Settings,
     path: Path,
     track: Callable[[list[Path]], Iterable[Path]] = iter,
+    map_files: MapFiles = map,
 ) -> Intake:
-    intake, key = Intake(), reading_key(settings)
-    with warehouse.lock("intake"):
-        files = list_files(path)
-        sources, seen = warehouse.logs.sources(), warehouse.logs.seen_paths()
-        not_logs = {}
-        for file in track(changed_files(warehouse, settings, files)):
-            name, stamped = str(file.resolve()), stamp(file, key)
-            try:
-                with warehouse.scratch() as scratch:
-                    log = open_log(file, scratch)
-                    if log.digest not in sources or sources[log.digest].reading_key != key:
-                        source = stage_log(warehouse, settings, log, scratch)
-                        replaced = _replaced(source, sources, seen.get(name))
-                        warehouse.logs.commit_source(source, replaced)
-                        sources = {d: s for d, s in sources.items() if d not in replaced}
-                        sources[source.digest] = source
-                        intake.taken.append(source)
-                seen[name] = SeenPath(name, stamped, log.digest)
-                warehouse.logs.remember_path(seen[name])
-            except NotALogError as error:
-                intake.passed_over.append(file)
-                not_logs[str(error)] = SeenPath(name, stamped, None)
-            except LogError as error:
-                intake.errors.append(str(error))
-        if len(not_logs) == len(files):
-            intake.errors, intake.passed_over = list(not_logs), []
+    with open_ledger(warehouse, settings) as ledger:
+        taking, files = _Taking(ledger), list_files(path)
+        # New paths first: they show which old contents were only renamed.
+        changed = changed_files(warehouse, settings, files)
+        changed.sort(key=lambda file: shown(file.resolve()) in ledger.paths)
+        stage = partial(stage_file, warehouse.root, settings)
+        results = iter(map_files(stage, changed))
+        for _ in track(changed):
+            staged = next(results)
+            if taking.lacks_rows_of(staged):
+                staged = stage(staged.file)
+            taking.add(staged)
+        taking.finish(has_logs=len(taking.no_logs) < len(files))
+    return taking.intake
+
+
+class _Taking:
+    def __init__(self, ledger: Ledger) -> None:
+        self._ledger, self._key = ledger, reading_key(ledger.bench.settings)
+        self.intake = Intake()
+        self.no_logs: list[Staged] = []
+        self._titles = {title(source): key for key, source in ledger.sources.items()}
+
+    def lacks_rows_of(self, staged: Staged) -> bool:
+        """Whether content was not read because it was known, and has since been replaced."""
+        known = self._ledger.sources.get(staged.digest or "")
+        was_skipped = not (staged.source or staged.error or staged.is_unfinished)
+        return was_skipped and not (known and known.reading_key == self._key)
+
+    def add(self, staged: Staged) -> None:
+        if staged.is_unfinished:
+            if stamp(staged.file):
+                note = "it is still being written, or cut short, so it is left for the next run."
+                self.intake.notes.append(f"{shown(staged.file)}: {note}")
+            self._discard(staged.source)
+        elif isinstance(staged.error, NotALogError):
+            self.no_logs.append(staged)
+        elif staged.error:
+            self.intake.errors.append(str(staged.error))
         else:
-            for entry in not_logs.values():
-                warehouse.logs.remember_path(entry)
-        _settle_midnights(warehouse, sources.values(), {d for s in intake.taken for d in s.days})
-    return intake
+            self._commit(staged)
 
+    def finish(self, has_logs: bool) -> None:
+        ledger, settings = self._ledger, self._ledger.bench.settings
+        if has_logs:
+            self.intake.passed_over = [staged.file for staged in self.no_logs]
+            ledger.commit({}, [self._seen(staged, None) for staged in self.no_logs])
+        else:
+            self.intake.errors = [str(staged.error) for staged in self.no_logs]
+        wanted = (settings.timezone, settings.logs.price_scale)
+        behind = [s for s in ledger.sources.values() if (s.zone, s.price_scale) != wanted]
+        for source in behind:
+            ledger.commit({source.digest: refiled(ledger.bench, source)})
+        if count := sum(bool(source.parts) for source in behind):
+            self.intake.notes.append(
+                f"{count:,} log(s) that could not be read again were brought to the new time zone "
+                "and price scale from their stored rows."
+            )
 
-def _replaced(source: Source, sources: dict[str, Source], before: SeenPath | None) -> list[str]:
-    """A path's new content corrects its old content, unless it is of other days: a rotation."""
-    old = sources.get(before.digest or "") if before else None
-    is_corrected = old and old.digest != source.digest and old.days <= source.days
-    return [old.digest] if old and is_corrected else []
+    def _commit(self, staged: Staged) -> None:
+        ledger, notes = self._ledger, self.intake.notes
+        known = ledger.sources.get(staged.digest or "")
+        is_known = known is not None and known.reading_key == self._key
+        source = known if is_known else staged.source
+        assert source
+        if is_known:
+            self._discard(staged.source)
+        elif correction := ledger.sources.get(self._titles.get(title(source) + CORRECTED, "")):
+            notes.append(f"{source.file}: left out, because {correction.file} replaces it.")
+            self._discard(source)
+            ledger.commit({}, [self._seen(staged, None)])
+            return
 
+        changes = self._replaced(staged, source)
+        if not is_known:
+            changes[source.digest] = source
+            self._titles[title(source)] = source.digest
+            self.intake.taken.append(source)
+            notes += staged.notes
+            if not known and (late := source.days & ledger.expired):
+                notes.append(
+                    f"{source.file}: its rows of {len(late)} day(s) up to {max(late)} are left "
+                    "out, because the bids of those days are no longer kept."
+                )
+        ledger.commit(changes, [self._seen(staged, source.digest if source.parts else None)])
 
-def _settle_midnights(warehouse: Warehouse, sources: Iterable[Source], changed: set[date]) -> None:
-    """Note which auctions cross midnight, so that only those tie a day to its neighbours' logs."""
-    parts = [part for source in sources for part in source.parts]
-    one_day, known = timedelta(days=1), warehouse.logs.midnights()
-    unsettled = {part.day for part in parts} - set(known)
-    checksums = {}
-    with queries.connect() as database:
-        for day in unsettled | changed | {day - one_day for day in changed | unsettled}:
-            for view, wanted in (("tail", (day, "tail")), ("next_head", (day + one_day, "head"))):
-                files = [part.file for part in parts if (part.day, part.part) == wanted]
-                queries.create_view(database, view, table_select(LOG_ROWS, warehouse.root, files))
-            checksums[day] = database.sql(queries.statement("logs/midnight.sql")).fetchall()[0][0]
-    warehouse.logs.set_midnights(checksums)
+    def _replaced(self, staged: Staged, source: Source) -> dict[str, Source | None]:
+        ledger, changes = self._ledger, dict[str, Source | None]()
+        path = shown(staged.file.resolve())
+        old = ledger.sources.get(ledger.paths[path].digest or "") if path in ledger.paths else None
+        if old and old.digest != source.digest and source.parts and not self._is_elsewhere(old):
+            left = remainder(ledger.bench, old, source)
+            if left is not old:
+                changes[old.digest] = left
+            kept = left.rows_stored if left else 0
+            self.intake.notes.append(
+                f"{shown(staged.file)} has changed: of its earlier rows, "
+                f"{old.rows_stored - kept:,} are replaced, and {kept:,} stay as rotated away."
+            )
+        original = self._titles.get(corrected_title(source) or "", "")
+        if original in ledger.sources and original != source.digest:
+            changes[original] = None
+            self.intake.notes.append(f"{source.file} replaces {ledger.sources[original].file}.")
+        return changes
+
+    def _is_elsewhere(self, source: Source) -> bool:
+        """Whether some file still has this content."""
+        copies = (seen for seen in self._ledger.paths.values() if seen.digest == source.digest)
+        return any(stamp(Path(seen.path)) == seen.stamp for seen in copies)
+
+    def _seen(self, staged: Staged, digest: str | None) -> SeenPath:
+        path = shown(staged.file.resolve())
+        before = self._ledger.paths.get(path)
+        return SeenPath(
+            path, staged.stamp, self._key, digest or (before.digest if before else None)
+        )
+
+    def _discard(self, source: Source | None) -> None:
+        files = [*(part.file for part in source.parts), source.rejected] if source else []
+        for file in filter(None, files):
+            (self._ledger.bench.warehouse.root / file.path).unlink(missing_ok=True)

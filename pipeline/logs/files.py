@@ -1,66 +1,115 @@
-"""Open a log file: unpack it, and name it by its content."""
+"""Open one unpacked file for the formats to look at."""
 
-import bz2
-import gzip
-import hashlib
-import shutil
-import zlib
-from collections.abc import Callable
+import csv
+import os
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
-import zstandard
+import duckdb
 
+from pipeline import queries
 from pipeline.errors import LogError, located
+from pipeline.logs.text import BLOCK, MAX_LINE_BYTES, Survey, survey, tidied
+from pipeline.spelling.text import marked_encoding
+from pipeline.spelling.workbook import is_workbook, worksheets
 
-_BLOCK = 1 << 22
-_HEAD = 1 << 16
-_UNPACKERS: dict[bytes, Callable[[Path], Any]] = {
-    b"\x1f\x8b": gzip.open,
-    b"BZh": bz2.open,
-    b"\x28\xb5\x2f\xfd": zstandard.open,
-}
+if TYPE_CHECKING:
+    from pipeline.logs.tables import Table
 
 
-@dataclass(frozen=True)
+@dataclass
 class OpenLog:
     name: str
     """The file as the user knows it."""
 
     path: Path
-    """Its unpacked content."""
+    """Its content: Parquet, or tidy text."""
 
-    digest: str
+    survey: Survey
     head: str
-    """The first 64 KB, as text."""
+    """The first megabyte of text."""
 
-    has_quotes: bool
+    database: duckdb.DuckDBPyConnection
+    scratch: Path
+    is_parquet: bool = False
+
+    @cached_property
+    def tables(self) -> "list[Table]":
+        """Each way to see the file as named columns."""
+        from pipeline.logs.tables import find_tables
+
+        return find_tables(self)
+
+    def error(self, problem: str, line: int | None = None) -> LogError:
+        return LogError(located(self.name, line, problem))
+
+    def bind_text(self, path: Path | None = None) -> None:
+        """Name the file to the statements that read lines."""
+        if self.survey.longest_line > MAX_LINE_BYTES:
+            raise self.error(
+                f"a line is longer than the limit of {MAX_LINE_BYTES >> 20} MiB. "
+                "Write one record a line."
+            )
+        longest = max(self.survey.longest_line, BLOCK) + BLOCK
+        queries.set_variables(
+            self.database,
+            path=queries.exact_path(path or self.path),
+            max_line=longest,
+            buffer=4 * longest,
+        )
 
 
-def open_log(path: Path, scratch: Path) -> OpenLog:
-    try:
-        content = _unpacked(path, scratch)
-        hasher, has_quotes = hashlib.sha256(), False
-        with content.open("rb") as file:
-            head = file.read(_HEAD)
-            file.seek(0)
-            while block := file.read(_BLOCK):
-                hasher.update(block)
-                has_quotes = has_quotes or b'"' in block
-    except (OSError, EOFError, zlib.error, zstandard.ZstdError) as error:
-        problem = f"it cannot be read ({error}). Copy or export it again."
-        raise LogError(located(path, None, problem)) from None
-    text = head.decode("utf-8-sig", errors="replace")
-    return OpenLog(str(path), content, hasher.hexdigest(), text, has_quotes)
-
-
-def _unpacked(path: Path, scratch: Path) -> Path:
+def open_logs(
+    name: str, path: Path, code_page: str | None, database: duckdb.DuckDBPyConnection, scratch: Path
+) -> list[OpenLog]:
+    """The file itself, or each worksheet of a workbook."""
     with path.open("rb") as file:
-        start = file.read(4)
-    for magic, unpack in _UNPACKERS.items():
-        if start.startswith(magic):
-            with unpack(path) as packed, (scratch / "unpacked").open("wb") as target:
-                shutil.copyfileobj(packed, target, _BLOCK)
-            return scratch / "unpacked"
-    return path
+        start = file.read(400)
+    if is_workbook(start):
+        return _worksheets(name, path, database, scratch)
+    if not (str(path).isprintable() and (os.sep == "\\" or "\\" not in str(path))):
+        # DuckDB takes only paths in Unicode, and splits them at backslashes.
+        (scratch / "link").symlink_to(path.resolve())
+        path = scratch / "link"
+    if start.startswith(b"PAR1"):
+        found = Survey(survey(path).digest, "binary", is_ascii=False, has_spaces=True)
+        return [OpenLog(name, path, found, "", database, scratch, is_parquet=True)]
+    if (
+        start.count(0) > 2
+        and b"\n" not in start.partition(b"\0")[0][8:]
+        and not marked_encoding(start)
+    ):
+        # Pictures and the like are not worth decoding.
+        return [OpenLog(name, path, Survey(), "\ufffd", database, scratch)]
+    path, found = tidied(path, scratch / "tidy", code_page)
+    return [OpenLog(name, path, found, _head(path), database, scratch)]
+
+
+def _head(path: Path) -> str:
+    with path.open("rb") as file:
+        return file.read(BLOCK).decode(errors="ignore")
+
+
+def _worksheets(
+    name: str, path: Path, database: duckdb.DuckDBPyConnection, scratch: Path
+) -> list[OpenLog]:
+    logs, digest = [], survey(path).digest
+    try:
+        for number, rows in enumerate(worksheets(path.read_bytes()), 1):
+            folder = scratch / f"sheet_{number}"
+            folder.mkdir()
+            with (folder / "cells").open("w", encoding="utf-8", newline="") as file:
+                flat = ([" ".join(cell.splitlines()) for cell in row] for row in rows)
+                csv.writer(file, lineterminator="\n").writerows(flat)
+            text, found = tidied(folder / "cells", folder / "tidy", None)
+            found.digest, found.encoding = digest, "workbook"
+            shown = name if number == 1 else f"{name} (sheet {number})"
+            logs.append(OpenLog(shown, text, found, _head(text), database, folder))
+    except ValueError as error:
+        if name.lower().endswith((".xlsx", ".xlsm", ".xls", ".ods")):
+            problem = f"it cannot be read as a workbook ({error}). Save it again, or as CSV."
+            raise LogError(located(name, None, problem)) from None
+        return []
+    return logs

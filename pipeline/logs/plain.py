@@ -1,78 +1,107 @@
-"""Plain logs: a header, then a row for each bid or for each auction."""
+"""Plain logs: named columns, and a row for each bid or for each auction."""
 
-import csv
-import re
+from duckdb import CaseExpression, ConstantExpression, Expression
+from duckdb import FunctionExpression as Function
 
-from pipeline.errors import LogError, located
-from pipeline.logs.delimited import Layout, column, json_object, read_delimited
 from pipeline.logs.files import OpenLog
 from pipeline.logs.reading import LogDetail, Reading
+from pipeline.logs.tables import Table
 from pipeline.settings.logs import LogSettings
+from pipeline.spelling.text import squashed
 
 ALIASES = {
-    "auction_id": ("auction", "requestid"),
-    "timestamp": ("ts", "time", "datetime", "eventtime"),
-    "slot": ("slotid", "adslot", "adunit", "adunitid", "adunitcode", "placement", "tagid"),
-    "bidder": ("bidderid", "biddercode", "buyer", "dsp", "advertiser"),
-    "bid": ("bidprice", "bidcpm", "cpm"),
-    "top_bid": ("highestbid", "firstbid", "winningbid"),
-    "second_bid": ("secondhighestbid",),
-    "bid_count": ("numbids",),
-    "floor": ("floorprice", "bidfloor", "reserve", "reserveprice"),
-    "payment": ("payprice", "clearingprice", "paid"),
+    "auction_id": ("auction", "requestid", "bidrequestid"),
+    "timestamp": ("ts", "datetime", "eventtime", "eventtimestamp", "auctiontime", "time", "date"),
+    "slot": (
+        "slotid", "adslot", "adslotid", "adunit", "adunitid", "adunitcode", "placement",
+        "placementid", "tagid",
+    ),
+    "bidder": ("bidderid", "biddercode", "biddername", "buyer", "buyerid", "dsp", "advertiser"),
+    "bid": ("bidprice", "bidcpm", "bidamount", "bidvalue", "cpm"),
+    "top_bid": ("highestbid", "firstbid", "winningbid", "bid1"),
+    "second_bid": ("secondhighestbid", "bid2"),
+    "bid_count": ("numbids", "nbids", "numberofbids"),
+    "floor": ("floorprice", "floorcpm", "bidfloor", "reserve", "reserveprice"),
+    "payment": ("payprice", "clearingprice", "paidprice", "pricepaid", "winprice", "paid"),
     "auction_type": (),
-    "currency": ("cur",),
+    "currency": ("cur", "currencycode", "bidcurrency"),
+    "floor_currency": ("bidfloorcur", "floorcur"),
     "arm": (),
     "size": ("adsize",),
-    "country": (),
-    "device": ("devicetype",),
-}
+    "country": ("countrycode",),
+    "device": ("devicetype", "devicecategory"),
+}  # fmt: skip
 REQUIRED: dict[LogDetail, tuple[str, ...]] = {
     "all_bids": ("auction_id", "timestamp", "slot", "bidder", "bid"),
     "top_two": ("timestamp", "slot", "top_bid", "second_bid"),
+    "payments": ("timestamp", "slot", "payment"),
+}
+_UNUSED = {
+    "all_bids": ("top_bid", "second_bid", "bid_count"),
+    "top_two": ("bid", "bidder"),
+    "payments": ("bidder",),
 }
 
 
 def recognise(log: OpenLog, settings: LogSettings) -> Reading | None:
-    first_line = re.split(r"[\r\n]", log.head, maxsplit=1)[0]
-    delimiter = max(",\t;|", key=first_line.count)
-    header = [_plain(name) for name in next(csv.reader([first_line], delimiter=delimiter), [])]
-    positions = _match_columns(header, settings)
-    detail: LogDetail = "top_two" if {"top_bid", "second_bid"} & set(positions) else "all_bids"
-    if set(REQUIRED["all_bids"]) <= set(positions):
-        detail = "all_bids"
-    missing = [name for name in REQUIRED[detail] if name not in positions]
-    if len(REQUIRED[detail]) - len(missing) < 2:
+    if not log.tables:
+        return None
+    table = max(log.tables, key=lambda table: len(_match_columns(table, settings)))
+    keys = _match_columns(table, settings)
+    detail = _detail(set(keys))
+    missing = [name for name in REQUIRED[detail] if name not in keys]
+    found = set(REQUIRED[detail]) - set(missing)
+    # Reports and plans have dates, slots and prices too.
+    is_report = keys.get("timestamp") == "date" and "auction_id" not in keys
+    if missing and (len(found) < 2 or found == {"timestamp", "slot"} or is_report):
         return None
     if missing:
-        problem = (
+        raise log.error(
             f"no column {' or '.join(f'`{name}`' for name in missing)}. Add it, or name the "
-            f'column that holds it in the settings: [logs.columns] {missing[0]} = "...".'
+            f'column that holds it in the settings: [logs.columns] {missing[0]} = "...".',
+            table.header_line,
         )
-        raise LogError(located(log.name, 1, problem))
+    if table.layout and (twice := [key for key in keys.values() if table.keys.count(key) > 1]):
+        raise log.error(f"two columns are named `{twice[0]}`. Rename one.", table.header_line)
 
-    unused = ("top_bid", "second_bid", "bid_count") if detail == "all_bids" else ("bid", "bidder")
-    fields = {
-        "bid" if name == "top_bid" else name: column(position)
-        for name, position in positions.items()
-        if name not in unused
+    keys = {
+        "bid" if name == "top_bid" else name: key
+        for name, key in keys.items()
+        if name not in _UNUSED[detail]
     }
-    kept = [name for name in settings.attributes if _plain(name) in header]
-    fields["attributes"] = json_object({name: column(header.index(_plain(name))) for name in kept})
-    layout = Layout(delimiter, len(header), header_lines=1, is_quoted=True)
-    return Reading("plain", detail, 1, lambda db: read_delimited(db, log, layout, fields))
+    computed = table.attributes(settings.attributes)
+    if keys["timestamp"] == "time" and "date" in table.keys:
+        computed["timestamp"] = _dated(table.column("date"), table.column("time"))
+    return table.reading("plain", detail, keys, computed)
 
 
-def _plain(name: str) -> str:
-    return re.sub(r"[\s_\-]", "", name).casefold()
+def _detail(found: set[str]) -> LogDetail:
+    if found >= set(REQUIRED["all_bids"]):
+        return "all_bids"
+    if found & {"top_bid", "second_bid"}:
+        return "top_two"
+    shows_bids = "bid" in found or found >= {"auction_id", "bidder"}
+    return "payments" if "payment" in found and not shows_bids else "all_bids"
 
 
-def _match_columns(header: list[str], settings: LogSettings) -> dict[str, int]:
-    """The position of each known column: by the settings, its own name, or else an alias."""
-    mapped = {str(name): theirs for name, theirs in settings.columns.items()}
-    positions = {}
+def _match_columns(table: Table, settings: LogSettings) -> dict[str, str]:
+    """The column of each field: by the settings, its own name, or else an alias."""
+    mapped = {str(name): squashed(theirs) for name, theirs in settings.columns.items()}
+    keys = {name: key for name, key in mapped.items() if key in table.keys}
+    free = set(table.keys) - set(keys.values())
     for name, aliases in ALIASES.items():
-        candidates = [_plain(mapped.get(name, name)), _plain(name), *aliases]
-        if found := next((candidate for candidate in candidates if candidate in header), None):
-            positions[name] = header.index(found)
-    return positions
+        if name == "bid" and {"auction_id", "bidder"} <= set(keys):
+            aliases = (*aliases, "price")
+        for key in (squashed(name), *aliases):
+            if key in free:
+                keys.setdefault(name, key)
+    return keys
+
+
+def _dated(date: Expression, time: Expression) -> Expression:
+    """A time of day with the date from the column beside it."""
+    is_clock = Function("regexp_matches", time, ConstantExpression(r"^ *\d\d?:"))
+    joined = Function(
+        "concat", Function("trim", date), ConstantExpression(" "), Function("trim", time)
+    )
+    return CaseExpression(is_clock, joined).otherwise(time)

@@ -1,35 +1,64 @@
 """What a format hands over: records of text under common names, for sql/logs/typed_rows.sql."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 import duckdb
-from duckdb import ConstantExpression, Expression
+from duckdb import ColumnExpression, ConstantExpression, Expression
 
 LogDetail = Literal["all_bids", "top_two", "payments", "one_buyer"]
 
 FIELDS = (
     "auction_id", "timestamp", "slot", "bidder", "bid", "second_bid", "bid_count", "floor",
-    "payment", "currency", "auction_type", "arm", "size", "country", "device", "attributes",
-    "defect",
+    "payment", "currency", "floor_currency", "is_floor_hidden", "auction_type", "item", "arm",
+    "size", "country", "device", "attributes",
 )  # fmt: skip
-"""In a row for a whole auction `bid` is the top bid. `defect` says why a record is misshapen."""
+"""In a row for a whole auction `bid` is the top bid. See LOG_ROWS for the rest."""
 
 
 @dataclass(frozen=True)
 class Reading:
+    """How to read one file.
+
+    A file is first read quickly, which fails at the first row that is out of the ordinary. It is
+    then read with care: more slowly, with every spelling understood and every line accounted for.
+    """
+
     format: str
     log_detail: LogDetail
-    header_lines: int
-    records: Callable[[duckdb.DuckDBPyConnection], duckdb.DuckDBPyRelation]
-    """Gives `FIELDS` as text, and `line_breaks` inside the record, in the file's order."""
+    rows: Callable[[bool], duckdb.DuckDBPyRelation]
+    """The format's own columns, read with care or not, and `line` and `defect`.
+
+    `defect` says why a record is misshapen; it is '' for one that is merely no auction.
+    `line` is null where each row is the next line after `lines_above`.
+    """
+
+    fields: dict[str, Expression]
+    """Those of `FIELDS` that the file has, and `defect` to replace that of the rows."""
+
+    layout: str
+    columns: dict[str, str] = field(default_factory=dict)
+    """The file's name for each field, to show the user."""
+
+    lines_above: int = 0
+    scales: dict[str, float] = field(default_factory=dict)
+    """What brings `bid` or `payment` to CPM."""
+
+    is_line_a_row: bool = False
+    """Whether a quick read should give as many rows as there are lines."""
+
+    decimal_mark: Literal[".", ","] | None = None
+    """The mark to assume where no number shows it."""
+
+    def records(self, with_care: bool) -> duckdb.DuckDBPyRelation:
+        """`FIELDS` as text; the ones that the format lacks are null."""
+        missing = ConstantExpression(None)
+        columns = [self.fields.get(name, missing).cast("varchar").alias(name) for name in FIELDS]
+        defect = self.fields.get("defect", ColumnExpression("defect")).alias("defect")
+        return self.rows(with_care).select(*columns, defect, ColumnExpression("line"))
 
 
-def as_records(
-    rows: duckdb.DuckDBPyRelation, fields: dict[str, Expression], line_breaks: Expression
-) -> duckdb.DuckDBPyRelation:
-    """Project a format's own columns onto `FIELDS`; the ones that it lacks are null."""
-    missing = ConstantExpression(None)
-    columns = [fields.get(name, missing).cast("varchar").alias(name) for name in FIELDS]
-    return rows.select(*columns, line_breaks.alias("line_breaks"))
+def named(*names: str) -> dict[str, Expression]:
+    """Fields that a format's statement already gives under their own names."""
+    return {name: ColumnExpression(name) for name in names}

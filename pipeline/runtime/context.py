@@ -1,5 +1,6 @@
 """What a step is given: its day, its settings and a database of just its inputs."""
 
+import shutil
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from datetime import date
@@ -12,6 +13,7 @@ import polars as pl
 
 from pipeline import queries
 from pipeline.graph import TABLES
+from pipeline.intake.stored import DayLogs
 from pipeline.settings import Settings
 from pipeline.storage.records import CheckResult
 from pipeline.storage.views import conformed
@@ -92,10 +94,11 @@ class Reader:
 class DayContext(Reader):
     """A reader that also collects a stage's results. They are stored only if the step returns."""
 
-    rejected_rows: int = 0
-    """For stages that read logs: the unreadable rows that count against the day."""
+    logs: DayLogs | None = None
+    """For stages that read logs."""
 
     written: dict[str, tuple[Path, int]] = field(default_factory=dict)
+    linked: list[tuple[str, tuple[Path, int]]] = field(default_factory=list)
     checks: list[CheckResult] = field(default_factory=list)
     figures: dict[str, float] = field(default_factory=dict)
     """Headline numbers, which the Dagster UI plots over days."""
@@ -110,6 +113,16 @@ class DayContext(Reader):
     def write_query(self, table: str, statement: str, **parameters: object) -> None:
         """Give a table the result of a file under sql/, without passing it through Python."""
         self._write(table, queries.statement(statement), parameters)
+
+    def link(self, table: str, stored: Path, rows: int) -> None:
+        """Add a stored file to a table that has a `condition`, without copying it if possible."""
+        path = self.scratch / f"{table}_{len(self.linked)}.parquet"
+        try:
+            path.hardlink_to(stored)
+            path.touch()  # An old file that the manifest does not yet list would be swept away.
+        except OSError:
+            shutil.copyfile(stored, path)
+        self.linked.append((table, (path, rows)))
 
     def check(self, name: str, is_passed: bool, message: str = "") -> None:
         self.checks.append(CheckResult(name, bool(is_passed), message))

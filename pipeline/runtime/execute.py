@@ -44,7 +44,7 @@ def _build(
             context.database.close()
     files = [
         warehouse.adopt(path, TABLES[name], day, rows)
-        for name, (path, rows) in context.written.items()
+        for name, (path, rows) in (*context.written.items(), *context.linked)
         if rows
     ]
     checks = _declared_checks(stage, context.checks)
@@ -90,8 +90,11 @@ def _context(
         if wanted.span == "plan_in_force" and days:
             context.plan_day = days[0]
     if stage.reads_logs:
-        context.views |= state.logs.views(day)
-        context.rejected_rows = state.logs.rejected_rows(day)
+        if not warehouse.logs.is_filed_under(settings.timezone, state.settings.logs.price_scale):
+            raise SlotyieldError(
+                "The time zone or the price scale has changed. Run `slotyield run`."
+            )
+        context.logs = state.logs.of_day(day)
     return context
 
 

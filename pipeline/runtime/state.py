@@ -68,7 +68,7 @@ class State:
             for d in self.input_days(wanted, day)
         ]
         user_data = stage.user_data(self.settings, day) if stage.user_data else None
-        logs = self.logs.key(day) if stage.reads_logs else None
+        logs = self.logs.key(day, self.settings) if stage.reads_logs else None
         return digest([str(day), self._recipes[stage.name], inputs, repr(user_data), logs])
 
     def is_due(self, stage: Stage, day: date) -> bool:

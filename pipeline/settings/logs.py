@@ -1,13 +1,24 @@
-from typing import Literal
+import codecs
+import re
+from pathlib import Path
+from typing import Any, Literal
 
-from pydantic import Field
+from pydantic import Field, field_validator
 
 from pipeline.settings.section import Section, SettingsPath
+from pipeline.spelling.text import squashed
 
 LogColumn = Literal[
     "auction_id", "timestamp", "slot", "bidder", "bid", "top_bid", "second_bid", "bid_count",
-    "floor", "payment", "auction_type", "currency", "arm", "size", "country", "device",
+    "floor", "payment", "auction_type", "currency", "floor_currency", "arm", "size", "country",
+    "device",
 ]  # fmt: skip
+
+_PERSONAL = re.compile(
+    r".*(cookie|useragent|address|email|userid|visitorid|deviceid|advertisingid|ipinyouid).*"
+    r"|(client|user|remote|device|visitor)?(ip(v[46])?|ua|addr)|uid|u?ifa|idfa|gaid|ppid"
+    r"|publisherprovidedid|buyeruid|xforwardedfor"
+)
 
 
 class LogSettings(Section):
@@ -22,11 +33,43 @@ class LogSettings(Section):
     price_scale: float = Field(1.0, gt=0)
     """What a logged price is multiplied by to give CPM."""
 
+    gam_bid_scale: float = Field(1.0, gt=0)
+    """A further factor for Ad Manager's `BidPrice` alone: 1000 if yours is per impression."""
+
+    rates: SettingsPath = Path("rates.csv")
+    """The dated rates of other currencies, needed only if the logs have any."""
+
     columns: dict[LogColumn, str] = Field({}, examples=[{"slot": "Placement"}])
     """Your logs' names for columns that are not recognised."""
 
     attributes: tuple[str, ...] = Field((), examples=[["section"]])
     """Further columns to keep, for contracts to target."""
+
+    encoding: str | None = Field(None, examples=["cp1250"])
+    """The code page of logs that are not Unicode. Unset, Western text is read as Windows-1252."""
+
+    date_order: Literal["day_first", "month_first"] | None = Field(None, examples=["day_first"])
+    """How to read 03/04/2026. Unset, each file must show it by a day above 12."""
+
+    decimal_mark: Literal[".", ","] | None = Field(None, examples=["."])
+    """How to read 1,234. Unset, each file's other prices show it."""
+
+    @field_validator("columns", "attributes")
+    @classmethod
+    def _not_personal(cls, names: Any) -> Any:
+        for name in names.values() if isinstance(names, dict) else names:
+            if _PERSONAL.fullmatch(squashed(name)):
+                raise ValueError(f"`{name}` identifies a visitor, and is never stored; remove it")
+        return names
+
+    @field_validator("encoding")
+    @classmethod
+    def _known_encoding(cls, name: str | None) -> str | None:
+        try:
+            "a".encode(name or "utf-8")
+        except LookupError:
+            raise ValueError("it is no encoding; use a name such as cp1250 or shift_jis") from None
+        return name and codecs.lookup(name).name
 
 
 class CheckSettings(Section):

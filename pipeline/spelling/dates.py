@@ -26,6 +26,8 @@ def readings(text: str) -> dict[DateOrder, date]:
         return {"day_first": serial, "month_first": serial}
     if re.fullmatch(r"\d{8}", text):
         parts = [text[:4], text[4:6], text[6:]]
+    if re.fullmatch(r"\d\d-\d\d-\d\d", text):  # The year may come first or last.
+        return {}
     if len(parts) != 3 or sum(part.isdigit() for part in parts) + len(names[:1]) != 3:
         return {}
     first, second, third = (str(_MONTHS.index(p[:3]) + 1) if p in names else p for p in parts)

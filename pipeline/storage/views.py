@@ -10,6 +10,11 @@ from pipeline.storage.records import StoredFile
 
 def table_select(table: Table, root: Path, files: Iterable[StoredFile]) -> str:
     """All rows of the files. Columns that were added after a file was written are null."""
+    select = _scan(table, root, files)
+    return f"{conformed(table, select)} where {table.condition}" if table.condition else select
+
+
+def _scan(table: Table, root: Path, files: Iterable[StoredFile]) -> str:
     by_signature: dict[str, list[Path]] = {}
     for file in files:
         by_signature.setdefault(file.signature, []).append(root / file.path)

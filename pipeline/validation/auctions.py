@@ -1,11 +1,26 @@
 """What a day's auctions must satisfy before anything is planned from them."""
 
+import math
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from pipeline.settings import Settings
 from pipeline.storage.records import CheckResult
 from pipeline.validation.engine import Expectation, validate
+
+_MOST_FLOOR_TO_PRICE = 100
+# Orders of magnitude, only to judge whether a price could be a CPM.
+_UNITS_TO_THE_DOLLAR = {
+    currency: units
+    for units, currencies in (
+        (10, "BRL CNY CZK DKK EGP HKD MXN NOK PHP SEK THB TRY TWD UAH ZAR"),
+        (100, "BDT HUF INR ISK JPY KES KZT LKR PKR RSD RUB"),
+        (1000, "ARS CLP COP KRW NGN"),
+        (10_000, "IDR VND"),
+    )
+    for currency in currencies.split()
+}
 
 
 @dataclass(frozen=True)
@@ -17,10 +32,14 @@ class _Rule:
 
 
 def check_auctions(
-    views: dict[str, str], facts: dict[str, Any], limit: float, currency: str, scratch: Path
+    views: dict[str, str],
+    facts: dict[str, Any],
+    without_rate: list[str],
+    settings: Settings,
+    scratch: Path,
 ) -> list[CheckResult]:
     """Check the views `auctions` and `day_facts`. `facts` is the latter's row, for messages."""
-    rules = _rules(facts, limit, currency)
+    rules = _rules(facts, without_rate, settings)
     suites = {
         "day_facts": [expectation for rule in rules for expectation in rule.on_facts],
         "auctions": [expectation for rule in rules for expectation in rule.on_auctions],
@@ -38,7 +57,43 @@ def _at_most(column: str, limit: float = 0) -> Expectation:
     return "ExpectColumnMaxToBeBetween", {"column": column, "max_value": limit}
 
 
-def _rules(facts: dict[str, Any], limit: float, currency: str) -> list[_Rule]:
+def scale_warning(facts: dict[str, Any], currency: str) -> str | None:
+    """What is wrong, if a day's prices seem to be in another unit than CPM."""
+    usual, ratio = facts["usual_price"], facts["floor_to_price"] or 0
+    low, high = _plausible_prices(currency)
+    gam = "(for Ad Manager's BidPrice, see logs.gam_bid_scale)"
+    if usual and not low <= usual <= high:
+        thousands = max(1, round(abs(math.log(usual / math.sqrt(low * high), 1000))))
+        factor = 1000.0 ** (thousands if usual < low else -thousands)
+        return (
+            f"A usual price is {usual:.3g} {currency} per thousand impressions, which looks "
+            f"{1000**thousands:,} times too {'low' if usual < low else 'high'}. If the logs are "
+            f"not in CPM, multiply logs.price_scale by {factor:g} {gam}."
+        )
+    if ratio > _MOST_FLOOR_TO_PRICE:
+        return (
+            f"Floors are usually {ratio:,.0f} times the top bid, so the two seem to be in "
+            f"different units. Log both as CPM {gam}."
+        )
+    return None
+
+
+def _plausible_prices(currency: str) -> tuple[float, float]:
+    unit = _UNITS_TO_THE_DOLLAR.get(currency, 1)
+    return 0.01 * unit, 200 * unit
+
+
+def _scale_rule(facts: dict[str, Any], currency: str) -> _Rule:
+    low, high = _plausible_prices(currency)
+    between = {"column": "usual_price", "min_value": low, "max_value": high}
+    expected = [("ExpectColumnMaxToBeBetween", between)] if facts["usual_price"] else []
+    if facts["floor_to_price"]:
+        expected.append(_at_most("floor_to_price", _MOST_FLOOR_TO_PRICE))
+    return _Rule("prices_look_like_cpm", scale_warning(facts, currency) or "", expected)
+
+
+def _rules(facts: dict[str, Any], without_rate: list[str], settings: Settings) -> list[_Rule]:
+    limit, currency = settings.checks.max_rejected_share, settings.currency
     keys, prices = ("auction_id", "slot", "ts"), ("top_bid", "second_bid", "floor", "payment")
     has_rows = facts["auctions"] > 0
     return [
@@ -58,11 +113,12 @@ def _rules(facts: dict[str, Any], limit: float, currency: str) -> list[_Rule]:
         ),
         _Rule(
             "prices_are_usable",
-            f"{facts['foreign_rows']:,} rows are in {facts['foreign_currency']}, not {currency}. "
-            "Set `currency`, or convert the log."
-            if facts["foreign_rows"]
+            f"Some prices are in {' and '.join(without_rate)}, with no rate to {currency} on or "
+            f"before this day. Set `currency`, or add a row of date, currency and rate to "
+            f"{settings.logs.rates.name} (logs.rates)."
+            if without_rate
             else "Some prices are negative.",
-            [_at_most("foreign_rows")],
+            [_at_most("currencies_without_rate")],
             [
                 ("ExpectColumnMinToBeBetween", {"column": price, "min_value": 0})
                 for price in (prices if has_rows else ())
@@ -73,6 +129,17 @@ def _rules(facts: dict[str, Any], limit: float, currency: str) -> list[_Rule]:
             f"{facts['paid_above_bid']:,} auctions paid more than the top bid, and "
             f"{facts['paid_below_floor']:,} less than the floor. They are kept as logged.",
             [_at_most("paid_above_bid"), _at_most("paid_below_floor")],
+        ),
+        _scale_rule(facts, currency),
+        _Rule(
+            "sales_count_once",
+            f"{facts['paid_twice']:,} auctions state two different payments, and only the higher "
+            "counts. Give each sale of a slot its own auction_id."
+            if facts["paid_twice"]
+            else f"{facts['mixed_slots']:,} slots, such as {facts['mixed_example']}, are in a log "
+            "of bids and in a log of payments whose keys differ. If both show the same auctions, "
+            "these count twice: withdraw one with `slotyield forget`.",
+            [_at_most("paid_twice"), _at_most("mixed_slots")],
         ),
         _Rule(
             "log_is_representative",

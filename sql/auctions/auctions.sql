@@ -1,76 +1,65 @@
--- One row per auction. A bidder's highest bid is its only one, and a stated payment is kept.
-with bid_rows as not materialized (
-    select * from day_rows where log_detail = 'all_bids'
-),
-
-offers as (
-    select
-        auction_id,
-        slot,
-        min(ts) as ts,
-        max(bid) as bid,
-        count(bid) as logged_bids,
-        max(floor) as floor,
-        max(payment) as payment,
-        max(auction_type) as auction_type,
-        max(arm) as arm,
-        max(size) as size,
-        max(country) as country,
-        max(device) as device,
-        max(attributes) as attributes
-    from bid_rows
-    where bidder is not null
-    group by auction_id, slot, bidder
-
-    union all
-
-    -- Bids without a name are taken to be from different bidders.
-    select
-        auction_id, slot, ts, bid, (bid is not null)::bigint as logged_bids, floor, payment,
-        auction_type, arm, size, country, device, attributes
-    from bid_rows
-    where bidder is null
-),
-
-gathered as (
-    select
-        auction_id,
-        slot,
-        min(ts) as ts,
-        count(bid) as bid_count,
-        max(bid, 2)[1] as top_bid,
-        max(bid, 2)[2] as second_bid,
-        sum(logged_bids) - count(bid) as repeat_bids,
-        max(floor) as floor,
-        max(payment) as payment,
-        max(auction_type) as auction_type,
-        'all_bids' as log_detail,
-        max(arm) as arm,
-        max(size) as size,
-        max(country) as country,
-        max(device) as device,
-        max(attributes) as attributes
-    from offers
+-- One row per auction. A stated payment is kept.
+with payments as (
+    select auction_id, slot, max(payment) as paid
+    from whole_auctions
+    where log_detail = 'payments'
     group by auction_id, slot
+),
+
+-- Ad Manager's impressions are the outcomes of the auctions in its bids file, under the same key.
+joined as (
+    select
+        auction_id, slot, ts, bid_count, top_bid, second_bid, repeat_bids, floor, is_floor_hidden,
+        coalesce(paid, payment) as payment, auction_type, 'all_bids' as log_detail, arm, size,
+        country, device, attributes
+    from bid_auctions
+    left join payments using (auction_id, slot)
 
     union all
 
     select
         auction_id, slot, ts, bid_count, bid as top_bid, second_bid, 0 as repeat_bids, floor,
-        payment, auction_type, log_detail, arm, size, country, device, attributes
-    from day_rows
-    where log_detail <> 'all_bids'
+        false as is_floor_hidden, payment, auction_type, log_detail, arm, size, country, device,
+        attributes
+    from whole_auctions
+    anti join (select auction_id, slot, 'payments' as log_detail from gathered)
+        using (auction_id, slot, log_detail)
+),
+
+-- Prebid.js logs a floor only on a bid. Where nobody bid, it is that of the arm's other auctions.
+floors as (
+    select slot, arm, hour(local_time(ts)) as hour, quantile_disc(floor, 0.5) as usual_floor
+    from (select slot, arm, ts, coalesce(floor, 0) as floor, is_floor_hidden from gathered)
+    where getvariable('has_is_floor_hidden') and not is_floor_hidden and arm is not null
+    group by all
+),
+
+floored as (
+    select
+        joined.* replace (
+            coalesce(auction_type, getvariable('auction_type')) as auction_type,
+            case when is_floor_hidden then coalesce(hourly.usual_floor, daily.usual_floor) else floor end
+                as floor
+        )
+    from joined
+    left join floors as hourly
+        on hourly.slot = joined.slot and hourly.arm = joined.arm
+        and hourly.hour = hour(local_time(ts))
+    left join (
+        select slot, arm, quantile_disc(usual_floor, 0.5) as usual_floor from floors group by all
+    ) as daily on daily.slot = joined.slot and daily.arm = joined.arm
 ),
 
 ruled as (
     select
-        * replace (coalesce(auction_type, $auction_type) as auction_type),
+        *,
         case
             when top_bid is null or top_bid = 0 or top_bid < floor then null
-            when coalesce(auction_type, $auction_type) = 'first_price' then top_bid
+            when log_detail = 'one_buyer' then null
+            when auction_type = 'first_price' then top_bid
             else greatest(second_bid, floor, 0)
         end as rule_payment
-    from gathered
+    from floored
 )
 
 select
@@ -86,7 +75,7 @@ select
     coalesce(payment, rule_payment, 0) as payment,
     coalesce(
         payment > 0 or coalesce(payment, rule_payment) = rule_payment
-            or log_detail in ('payments', 'one_buyer'),
+            or log_detail = 'one_buyer' and payment is not null,
         false
     ) as is_sold,
     repeat_bids,

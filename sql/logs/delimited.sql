@@ -1,6 +1,5 @@
--- Every record of a delimited file as text, in columns c0, c1, ... and one spare column.
--- A missing field is null and an empty one is '', so that short and long records can be told.
-select *
+-- Every record of a well-formed delimited file as text, in columns c0, c1, ...
+select *, null::bigint as line, null::varchar as defect
 from read_csv(
     getvariable('path'),
     columns = getvariable('columns'),
@@ -8,12 +7,12 @@ from read_csv(
     quote = getvariable('quote'),
     escape = getvariable('quote'),
     skip = getvariable('skip'),
-    parallel = getvariable('is_parallel'),
+    max_line_size = getvariable('max_line'),
+    buffer_size = getvariable('buffer'),
+    new_line = '\n',
     header = false,
     auto_detect = false,
     compression = 'none',
     hive_partitioning = false,
-    strict_mode = false,
-    null_padding = true,
-    nullstr = chr(1)
+    strict_mode = true
 )

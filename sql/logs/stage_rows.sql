@@ -1,8 +1,5 @@
--- Write a file's rows into a folder for each day and part. Unreadable rows are only counted.
+-- Write a file's rows in their order, with only the columns that it has.
+-- Ids and times never fit a dictionary, and a small limit finds that out early.
 copy (
-    select
-        * exclude (part, reason, text, line_breaks),
-        case when reason is null then day end as folder_day,
-        case when reason is null then part else 'rejected' end as folder_part
-    from typed_rows
-) to $folder (format parquet, partition_by (folder_day, folder_part), return_stats true)
+    select columns(lambda name: list_contains(getvariable('kept'), name)) from typed_rows
+) to $target (format parquet, dictionary_size_limit 4096, write_bloom_filter false)

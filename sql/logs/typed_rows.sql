@@ -1,5 +1,5 @@
--- The `records` of any format as typed log rows, each with the reason it is unreadable, if any.
--- Prices become CPM here and nowhere else.
+-- The records of any format as typed log rows, each with the reason it is unreadable, if any.
+-- The reason is '' for a record that is no row at all. Prices become CPM here and nowhere else.
 with trimmed as (
     select
         * replace (
@@ -12,71 +12,95 @@ with trimmed as (
             filled(bid_count) as bid_count,
             filled(floor) as floor,
             filled(payment) as payment,
-            filled(auction_type) as auction_type
-        )
-    from records
+            upper(stated(filled(currency))) as currency,
+            upper(stated(filled(floor_currency))) as floor_currency,
+            stated(filled(auction_type)) as auction_type,
+            filled(arm) as arm,
+            filled(size) as size,
+            filled(country) as country,
+            filled(device) as device
+        ),
+        is_zoneless(filled("timestamp")) as is_local
+    from spelled
 ),
 
 parsed as (
     select
         *,
-        parse_time("timestamp") as ts,
-        try_cast(bid as double) * getvariable('price_scale') as bid_cpm,
+        parse_time("timestamp", is_local) as written_time,
+        try_cast(bid as double) * getvariable('bid_scale') as bid_cpm,
         try_cast(second_bid as double) * getvariable('price_scale') as second_cpm,
         try_cast(floor as double) * getvariable('price_scale') as floor_cpm,
-        try_cast(payment as double) * getvariable('price_scale') as payment_cpm,
+        try_cast(payment as double) * getvariable('payment_scale') as payment_cpm,
         try_cast(bid_count as double) as bidders,
-        lower(replace(replace(auction_type, ' ', '_'), '-', '_')) as rule
+        case
+            when auction_type is null or auction_type in ('first_price', 'second_price')
+                then auction_type
+            when regexp_full_match(auction_type, '(?i)(first|1st|1|1\.0)[ _-]?(price)?')
+                then 'first_price'
+            when regexp_full_match(auction_type, '(?i)(second|2nd|2|2\.0)[ _-]?(price)?')
+                then 'second_price'
+        end as rule
     from trimmed
 ),
 
-dated as (
+timed as (
     select
         *,
-        case when ts between '2000-01-01' and '2100-01-01' then local_time(ts) end as local_ts
+        case
+            when written_time between '2000-01-01' and '2099-12-31'
+                then case when is_local then utc_time(written_time) else written_time end
+        end as ts
     from parsed
+),
+
+judged as (
+    select
+        *,
+        case
+            when defect is not null then defect
+            when "timestamp" is null then
+                case
+                    when coalesce(auction_id, slot, bidder, bid, payment) is null then ''
+                    else 'timestamp is empty'
+                end
+            when ts is null and contains("timestamp", 'E+')
+                then 'timestamp was rounded by a spreadsheet; export it as text'
+            when ts is null then 'timestamp is not a time from 2000 to 2099, such as '
+                || '2026-01-31T09:00:00Z'
+            when slot is null then 'slot is empty'
+            when auction_id is null and getvariable('log_detail') = 'all_bids'
+                then 'auction_id is empty'
+            when contains(auction_id, '+') and regexp_full_match(auction_id, '\d[.,]?\d*[eE]\+\d+')
+                then 'auction_id was rounded by a spreadsheet; export it as text'
+            when is_bad_price(bid, bid_cpm) then 'bid is not a price of 0 or more'
+            when is_bad_price(second_bid, second_cpm) then 'second_bid is not a price of 0 or more'
+            when is_bad_price(floor, floor_cpm) then 'floor is not a price of 0 or more'
+            when is_bad_price(payment, payment_cpm) then 'payment is not a price of 0 or more'
+            when getvariable('log_detail') = 'top_two' and second_cpm > coalesce(bid_cpm, 0)
+                then 'second_bid is above top_bid'
+            when bid_count is not null
+                and not coalesce(bidders between 0 and 1e6 and bidders = round(bidders), false)
+                then 'bid_count is not a whole number of 0 or more'
+            when auction_type is not null and rule is null
+                then 'auction_type is neither first_price nor second_price'
+            when length(currency) > 3 or length(floor_currency) > 3
+                then 'currency is not a code such as USD'
+            when not getvariable('is_ascii') and contains(
+                concat(auction_id, slot, bidder, arm, size, country, device, attributes), chr(65533)
+            ) then 'text is damaged, or not in UTF-8; name its code page in logs.encoding'
+        end as reason
+    from timed
 )
 
 select
-    local_ts::date as day,
     case
-        when local_ts::time < '00:10' then 'head'
-        when local_ts::time >= '23:50' then 'tail'
-        else 'body'
-    end as part,
-    case
-        when defect is not null then defect
-        when "timestamp" is null then 'timestamp is empty'
-        when local_ts is null then 'timestamp is not a time from 2000 to 2099'
-        when slot is null then 'slot is empty'
-        when auction_id is null and getvariable('log_detail') = 'all_bids'
-            then 'auction_id is empty'
-        when is_bad_price(bid, bid_cpm) then 'bid is not a price of 0 or more'
-        when is_bad_price(second_bid, second_cpm) then 'second_bid is not a price of 0 or more'
-        when is_bad_price(floor, floor_cpm) then 'floor is not a price of 0 or more'
-        when is_bad_price(payment, payment_cpm) then 'payment is not a price of 0 or more'
-        when getvariable('log_detail') = 'top_two' and second_cpm > coalesce(bid_cpm, 0)
-            then 'second_bid is above top_bid'
-        when bid_count is not null
-            and not coalesce(bidders between 0 and 1e6 and bidders = round(bidders), false)
-            then 'bid_count is not a whole number of 0 or more'
-        when rule not in ('first_price', 'second_price')
-            then 'auction_type is neither first_price nor second_price'
-    end as reason,
-    -- In a misshapen record any field may be a shifted cookie or address.
-    case
-        when defect is null then left(
-            concat_ws(
-                ',', auction_id, "timestamp", slot, bidder, bid, second_bid, bid_count, floor,
-                payment, auction_type
-            ),
-            500
-        )
-        else ''
-    end as text,
-    line_breaks,
+        when reason is null or getvariable('with_care') then local_time(ts)::date
+        else error('This file must be read with care.')
+    end as day,
     auction_id,
     ts,
+    is_local,
     slot,
     bidder,
     bid_cpm as bid,
@@ -84,12 +108,27 @@ select
     try_cast(bidders as integer) as bid_count,
     floor_cpm as floor,
     payment_cpm as payment,
-    upper(filled(currency)) as currency,
+    case when bid_cpm > 0 or payment_cpm > 0 then currency end as currency,
+    case when floor_cpm > 0 then coalesce(floor_currency, currency) end as floor_currency,
+    is_floor_hidden::boolean as is_floor_hidden,
     rule as auction_type,
-    getvariable('log_detail') as log_detail,
-    filled(arm) as arm,
-    filled(size) as size,
-    filled(country) as country,
-    filled(device) as device,
-    attributes
-from dated
+    item,
+    case when lower(arm) = 'control' then 'control' else stated(arm) end as arm,
+    size,
+    country,
+    -- Some logs put the whole user agent under this name.
+    case when not contains(device, '/') then device end as device,
+    attributes,
+    line,
+    reason,
+    -- In a misshapen record, or one without its time, any field may be a shifted cookie or address.
+    case
+        when reason is null then null
+        when defect is not null then ''
+        when ts is null then harmless("timestamp")
+        else concat_ws(
+            ',', harmless("timestamp"), harmless(bid), harmless(second_bid), harmless(floor),
+            harmless(payment)
+        )
+    end as text
+from judged

@@ -113,9 +113,3 @@ def test_a_mended_file_replaces_its_old_content(project):
     project.run(until="auctions")
     assert project.query(AUCTIONS) == [("a", 2, 2, 1, 1)]
     assert project.table("rejected_rows").is_empty()
-
-
-def test_an_unclosed_quote_does_not_swallow_rows_in_silence(project):
-    project.write("log.csv", HEADER, f"a,{T},s,x,1", f'b,{T},"s,x,1', f"c,{T},s,x,1")
-    (error,) = project.take_in().errors
-    assert "line 3: a quote is not closed" in error

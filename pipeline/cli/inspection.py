@@ -1,0 +1,94 @@
+"""What `slotyield inspect` prints. It takes the file into a warehouse that is then thrown away."""
+
+import tempfile
+from datetime import date
+from pathlib import Path
+
+import duckdb
+
+from pipeline import queries
+from pipeline.cli.console import say, show_table
+from pipeline.errors import LogError, located
+from pipeline.intake.ledger import open_ledger
+from pipeline.intake.staging import stage_file
+from pipeline.intake.stored import StoredLogs
+from pipeline.settings import Settings
+from pipeline.steps.auctions import view_auctions
+from pipeline.storage.sources import Source
+from pipeline.storage.warehouse import Warehouse
+from pipeline.validation.auctions import scale_warning
+
+_SHOWN = 5
+_DETAILS = {
+    "all_bids": "all bids",
+    "top_two": "the top two bids",
+    "payments": "payments alone, so a gain from a higher floor can only be modelled",
+    "one_buyer": "one buyer's auctions, which are not representative of the market",
+}
+
+
+def show_inspection(settings: Settings, file: Path) -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        warehouse = Warehouse(Path(folder))
+        staged = stage_file(warehouse.root, settings, file)
+        if staged.error:
+            raise staged.error
+        if staged.source is None:
+            raise LogError(located(file, None, "it is still being written. Try again later."))
+        source = staged.source
+        say("\n".join(staged.layouts))
+        if details := sorted({part.log_detail for part in source.parts}):
+            say(f"Shows: {'; '.join(_DETAILS[detail] for detail in details)}")
+        say(f"Rows: {source.rows_stored:,} readable, {source.rows_rejected:,} rejected")
+        with open_ledger(warehouse, settings) as ledger:
+            ledger.commit({source.digest: source})
+            warnings = _show_days(ledger.bench.database, warehouse, settings, source)
+        if staged.is_unfinished:
+            warnings.append("It is still being written, or cut short: a run would wait for it.")
+        for note in dict.fromkeys([*staged.notes, *warnings]):
+            say(note, is_problem=True)
+
+
+def _show_days(
+    database: duckdb.DuckDBPyConnection, warehouse: Warehouse, settings: Settings, source: Source
+) -> list[str]:
+    logs, days, first, warnings = StoredLogs(warehouse), [], None, []
+    for day in sorted(logs.days):
+        rows = view_auctions(database, logs.of_day(day), settings, day)
+        if rows.without_rate:
+            warnings.append(
+                f"Some prices are in {' and '.join(rows.without_rate)}, with no rate to "
+                f"{settings.currency}. Set `currency`, or add a rate to {settings.logs.rates.name}."
+            )
+        days += database.execute(queries.statement("logs/inspect_day.sql")).fetchall()
+        facts = database.execute(queries.statement("checks/day_facts.sql"), {"rejected_rows": 0})
+        row = facts.to_arrow_table().to_pylist()[0]
+        warnings += filter(None, [scale_warning(row, settings.currency)])
+        if not first:
+            earliest = database.execute(queries.statement("logs/inspect_auctions.sql"), [_SHOWN])
+            first = earliest.to_arrow_table().to_pylist()
+    if days:
+        say(f"\nDays in {settings.timezone}, money in {settings.currency}:")
+        header = ("day", "auctions", "sold", "slots", "bids", "revenue", "rule")
+        show_table(header, ([_cell(value) for value in day] for day in days), range(1, 6))
+    if first:
+        say("\nThe first auctions, with times in UTC and prices as CPM:")
+        _show_rows(first)
+    if source.rejected:
+        say("\nThe first rejected rows:")
+        rejected = database.sql(queries.parquet_scan([warehouse.root / source.rejected.path]))
+        _show_rows(
+            rejected.select("line", "reason", "text").limit(_SHOWN).to_arrow_table().to_pylist()
+        )
+    return warnings
+
+
+def _show_rows(rows: list[dict[str, object]]) -> None:
+    names = [name for name in rows[0] if any(row[name] is not None for row in rows)]
+    show_table(names, ([_cell(row[name]) for name in names] for row in rows))
+
+
+def _cell(value: object) -> str:
+    if isinstance(value, float):
+        return f"{value:.10g}"
+    return "" if value is None else str(value) if isinstance(value, str | date) else f"{value:,}"

@@ -1,0 +1,43 @@
+"""Commands about log files."""
+
+from pathlib import Path
+
+import click
+
+from pipeline.cli.options import Place, in_place
+
+
+@click.command()
+@click.argument("file", type=click.Path(exists=True, dir_okay=False, path_type=Path))
+@in_place
+def inspect(place: Place, file: Path) -> None:
+    """Show how a log would be read. It stores nothing."""
+    from pipeline.cli.inspection import show_inspection
+
+    show_inspection(place.settings, file)
+
+
+@click.command()
+@click.argument("file")
+@in_place
+def forget(place: Place, file: str) -> None:
+    """Withdraw a log that was taken in, by its path, name or digest.
+
+    The file itself is not touched, and stays out until it changes.
+    """
+    from pipeline.cli.console import say
+    from pipeline.intake.forgetting import forget_log
+    from pipeline.intake.stored import StoredLogs
+    from pipeline.storage.catalog import publish_catalog
+
+    warehouse = place.warehouse()
+    source = forget_log(warehouse, place.settings, file)
+    publish_catalog(warehouse)
+    logs = StoredLogs(warehouse)
+    days = sorted(day for day in source.days if not logs.is_expired(day))
+    say(f"Withdrew {source.file}: {source.rows_stored:,} rows.")
+    if days:
+        span = f"{days[0]} to {days[-1]}" if len(days) > 1 else days[0]
+        say(f"Run `slotyield run` to mend {span} and the days that rest on it.")
+    if source.rows_stored > sum(part.file.rows for part in source.parts):
+        say("The auctions of days whose bids are no longer kept stay as they are.")

@@ -1,0 +1,44 @@
+-- One row per auction that is logged bid by bid, in one pass that takes every bid for another
+-- bidder's. Each bidder has one of 64 bits, so fewer bits than named bids flags a possible repeat.
+create or replace table gathered as
+with bid_rows as not materialized (
+    select * from day_rows where log_detail = 'all_bids'
+),
+
+bits as (
+    select bidder, 1::ubigint << (row_number() over (order by count(*) desc) % 64)::ubigint as bit
+    from bid_rows
+    where bidder is not null
+    group by bidder
+)
+
+select
+    auction_id,
+    slot,
+    min(ts) as ts,
+    count(bid) as bid_count,
+    max(bid, 2)[1] as top_bid,
+    max(bid, 2)[2] as second_bid,
+    count(case when bid is not null then bit end)
+        > bit_count(bit_or(case when bid is not null then bit end)) as may_repeat,
+    -- Floors may differ by bidder, and the winner's is the one that the payment had to reach.
+    case
+        when getvariable('has_payment')
+            then coalesce(max(case when payment > 0 then floor end), max(floor))
+        when getvariable('has_floor') then max(floor)
+    end as floor,
+    case when getvariable('has_payment') then max(payment) end as payment,
+    case
+        when getvariable('has_payment') then min(case when payment > 0 then payment end) < max(payment)
+    end as is_paid_twice,
+    case when getvariable('has_is_floor_hidden') then bool_and(is_floor_hidden) end
+        as is_floor_hidden,
+    case when getvariable('has_auction_type') then max(auction_type) end as auction_type,
+    case when getvariable('has_arm') then max(arm) end as arm,
+    case when getvariable('has_size') then max(size) end as size,
+    case when getvariable('has_country') then max(country) end as country,
+    case when getvariable('has_device') then max(device) end as device,
+    case when getvariable('has_attributes') then max(attributes) end as attributes
+from bid_rows
+left join bits using (bidder)
+group by auction_id, slot

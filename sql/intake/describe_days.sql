@@ -1,0 +1,12 @@
+-- What the manifest records about each day of some log rows. A sum of hashes ignores their order.
+select
+    day,
+    count(*) as "rows",
+    md5(count(*) || ' ' || sum(row_hash(described))) as checksum,
+    min(ts) as first_ts,
+    max(ts) as last_ts,
+    count(bid) as bids,
+    list_sort(list_distinct(list(distinct currency) || list(distinct floor_currency))) as currencies
+from described
+group by day
+order by day

@@ -1,0 +1,7 @@
+-- A hash of all that a log row states, for a table with the columns of LOG_ROWS.
+create macro row_hash(r) as
+    hash(hash(
+        r.auction_id, r.ts, r.slot, r.bidder, r.bid, r.second_bid, r.bid_count, r.floor, r.payment,
+        r.currency, r.floor_currency, r.auction_type, r.item, r.arm, r.size, r.country, r.device,
+        r.attributes, r.log_detail
+    ))
