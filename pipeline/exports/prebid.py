@@ -112,7 +112,7 @@ def render(request: ExportRequest) -> Export:
     ):
         notes.append(
             f"Prebid.js takes these {len(rules) // 24:,} rules, but by default Prebid Server takes "
-            f"{_SERVER_RULES} and 100 KB. For that, lower `floor_files.prebid_max_rules`."
+            f"{_SERVER_RULES} and 100 KB. For that, set `floor_files.prebid_max_rules`."
         )
     return Export(all_day, hourly, notes)
 
@@ -145,6 +145,8 @@ def _within_limit(
 ) -> pl.DataFrame:
     """The slots whose rules earn most; first those that guard a contract."""
     limit = request.reader.settings.floor_files.prebid_max_rules
+    if limit is None:
+        return slots
     counts = sizes.group_by("slot").agg(rules=1 + pl.col("size").n_unique())
     rules = pl.col("rules").fill_null(1)
     ranked = slots.join(counts, on="slot", how="left").sort(

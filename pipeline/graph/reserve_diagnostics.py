@@ -5,7 +5,9 @@ from pipeline.graph.reserve_summaries import HOUR
 
 _LIFETIME_DAYS = 28
 _BIDDER = Column("bidder", "VARCHAR", "Who bid.", "bids.bidder")
-_SAMPLED = Column("bids", "BIGINT", "Bids in the first 20 auctions of each hour.", "bids.bid")
+_SAMPLED = Column(
+    "bids", "BIGINT", "Bids in each hour's first 20 auctions, on the 500 busiest slots.", "bids.bid"
+)
 
 BID_MOMENTS = daily_table(
     "bid_moments",

@@ -37,7 +37,7 @@ RESERVE_LEVELS = daily_table(
 
 AUCTION_SAMPLES = daily_table(
     "auction_samples",
-    "One row per auction, for the first 64 of each slot and hour.",
+    "One row per auction, for the first 48 of each slot and hour.",
     SLOT,
     HOUR,
     Column("position", "INTEGER", "Its place in the hour, from 0.", "auctions.ts"),

@@ -195,7 +195,7 @@ class _Day:
             totals[1] += self._sum(chance, rows)
         is_unknown = totals[2].sum(axis=1) > _MOST_HIDDEN * self.auctions.sum(axis=1)
         totals[:2, is_unknown | np.isnan(totals[0]).any(axis=1)] = np.nan
-        return totals, self._sum(None, rows).any(axis=1)
+        return totals, self._sum(None, rows).sum(axis=1) > 0
 
 
 @njit(cache=True, nogil=True)

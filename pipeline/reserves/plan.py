@@ -47,7 +47,7 @@ def conclude(window: Window, thin: pl.DataFrame, plans: list[SlotPlan]) -> Plan:
         policy=pl.lit("empirical"), all_day_reserve=floors[borrowing].max(axis=1), all_day_cost=0.0
     )
     rows = [
-        (plan.index, name, *result, plan.tuned[name].all_day, plan.all_day_cost.get(name, 0.0))
+        (plan.index, name, *result, plan.tuned[name].all_day, plan.tuned[name].all_day_cost)
         for plan in plans
         for name, result in plan.held_out.items()
     ]
@@ -122,7 +122,7 @@ def _recommend(window: Window, results: pl.DataFrame) -> pl.DataFrame:
     def if_new(new: pl.Expr | str, kept: pl.Expr | str | float) -> pl.Expr:
         return pl.when(is_new).then(new).otherwise(kept)
 
-    has_floor = pl.lit(pl.Series(window.slots.kept.any(axis=1))) | pl.col("slot").is_in(
+    has_floor = pl.lit(pl.Series(window.slots.kept.max(axis=1) > 0)) | pl.col("slot").is_in(
         window.slots.kept_sizes["slot"].implode()
     )
     own_least = max(window.rules.seller_value, window.rules.min_floor)

@@ -1,16 +1,21 @@
 """Tune every policy for each slot that has enough auctions, and find its best exportable one."""
 
+import os
+from collections.abc import Iterable
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from datetime import date, timedelta
 
 import numpy as np
 import polars as pl
 
+from pipeline.reserves.columns import SlotColumns, with_day_index
 from pipeline.reserves.levels import Levels, curves, surplus
 from pipeline.reserves.myerson import fit_to_payments, myerson_reserve
 from pipeline.reserves.policies import POLICIES
 from pipeline.reserves.policies.model import Tuned
 from pipeline.reserves.pool import Pool, fit_pool
+from pipeline.reserves.recommendation import standard_error
 from pipeline.reserves.replay import round_down
 from pipeline.reserves.slots import Rules, Slots, describe_slots
 from pipeline.reserves.training import Run, Training, candidate_floors
@@ -45,7 +50,6 @@ class SlotPlan:
     held_out: dict[str, tuple[float, float, float]]
     """For each policy that may be exported: its gain, standard error, and gain over no floor."""
 
-    all_day_cost: dict[str, float]
     curve: np.ndarray
     """(points, 3): reserve, revenue over the window, and fill rate."""
 
@@ -68,11 +72,11 @@ def open_window(
         is_pooled=~pl.col("is_one_buyer") | pl.col("is_one_buyer").all(),
     )
     samples = (
-        _with_day_index(samples, days)
+        with_day_index(samples, days)
         .join(facts, on="slot", maintain_order="left")
         .filter("is_replayable", pl.col("is_thin") | (pl.col("position") == 0))
     )
-    cells = _with_day_index(cells, days).join(facts, on="slot", maintain_order="left")
+    cells = with_day_index(cells, days).join(facts, on="slot", maintain_order="left")
     shape = (len(facts), len(days), 24)
     at = np.ravel_multi_index([cells[c].to_numpy() for c in ("index", "day_index", "hour")], shape)
     totals = [
@@ -89,6 +93,7 @@ def plan_slots(
     levels: pl.DataFrame,
     samples: pl.DataFrame,
     moments: pl.DataFrame,
+    threads: int | None = None,
 ) -> list[SlotPlan]:
     """From these slots' `reserve_levels`, `auction_samples` and `bid_moments`, as stored."""
     planned = window.planned.with_columns(
@@ -97,48 +102,36 @@ def plan_slots(
     ).filter(pl.col("slot").is_in(names))
     sizes = levels["size"].unique().sort().to_list()
     levels = levels.with_columns(pl.col("size").cast(pl.Enum(sizes)).to_physical())
-    levels_of = _Columns(levels, window.days, "day_index", *Levels._fields[1:], "size")
-    runs_of = _Columns(samples, window.days, "top_bid", "second_bid", "hour")
-    moments_of = _Columns(
+    levels_of = SlotColumns(levels, window.days, "day_index", *Levels._fields[1:], "size")
+    runs_of = SlotColumns(samples, window.days, "top_bid", "second_bid", "hour")
+    moments_of = SlotColumns(
         moments, window.days, "day_index", "hour", "bids", "log_sum", "log_squares"
     )
-    plans = []
-    for facts in planned.iter_rows(named=True):
-        run = Run(*runs_of[facts["slot"]])
+
+    def plan(facts: dict) -> SlotPlan:
+        slot, log_bids, run = facts["slot"], None, None
         if facts["has_payments_only"]:
-            plans.append(_modelled_plan(window, facts, run.top))
-            continue
-        *columns, size = levels_of[facts["slot"]]
+            return _modelled_plan(window, facts, runs_of[slot][0])
+        *columns, size = levels_of[slot]
         own = Levels(*columns)
         by_size = _sizes(own, size, sizes, window.rules.min_auctions)
-        log_bids = _log_bids(window, facts, *moments_of[facts["slot"]])
+        if facts["is_compared"]:
+            log_bids, run = _log_bids(window, facts, *moments_of[slot]), _run(facts, *runs_of[slot])
         training = _training(window, facts, own, by_size, log_bids, run)
-        plans.append(_plan(window, facts["index"], training))
-    return plans
+        return _plan(window, facts["index"], training, POLICIES if run else ["empirical"])
+
+    # Busy slots spend their time in kernels; small ones would only contend for the interpreter.
+    is_busy = pl.col("is_compared") & (pl.col("auctions") >= _AUCTIONS_FOR_HOURS)
+    with ThreadPoolExecutor(threads or os.cpu_count()) as workers:
+        plans = list(workers.map(plan, planned.filter(is_busy).iter_rows(named=True)))
+    plans += map(plan, planned.filter(~is_busy).iter_rows(named=True))
+    return sorted(plans, key=lambda plan: plan.index)
 
 
-class _Columns:
-    """Each slot's rows of a frame, as arrays. Rows keep their order."""
-
-    def __init__(self, frame: pl.DataFrame, days: list[date], *names: str) -> None:
-        runs = frame["slot"].rle().struct.unnest()
-        ends = runs["len"].cum_sum().to_list()
-        self._spans: dict[str, list[slice]] = {}
-        for slot, length, end in zip(runs["value"], runs["len"], ends, strict=True):
-            self._spans.setdefault(slot, []).append(slice(end - length, end))
-        self._columns = [
-            column.cast(pl.Int32 if column.dtype.is_integer() else pl.Float64).to_numpy()
-            for column in _with_day_index(frame, days).select(names)
-        ]
-
-    def __getitem__(self, slot: str) -> list[np.ndarray]:
-        spans = self._spans.get(slot, [slice(0)])
-        return [np.concatenate([column[span] for span in spans]) for column in self._columns]
-
-
-def _with_day_index(frame: pl.DataFrame, days: list[date]) -> pl.DataFrame:
-    index = np.searchsorted(np.array(days, "datetime64[D]"), frame["day"].to_numpy())
-    return frame.with_columns(day_index=index)
+def _run(facts: dict, top: np.ndarray, second: np.ndarray, hour: np.ndarray) -> Run:
+    """In short runs the hours fly by, which favours hasty policies. So join each hour's runs."""
+    order = np.argsort(hour, kind="stable") if 2 * len(top) < facts["auctions"] else slice(None)
+    return Run(top[order], second[order], hour[order])
 
 
 def _sizes(levels: Levels, size: np.ndarray, names: list[str], least: int) -> dict[str, Levels]:
@@ -167,7 +160,7 @@ def _training(
     levels: Levels,
     sizes: dict[str, Levels],
     log_bids: np.ndarray | None,
-    run: Run,
+    run: Run | None,
 ) -> Training:
     index, rules, seller_value = facts["index"], window.rules, facts["seller_value"]
     lowest, highest = window.slots.lowest[index], window.slots.highest[index]
@@ -192,31 +185,26 @@ def _training(
         candidates=candidates,
         prior=window.pool.surplus(index, candidates, seller_value),
         log_bids=log_bids,
-        run=run if facts["is_compared"] else None,
+        run=run,
     )
 
 
-def _plan(window: Window, index: int, training: Training) -> SlotPlan:
+def _plan(window: Window, index: int, training: Training, policies: Iterable[str]) -> SlotPlan:
     levels, value, days = training.levels, training.seller_value, len(window.days)
-
-    def at(floors: np.ndarray | float, rows: Levels = levels) -> np.ndarray:
-        return surplus(rows, np.full((days, 24), floors), value)
-
     _, sold, paid, unfloored = window.totals[index]
     kept, baseline = window.slots.kept[index], paid - value * sold
     if (is_bounded := kept != round_down(window.slots.logged[index])).any():
-        baseline = np.where(is_bounded, at(kept), baseline)
+        baseline = np.where(is_bounded, surplus(levels, np.tile(kept, (days, 1)), value), baseline)
     at_none = unfloored.sum() - value * levels.tops.sum()
 
-    tuned = {name: t for name, policy in POLICIES.items() if (t := policy.tune(training))}
-    held_out, all_day_cost = {}, {}
+    tuned = {name: t for name in policies if (t := POLICIES[name].tune(training))}
+    held_out = {}
     for name, own in tuned.items():
         if own.held_out is not None:
             gains = (own.held_out - baseline).ravel()
-            held_out[name] = (gains.sum(), np.sqrt(gains @ gains), own.held_out.sum() - at_none)
-            if (own.reserve != own.all_day).any():
-                all_day_cost[name] = max((at(own.reserve) - at(own.all_day)).sum(), 0.0)
-    return SlotPlan(index, tuned, held_out, all_day_cost, _curve(window, index, training))
+            error = standard_error(gains @ gains, own.reserve.mean())
+            held_out[name] = (gains.sum(), error, own.held_out.sum() - at_none)
+    return SlotPlan(index, tuned, held_out, _curve(window, index, training))
 
 
 def _curve(window: Window, index: int, training: Training) -> np.ndarray:
@@ -240,4 +228,4 @@ def _modelled_plan(window: Window, facts: dict, paid: np.ndarray) -> SlotPlan:
         floors = round_down(np.clip(best, window.slots.lowest[index], window.slots.highest[index]))
         parameters = {"mu": np.full(24, fit[0]), "sigma": np.full(24, fit[1])}
         tuned["optimal_auction"] = Tuned(floors, parameters=parameters)
-    return SlotPlan(index, tuned, {}, {}, np.empty((0, 3)))
+    return SlotPlan(index, tuned, {}, np.empty((0, 3)))

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
+from pipeline.reserves.recommendation import standard_error
 from pipeline.reserves.replay import payments, revenue_curve, round_down
 from pipeline.reserves.slots import Rules, Slots
 
@@ -100,14 +101,17 @@ def pooled_floors(
     # By bincount, whose order of adding is fixed.
     blocks, block = np.unique((slot * floors.shape[1] + day) * 24 + hour, return_inverse=True)
     gains, block_slot = np.bincount(block, new - baseline), blocks // (24 * floors.shape[1])
+    planned = round_down(np.clip(floors[:, -1:], slots.lowest, slots.highest))
     thin, count = np.unique(slot), len(floors)
     results = {
         "index": thin,
         "gain": np.bincount(block_slot, gains, count)[thin],
-        "error": np.sqrt(np.bincount(block_slot, gains**2, count))[thin],
+        "error": standard_error(np.bincount(block_slot, gains**2, count), planned.mean(axis=1))[
+            thin
+        ],
         "gain_over_none": np.bincount(slot, new - surplus(np.zeros(len(top))), count)[thin],
     }
-    return round_down(np.clip(floors[:, -1:], slots.lowest, slots.highest)), pl.DataFrame(results)
+    return planned, pl.DataFrame(results)
 
 
 def _ceilings(samples: pl.DataFrame, slots: int, rules: Rules) -> np.ndarray:

@@ -61,4 +61,4 @@ class Pricer:
             raise ValueError("Bids must be finite, with top >= second >= 0.")
         if self._run is None:
             return self._parameters[hours, 0, 0]
-        return self._run(tops, seconds, hours, self._parameters, state)[:, 0]
+        return self._run(tops, seconds, hours.astype(np.int32), self._parameters, state)[:, 0]

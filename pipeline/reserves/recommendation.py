@@ -15,6 +15,15 @@ def score(gains: np.ndarray) -> float:
     return float(gains.sum() / (np.sqrt(gains @ gains) + 1e-9))
 
 
+def standard_error(squared_gains: np.ndarray, floor: np.ndarray) -> np.ndarray:
+    """Of a sum of hourly gains, counting one lost sale more than was seen.
+
+    A slightly higher floor gains a little often and loses a whole sale rarely. A short log may
+    show only the gains, and look certain.
+    """
+    return np.sqrt(squared_gains + floor**2)
+
+
 def decide(
     gain: np.ndarray, error: np.ndarray, revenue: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -24,6 +33,6 @@ def decide(
     are tested together, and if they gain, each changes unless its own days speak against it.
     """
     alone = (gain > BEYOND_NOISE * error) & (gain > _LEAST_UPLIFT * revenue)
-    undecided = ~alone & (error > _NOISY * revenue)
+    undecided = ~alone & (gain != 0) & (error > _NOISY * revenue)
     is_proven = gain[undecided].sum() > BEYOND_NOISE * np.sqrt((error[undecided] ** 2).sum())
     return alone, undecided & is_proven & (gain > -0.5 * error)

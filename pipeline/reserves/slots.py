@@ -90,7 +90,7 @@ def describe_slots(cells: pl.DataFrame, rules: Rules, contract_values: dict[str,
         has_room=(lowest <= highest).all(axis=1)
         & (rules.is_hourly | (lowest.max(axis=1) <= highest.min(axis=1))),
         is_bounded=(kept != round_down(logged)).any(axis=1),
-        is_raised=(kept > logged).any(axis=1),
+        is_raised=np.asarray((kept > logged).any(axis=1)),
     )
     by_size = facts.filter("is_steady", (low != high).any(axis=1)).select("index")
     sizes = _size_floors(latest.join(by_size, on="index"), ceiling)

@@ -7,19 +7,15 @@ often right there. The policies that move after every auction are tuned on a run
 
 from dataclasses import dataclass
 
-import numpy as np
 import polars as pl
 
+from pipeline.reserves.binning import price_levels
 from pipeline.reserves.replay import TICK
 
-RUN_LENGTH = 64
+RUN_LENGTH = 48
 """How many consecutive auctions of each slot and hour are kept."""
 
 _RUN_WITH_BIDS = 20
-_EXACT_SHARE, _EXACT_COUNT, _MOST_EXACT = 0.01, 3, 12
-EDGES = np.unique([0, *(round(float(f"{TICK * 1.04**k:.3g}"), 4) for k in range(820))])
-"""The edges of the price levels, about 4% apart. Each can be exported as it is."""
-
 _CELL = ("slot", "size", "hour")
 
 
@@ -39,9 +35,11 @@ def replayable(auctions: pl.DataFrame) -> pl.DataFrame:
     proven = pl.when(sold | (top < floor)).then(pl.max_horizontal(top, "payment")).otherwise(0.0)
     has_bids = pl.col("log_detail").is_in(["all_bids", "top_two"])
     is_under = ((top > 0) & (top < floor) & ~sold) | ((second > 0) & (second < floor))
+    # A payment above the floor was set by some bid or soft floor, whether or not the log shows it.
+    price_setter = pl.when(pl.col("payment") > floor + TICK).then("payment")
     return auctions.with_columns(
         top_bid=proven,
-        second_bid=pl.min_horizontal(second, proven),
+        second_bid=pl.min_horizontal(pl.max_horizontal(second, price_setter), proven),
         has_floored_bid=has_bids & is_under,
         is_first_price=pl.col("auction_type") == "first_price",
     )
@@ -49,13 +47,13 @@ def replayable(auctions: pl.DataFrame) -> pl.DataFrame:
 
 def summarise(auctions: pl.DataFrame) -> Summary:
     """From one day's `auctions`, in order of slot and time."""
-    size = pl.when(pl.col("size").str.contains(r"^\d+x\d+$")).then("size").otherwise(pl.lit(""))
-    auctions = replayable(auctions).with_columns(size=size)
-    key = pl.col("slot").rle_id().cast(pl.Int64) * 24 + pl.col("hour")
-    auctions = auctions.with_columns(slot_hour=key)
-    size_code = pl.col("size").cast(pl.Enum(auctions["size"].unique().sort())).to_physical()
-    cell = pl.col("slot_hour") * auctions["size"].n_unique() + size_code
-    auctions = auctions.with_columns(cell=cell)
+    sizes = auctions["size"].drop_nulls().unique().sort()
+    sizes = pl.concat([pl.Series([""]), sizes.filter(sizes.str.contains(r"^\d+x\d+$"))])
+    size = pl.col("size").cast(pl.Enum(sizes), strict=False).fill_null("")
+    slot_hour = pl.col("slot").rle_id().cast(pl.Int64) * 24 + pl.col("hour")
+    auctions = replayable(auctions).with_columns(
+        size=size, slot_hour=slot_hour, cell=slot_hour * len(sizes) + size.to_physical()
+    )
     cells = _cells(auctions)
     samples = auctions.with_columns(position=pl.int_range(pl.len()).over("slot_hour")).filter(
         pl.col("position") < RUN_LENGTH
@@ -99,43 +97,12 @@ def _cells(auctions: pl.DataFrame) -> pl.DataFrame:
             auctions_with_floor=(floor == usual).sum(),
             high_floor=floor.quantile(0.99, "higher"),
         )
+        .with_columns(pl.col("size").cast(pl.String))
         .sort("cell")
     )
 
 
 def _levels(auctions: pl.DataFrame) -> pl.DataFrame:
-    bids = auctions.filter(~pl.col("is_first_price") & (pl.col("top_bid") > 0)).select(
-        "cell", "top_bid", "second_bid", slot=pl.col("slot_hour") // 24
-    )
-    count = pl.col("len")
-    exact = (
-        bids.group_by("slot", "top_bid")
-        .len()
-        .filter(count >= _EXACT_COUNT, count >= _EXACT_SHARE * count.sum().over("slot"))
-        .sort("len", "top_bid", descending=True)
-        .filter(pl.int_range(pl.len()).over("slot") < _MOST_EXACT)
-    )
-    tops = bids.join(exact, on=["slot", "top_bid"], how="left")
-    at_exact = (
-        tops.filter(count.is_not_null())
-        .group_by("cell", price="top_bid")
-        .agg(tops=pl.len())
-        .with_columns(price_high="price")
-    )
-    top_levels = _binned(tops.filter(count.is_null()), "top_bid").agg(tops=pl.len())
-    second_levels = _binned(bids.filter(pl.col("second_bid") > 0), "second_bid").agg(
-        seconds=pl.len(), second_sum=_exact_sum(pl.col("second_bid"))
-    )
-    level, edges = pl.col("key") % len(EDGES), pl.lit(pl.Series(EDGES))
-    binned = top_levels.join(second_levels, on="key", how="full", coalesce=True).with_columns(
-        cell=pl.col("key") // len(EDGES),
-        price=edges.gather(level),
-        price_high=edges.gather(level + 1),
-    )
-    levels = pl.concat([binned.drop("key"), at_exact], how="diagonal_relaxed")
-    return levels.fill_null(0).sort("cell", "price", "price_high")
-
-
-def _binned(bids: pl.DataFrame, column: str) -> pl.dataframe.group_by.GroupBy:
-    level = np.searchsorted(EDGES[:-1], bids[column].to_numpy(), side="right") - 1
-    return bids.with_columns(key=pl.col("cell") * len(EDGES) + pl.Series(level)).group_by("key")
+    columns = auctions.lazy().filter(~pl.col("is_first_price") & (pl.col("top_bid") > 0))
+    bids = columns.select(pl.col("slot_hour") // 24, "cell", "top_bid", "second_bid").collect()
+    return price_levels(*(column.to_numpy() for column in bids))

@@ -9,9 +9,9 @@ from functools import cache, cached_property
 
 import numpy as np
 
+from pipeline.reserves.binning import EDGES
 from pipeline.reserves.levels import Levels, curves, surplus
 from pipeline.reserves.replay import round_down
-from pipeline.reserves.summary import EDGES
 
 _LEAST_SELLING = 0.01
 """No floor is tried that a smaller share of top bids reaches, so a few freak bids cannot set it."""
@@ -19,7 +19,7 @@ _LEAST_SELLING = 0.01
 
 @dataclass(frozen=True)
 class Run:
-    """Auctions in time order."""
+    """Auctions in the order to replay them."""
 
     top: np.ndarray
     second: np.ndarray
@@ -77,12 +77,12 @@ class Training:
             return self.candidates[(curve + self._barred[0]).argmax(axis=2)].repeat(24, axis=1)
         return self.candidates[(curve + self._barred).argmax(axis=2)]
 
-    def best_all_day(self, curve: np.ndarray) -> float:
-        """The best floor on a curve (candidates,) that every hour's bounds allow, if they agree."""
+    def best_all_day(self, curve: np.ndarray) -> np.ndarray:
+        """The best floors (folds,) that every hour allows, on curves (folds, 1, candidates)."""
         barred = self._barred.min(axis=0)
         if np.isinf(barred).all():
-            return float(self.highest.min())
-        return float(self.candidates[(curve + barred).argmax()])
+            return np.full(len(curve), self.highest.min())
+        return self.candidates[(curve[:, 0] + barred).argmax(axis=1)]
 
     def bounded(self, floors: np.ndarray) -> np.ndarray:
         return round_down(np.clip(floors, self.lowest, self.highest))

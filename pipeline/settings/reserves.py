@@ -27,7 +27,7 @@ class ReserveSettings(Section):
     """Set it to false if your ad server takes one floor a day, so that this is what is scored."""
 
     compared_slots: int = Field(300, ge=0)
-    """How many of the busiest slots also try the policies that move after every auction."""
+    """How many of the busiest slots try all nine policies. The others try only `empirical`."""
 
     @model_validator(mode="after")
     def _bounds_agree(self) -> Self:
@@ -42,8 +42,8 @@ class FloorFileSettings(Section):
     prebid_field: Literal["adUnitCode", "gptSlot"] = "adUnitCode"
     """What the logs' slot is to Prebid."""
 
-    prebid_max_rules: int = Field(1000, ge=1)
-    """The most rules in a Prebid file. Prebid Server takes 100 unless its host allows more."""
+    prebid_max_rules: int | None = Field(None, ge=1, examples=[100])
+    """The most rules in a Prebid file. Prebid.js has no limit; Prebid Server's default is 100."""
 
     gam_max_rules: int = Field(200, ge=1)
     """The most pricing rules to enter in Ad Manager."""

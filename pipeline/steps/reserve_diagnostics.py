@@ -6,11 +6,11 @@ from pipeline.reserves import diagnostics
 from pipeline.reserves.attrition import attrition, floor_changes
 from pipeline.runtime.context import DayContext
 
-_SLOTS_NAMED = 10
+_SLOTS_SAMPLED, _SLOTS_NAMED = 500, 10
 
 
 def diagnose_bids(context: DayContext) -> None:
-    bids = context.query("reserves/sampled_bids.sql")
+    bids = context.query("reserves/sampled_bids.sql", slots=_SLOTS_SAMPLED)
     tests, habits = diagnostics.distribution_tests(bids), diagnostics.bidder_habits(bids)
     gains = diagnostics.gains_by_bidders(tests)
     context.write("bid_moments", diagnostics.log_moments(bids))

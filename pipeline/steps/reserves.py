@@ -14,10 +14,6 @@ from pipeline.reserves.summary import Summary, summarise
 from pipeline.runtime.context import DayContext, Reader
 from pipeline.steps.slots import ONE_BUYER
 
-_AUCTION = (
-    "slot", "size", "hour", "top_bid", "second_bid", "floor", "payment", "is_sold",
-    "auction_type", "log_detail",
-)  # fmt: skip
 _ROWS_PER_DAY = 8000
 """About the most rows that a slot's summaries have for a day, however busy it is."""
 
@@ -34,7 +30,7 @@ def summarise_auctions(context: DayContext) -> None:
 
 
 def _summarise_batch(reader: Reader) -> Summary:
-    return summarise(reader.read("auctions", *_AUCTION, "auction_id", "bid_count"))
+    return summarise(reader.query("reserves/auction_rows.sql", with_ids=True))
 
 
 def plan_reserves(context: DayContext) -> None:
@@ -74,6 +70,7 @@ def _plan_batch(reader: Reader, window: Window) -> list[SlotPlan]:
         reader.read("reserve_levels", "slot", "size", *Levels._fields),
         reader.read("auction_samples", "day", "slot", "hour", "top_bid", "second_bid"),
         reader.read("bid_moments"),
+        reader.settings.compute.threads,
     )
 
 
@@ -89,7 +86,7 @@ def evaluate_reserves(context: DayContext) -> None:
     context.write("reserve_hours", pl.concat(part.hours for part in parts))
     known = scored.filter("is_recommended", evidence="replayed").drop_nulls("revenue")
     if baseline := known["baseline_revenue"].to_numpy().sum():
-        context.figures["replayed_uplift"] = known["revenue"].to_numpy().sum() / baseline - 1
+        context.figures["replayed_uplift"] = float(known["revenue"].to_numpy().sum() / baseline - 1)
 
 
 def _evaluate_batch(reader: Reader) -> Evaluation:
@@ -100,7 +97,7 @@ def _evaluate_batch(reader: Reader) -> Evaluation:
         reader.read("reserve_parameters"),
         pl.DataFrame(),
     )
-    return evaluate(reader.read("auctions", *_AUCTION), plan)
+    return evaluate(reader.query("reserves/auction_rows.sql", with_ids=False), plan)
 
 
 def _caveat() -> pl.Expr:

@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from pipeline.reserves import myerson_reserve
+from pipeline.reserves import myerson_gain, myerson_reserve
+from pipeline.reserves.myerson import fit_to_payments
 
 
 def test_the_reference_reserve_is_met():
@@ -21,3 +22,16 @@ def test_it_is_the_best_price_to_post_to_one_bidder(sigma, seller_value):
 def test_a_spread_of_zero_is_refused():
     with pytest.raises(ValueError, match="sigma"):
         myerson_reserve(0, 0)
+
+
+@pytest.mark.parametrize(
+    "bidders, percent, digits", [(2, 23.91, 2), (3, 7.372, 3), (5, 1.419, 3), (10, 0.063, 3)]
+)
+def test_the_reference_gains_by_bidder_count_are_met(bidders, percent, digits):
+    assert round(100 * myerson_gain(1.071, bidders), digits) == percent
+
+
+def test_the_distribution_of_bids_is_recovered_from_payments():
+    paid = np.sort(np.random.default_rng(0).lognormal(0.5, 0.8, (40_000, 4)))[:, -2]
+    assert fit_to_payments(np.maximum(paid, 1.5), 4) == pytest.approx((0.5, 0.8), abs=0.02)
+    assert fit_to_payments(np.ones(100), 4) is None

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pipeline.reserves.policies.model import Policy, Tuned
+from pipeline.reserves.policies.model import Policy, Tuned, from_folds
 from pipeline.reserves.training import Training
 
 
@@ -14,8 +14,7 @@ def _zero(training: Training) -> Tuned:
 
 def _fixed(training: Training) -> Tuned:
     curve = training.by_fold(training.surplus_curves.sum(axis=1, keepdims=True))
-    floors = training.best(curve)
-    return Tuned(floors[-1], training.best_all_day(curve[-1, 0]), training.held_out(floors))
+    return from_folds(training, training.best(curve), training.best_all_day(curve))
 
 
 ZERO, FIXED = Policy(_zero), Policy(_fixed)

@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from pipeline.reserves.levels import curves
-from pipeline.reserves.policies.model import Policy, Tuned
+from pipeline.reserves.policies.model import Policy, Tuned, from_folds
 from pipeline.reserves.recommendation import BEYOND_NOISE, score
 from pipeline.reserves.training import Training, hour_weights
 
@@ -35,7 +35,7 @@ def _tune(training: Training) -> Tuned:
             floors = training.best(_shrunk(hourly, per_auction, width) if width else per_auction)
             held_out = training.held_out(floors)
             if best is None or score((held_out - best[0].held_out).ravel()) > 1:
-                tuned = Tuned(floors[-1], training.best_all_day(per_auction[-1, 0]), held_out)
+                tuned = from_folds(training, floors, training.best_all_day(per_auction))
                 best = (tuned, decay, width, per_auction, floors)
     assert best is not None
     return _with_sizes(training, *best) if training.sizes else best[0]
@@ -62,7 +62,7 @@ def _with_sizes(
         floors = training.best(_shrunk(hourly, per_auction, width))
         gain = training.held_out(floors, levels) - training.held_out(slot_floors, levels)
         if score(gain.ravel()) > BEYOND_NOISE:
-            all_day = training.best_all_day(_shrunk(hourly, per_auction, 0.0)[-1, 0])
+            all_day = training.best_all_day(_shrunk(hourly, per_auction, 0.0))[-1]
             by_size[size], held_out = Tuned(floors[-1], all_day), held_out + gain
     return replace(tuned, held_out=held_out, by_size=by_size)
 

@@ -1,9 +1,11 @@
 """Myerson's reserve for a log-normal fitted to all bids, by hour. Yuan and others, section 3.1."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from pipeline.reserves.myerson import myerson_reserves
-from pipeline.reserves.policies.model import Policy, Tuned
+from pipeline.reserves.policies.model import Policy, Tuned, from_folds
 from pipeline.reserves.replay import round_down
 from pipeline.reserves.training import Training, hour_weights
 
@@ -24,9 +26,9 @@ def _tune(training: Training) -> Tuned | None:
     sigma = np.sqrt(np.clip(moments[..., 2] / count - mu**2, 1e-4, 25))
     reserves = myerson_reserves(mu.ravel(), sigma.ravel(), training.seller_value).reshape(mu.shape)
     floors = training.bounded(reserves[:, : training.hours])
-    all_day = min(max(reserves[-1, -1], training.lowest.max()), training.highest.min())
+    all_day = round_down(np.clip(reserves[:, -1], training.lowest.max(), training.highest.min()))
     fit = {"mu": np.resize(mu[-1], 24), "sigma": np.resize(sigma[-1], 24)}
-    return Tuned(floors[-1], float(round_down(all_day)), training.held_out(floors), fit)
+    return replace(from_folds(training, floors, all_day), parameters=fit)
 
 
 POLICY = Policy(_tune)

@@ -1,0 +1,15 @@
+-- The auctions to summarise or replay, as stored: by slot and time. Enums are much lighter than text.
+select
+    slot,
+    size,
+    hour,
+    top_bid,
+    second_bid,
+    floor,
+    payment,
+    is_sold,
+    bid_count,
+    auction_type::enum('first_price', 'second_price') as auction_type,
+    log_detail::enum('all_bids', 'top_two', 'payments', 'one_buyer') as log_detail,
+    case when $with_ids then auction_id end as auction_id
+from auctions
