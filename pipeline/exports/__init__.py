@@ -21,4 +21,7 @@ EXPORTS: dict[str, Kind] = {
     ),
     "prebid": Kind("pipeline.exports.prebid:render", "reserve_prices", ("prebid-floors.json",)),
     "gam": Kind("pipeline.exports.gam:render", "reserve_prices", ("gam-pricing-rules.csv",)),
+    "rate-card": Kind(
+        "pipeline.exports.rate_card:render", "pg_plans", ("rate-card.csv", "rate-card.json")
+    ),
 }

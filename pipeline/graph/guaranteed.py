@@ -37,7 +37,7 @@ PG_PLANS = daily_table(
         "available",
         "DOUBLE",
         "What can be delivered with probability 1 − ω, less those two.",
-        "supply_forecasts.supply_low slot_commitments.impressions",
+        "supply_forecasts.deliverable slot_commitments.impressions",
     ),
     Column("quantity", "DOUBLE", "The impressions still to sell ahead.", "demand_parameters.zeta"),
     Column("guaranteed_share", "DOUBLE", "quantity / supply.", "supply_forecasts.supply"),
@@ -70,9 +70,11 @@ PG_SCHEDULES = daily_table(
 _REVENUES = (
     Column("impressions_sold", "DOUBLE", "Sold in advance, in R-II.", "price_levels.bids"),
     Column(
-        "first_price_revenue", "DOUBLE", "B-I: the sum of top bids, if logged.", "slot_hours.pi"
+        "first_price_revenue", "DOUBLE", "B-I: the sum of top bids, if logged.", "slot_market.pi"
     ),
-    Column("second_price_revenue", "DOUBLE", "B-II: what the auctions paid.", "slot_hours.phi"),
+    Column(
+        "second_price_revenue", "DOUBLE", "B-II: what the auctions paid.", "slot_market.revenue"
+    ),
     Column(
         "estimated_spot_revenue", "DOUBLE", "B-III: S·φ(Q/S) at the day's S, Q.", "slot_curves.phi"
     ),
@@ -156,13 +158,12 @@ STAGES = (
         "pg_evaluation",
         "guaranteed",
         Phase.EVALUATION,
-        "pipeline.steps.guaranteed:evaluate_guaranteed",
+        "pipeline.steps.guaranteed_evaluation:evaluate_guaranteed",
         (PG_EVALUATION, PG_GROUPS),
         (
             *(Input(name, "plan_in_force") for name in _PLANNED_FROM),
-            Input("slot_market"),
-            Input("price_levels"),
+            *(Input(n) for n in ("slot_market", "price_levels", "segment_hours", "segment_levels")),
         ),
-        settings=("guaranteed", "market"),
+        settings=("guaranteed", "market.assumed_bid_count"),
     ),
 )

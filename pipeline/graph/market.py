@@ -2,6 +2,7 @@
 
 from pipeline.graph.logs import AUCTION_TYPE, LOG_DETAIL
 from pipeline.graph.model import HISTORY_DAYS, SLOT, Column, Input, Phase, Stage, daily_table
+from pipeline.inputs.bookings import recent_bookings
 
 _OBSERVED = (
     Column("supply", "BIGINT", "S: auctions, unsold ones included.", "auctions.auction_id"),
@@ -29,63 +30,113 @@ SLOT_MARKET = daily_table(
     LOG_DETAIL,
 )
 
+_HOUR = Column("hour", "INTEGER", "The hour, 0 to 23.", "auctions.hour")
+_LEVEL = (
+    Column("price", "DOUBLE", "The middle of the level.", "bids.bid"),
+    Column("bids", "BIGINT", "Bids at it, one a bidder. Only from logs of all bids.", "bids.bid"),
+)
+_THRESHOLD = Column(
+    "threshold", "DOUBLE", "The top bid above which an auction is `high`.", "auctions.top_bid"
+)
+
 SLOT_HOURS = daily_table(
-    "slot_hours",
-    "One row per slot and hour, as observed that day.",
-    SLOT,
-    Column("hour", "INTEGER", "The hour, 0 to 23.", "auctions.hour"),
-    *_OBSERVED,
+    "slot_hours", "One row per slot and hour, as observed that day.", SLOT, _HOUR, *_OBSERVED
 )
 
 PRICE_LEVELS = daily_table(
     "price_levels",
     "One row per slot and price level: a histogram of bids in steps of 2%.",
     SLOT,
-    Column("price", "DOUBLE", "The middle of the level.", "bids.bid"),
-    Column("bids", "BIGINT", "Bids at it, one a bidder. Only from logs of all bids.", "bids.bid"),
+    *_LEVEL,
+)
+
+TRAFFIC_HOURS = daily_table(
+    "traffic_hours",
+    "One row per hour, for all slots together. It shows which days have only some hours of logs.",
+    _HOUR,
+    _OBSERVED[0],
+)
+
+SEGMENT_HOURS = daily_table(
+    "segment_hours",
+    "One row per slot, value segment and hour. Empty unless `guaranteed.segments` is on.",
+    SLOT,
+    SEGMENT,
+    _THRESHOLD,
+    _HOUR,
+    *_OBSERVED,
+)
+
+SEGMENT_LEVELS = daily_table(
+    "segment_levels",
+    "One row per slot, value segment and price level. Empty unless `guaranteed.segments` is on.",
+    SLOT,
+    SEGMENT,
+    *_LEVEL,
 )
 
 SLOT_CURVES = daily_table(
     "slot_curves",
-    "One row per slot and grid point. Curves are linear between points, and flat beyond them.",
+    "One row per slot and grid point, with more for segments that are priced apart. Curves are "
+    "linear between points, and flat beyond them.",
     SLOT,
+    SEGMENT,
     Column("xi", "DOUBLE", "ξ: bidders per auction.", "slot_hours.xi"),
     Column("phi", "DOUBLE", "φ(ξ): the expected payment.", "slot_hours.phi"),
     Column("psi", "DOUBLE", "ψ(ξ): the standard deviation of payments.", "slot_hours.psi"),
     Column("pi", "DOUBLE", "π(ξ): the expected top bid.", "slot_hours.pi"),
     Column("method", "VARCHAR", "The estimator; `pooled` for a thin slot."),
-    Column("is_assumed", "BOOLEAN", "Whether ξ is the setting, since the log has no counts."),
+    Column(
+        "held_out_error",
+        "DOUBLE",
+        "The root mean square error of hourly φ on held-out days, over the mean φ.",
+        "slot_hours.phi",
+    ),
+    Column("is_assumed", "BOOLEAN", "Whether the log lacks bid counts or top bids."),
     HISTORY_DAYS,
 )
 
 DEMAND_PARAMETERS = daily_table(
     "demand_parameters",
-    "One row per slot: how buyers of guaranteed impressions arrive and respond to price.",
+    "One row per slot, with more for segments that are priced apart: how buyers of guaranteed "
+    "impressions arrive and respond to price.",
     SLOT,
+    SEGMENT,
     Column("alpha", "DOUBLE", "α: the price effect, per unit of CPM.", "price_levels.bids"),
     Column("beta", "DOUBLE", "β: the time effect on price sensitivity, per day."),
     Column("zeta", "DOUBLE", "ζ: buyers arriving per day at delivery.", "slot_market.demand"),
     Column("eta", "DOUBLE", "η: the time effect on arrivals, per day."),
+    Column("omega", "DOUBLE", "ω: the share of guaranteed impressions that is not delivered."),
     *(
         Column(f"is_{name}_fitted", "BOOLEAN", f"False if {name} is assumed.")
-        for name in ("alpha", "beta", "zeta", "eta")
+        for name in ("alpha", "beta", "zeta", "eta", "omega")
     ),
+    Column("alpha_source", "VARCHAR", "`bookings`, `bids`, `payments` or `pooled`."),
+    Column("arrival_share", "DOUBLE", "All who consider buying ahead, over demand: ζ/(ηQ)."),
+    Column("supply_share", "DOUBLE", "Its share of the slot's auctions.", "segment_hours.supply"),
+    Column("demand_share", "DOUBLE", "Its share of the slot's bids.", "segment_hours.demand"),
+    _THRESHOLD,
     HISTORY_DAYS,
 )
 
 SUPPLY_FORECASTS = daily_table(
     "supply_forecasts",
-    "One row per slot that is not thin, and delivery day.",
+    "One row per slot of the window, and delivery day.",
     SLOT,
     DELIVERY_DAY,
-    Column("supply", "DOUBLE", "The expected auctions.", "slot_market.supply"),
+    Column("supply", "DOUBLE", "The expected auctions.", "slot_market.supply traffic_hours.supply"),
     Column("demand", "DOUBLE", "The expected bids.", "slot_market.demand"),
     Column("supply_low", "DOUBLE", "The low end of a 90% interval.", "slot_market.supply"),
     Column("supply_high", "DOUBLE", "The high end of a 90% interval.", "slot_market.supply"),
+    Column("demand_low", "DOUBLE", "The low end of a 90% interval.", "slot_market.demand"),
+    Column("demand_high", "DOUBLE", "The high end of a 90% interval.", "slot_market.demand"),
+    Column(
+        "deliverable", "DOUBLE", "The supply reached with probability 1 − ω.", "slot_market.supply"
+    ),
     HISTORY_DAYS,
 )
 
-_WINDOW = tuple(Input(name, "window") for name in ("slot_market", "slot_hours", "price_levels"))
+_WINDOW = ("slot_market", "slot_hours", "price_levels", "segment_hours", "segment_levels")
 
 STAGES = (
     Stage(
@@ -93,25 +144,36 @@ STAGES = (
         "market",
         Phase.LOGS,
         "pipeline.steps.market:summarise_market",
-        (SLOT_MARKET, SLOT_HOURS, PRICE_LEVELS),
+        (SLOT_MARKET, SLOT_HOURS, PRICE_LEVELS, TRAFFIC_HOURS, SEGMENT_HOURS, SEGMENT_LEVELS),
         (Input("auctions"), Input("bids")),
-    ),
-    Stage(
-        "market_model",
-        "market",
-        Phase.PLANS,
-        "pipeline.steps.market:fit_market",
-        (SLOT_CURVES, DEMAND_PARAMETERS),
-        _WINDOW,
-        settings=("market", "guaranteed"),
+        settings=("market.grouping", "guaranteed.segments"),
     ),
     Stage(
         "supply_forecasts",
         "market",
         Phase.PLANS,
-        "pipeline.steps.market:forecast_market",
+        "pipeline.steps.forecast:forecast_market",
         (SUPPLY_FORECASTS,),
-        (Input("slot_market", "window"),),
-        settings=("market", "guaranteed.horizon_days"),
+        tuple(
+            Input(name, "window", days=lambda settings: settings.market.forecast_history_days)
+            for name in ("slot_market", "traffic_hours")
+        ),
+        settings=(
+            "market.assumed_bid_count",
+            "market.forecast_history_days",
+            "market.ets_slots",
+            "guaranteed.horizon_days",
+            "guaranteed.failure_probability",
+        ),
+    ),
+    Stage(
+        "market_model",
+        "market",
+        Phase.PLANS,
+        "pipeline.steps.market_model:fit_market",
+        (SLOT_CURVES, DEMAND_PARAMETERS),
+        (*(Input(name, "window") for name in _WINDOW), Input("supply_forecasts")),
+        settings=("market", "guaranteed"),
+        user_data=recent_bookings,
     ),
 )

@@ -1,94 +1,140 @@
 """The continuous model of Chen, Yuan and Wang, "A Dynamic Pricing Model for Unifying
 Programmatic Guarantee and Real-Time Bidding in Display Advertising".
 
-Selling y of S impressions ahead earns (1 - ωκ)·∫ p θ f dτ + (S - y)·φ((Q - y) / (S - y)). For a
-given y the best price is p(τ) = m + 1 / (α(1 + βτ)), between the minimum and the cap.
+Selling y of S impressions ahead earns (1 - ωκ)·∫ p θ f dτ + (S - y)·φ((Q - y) / (S - y)). A given y
+fixes the cap, and the best price is p(τ) = m + 1 / (α(1 + βτ)) between the minimum and that cap,
+with the m that sells y. If more than y would sell even at the cap, the sale ends when y are gone.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
-from scipy import integrate
+from numba import njit
 
-from pipeline.market.curves import Curves
+from pipeline.guaranteed.kernel import (
+    LIMIT,
+    MIN_PRICE,
+    NET,
+    PRICE,
+    SALES,
+    SUPPLY,
+    market_after,
+    sales_grid,
+)
 
-
-@dataclass(frozen=True)
-class Demand:
-    alpha: float
-    beta: float
-    zeta: float
-    eta: float
-
-    def price(self, markup: np.ndarray | float, tau: np.ndarray | float) -> np.ndarray:
-        return np.asarray(markup + 1 / (self.alpha * (1 + self.beta * tau)))
-
-    def buying_share(self, price: np.ndarray, tau: np.ndarray | float) -> np.ndarray:
-        return np.exp(-self.alpha * price * (1 + self.beta * tau))
-
-    def arrivals(self, tau: np.ndarray) -> np.ndarray:
-        """The buyers of the sale day that is τ whole days before delivery."""
-        return self.zeta * np.exp(-self.eta * tau) * -np.expm1(-self.eta) / self.eta
+_QUANTITIES = 24
+_REFINEMENTS = 8
 
 
-@dataclass(frozen=True)
-class Schedule:
-    """Arrays are by sale day, the delivery day last. They are empty if nothing is sold."""
-
-    prices: np.ndarray
-    sales: np.ndarray
-    price_cap: float
-    pg_revenue: float
-    rtb_revenue: float
-
-
-def continuous_sales(demand: Demand, markup: float, days: float, min_price: float) -> float:
-    """Sales over a period in which the price moves continuously, as in the paper."""
+def continuous_sales(
+    alpha: float,
+    beta: float,
+    zeta: float,
+    eta: float,
+    markup: float,
+    days: float,
+    min_price: float = 0.0,
+) -> float:
+    """Sales over a period in which the price moves continuously: the paper's Eq. 13, corrected."""
+    from scipy import integrate
 
     def rate(tau: float) -> float:
-        price = np.maximum(demand.price(markup, tau), min_price)
-        return demand.zeta * np.exp(-demand.eta * tau) * demand.buying_share(price, tau)
+        sensitivity = alpha * (1 + beta * tau)
+        return zeta * np.exp(-eta * tau - sensitivity * max(markup + 1 / sensitivity, min_price))
 
     return integrate.quad(rate, 0, days, limit=200)[0]
 
 
-def solve_continuous(
-    supply: float,
-    total_demand: float,
-    demand: Demand,
-    curves: Curves,
-    *,
-    sale_days: int,
-    risk_aversion: float,
-    expected_penalty: float,
-    min_price: float,
-) -> Schedule:
-    """The best schedule of one price a day. Revenue is a sum of CPM."""
-    spot = float(supply * curves.spot_price(total_demand / supply))
-    nothing = Schedule(np.empty(0), np.empty(0), np.nan, 0.0, spot)
-    tau = np.arange(sale_days)[::-1]
-    arrivals = demand.arrivals(tau)
-    most = min(supply * 0.999, float(arrivals @ demand.buying_share(np.array(min_price), tau)))
+@njit(cache=True, nogil=True)
+def plan_continuous(
+    problems: np.ndarray,
+    curves: np.ndarray,
+    first_steps: np.ndarray,
+    arrivals: np.ndarray,
+    sensitivities: np.ndarray,
+    premiums: np.ndarray,
+    schedules: np.ndarray,
+) -> None:
+    """Fill `schedules` (problems, steps, 2) with the best plan that sells anything."""
+    for row in range(len(problems)):
+        problem, first = problems[row], first_steps[row]
+        buyers, sensitivity = arrivals[row, first:], sensitivities[row, first:]
+        schedule = schedules[row, first:]
+        at_minimum = np.empty(len(buyers))
+        most = 0.0
+        for n in range(len(buyers)):
+            at_minimum[n] = buyers[n] * np.exp(-sensitivity[n] * problem[MIN_PRICE])
+            most += at_minimum[n]
+        most = min(most, problem[LIMIT])
+        if most <= 0:
+            continue
+        given = (problem, curves[row], premiums[-1], buyers, sensitivity, at_minimum, schedule)
 
-    # Each candidate markup fixes the sales, and those the cap: a fixed point, found by bisection.
-    highest = float(curves.price_cap(curves.xi, risk_aversion).max())
-    markups = np.linspace(min_price - 1 / demand.alpha, highest, 64)[:, None]
-    low, high = np.zeros(len(markups)), np.full(len(markups), most)
-    for _ in range(30):
-        sold = (low + high) / 2
-        xi = (total_demand - sold) / (supply - sold)
-        cap = curves.price_cap(xi, risk_aversion)
-        prices = np.minimum(np.maximum(demand.price(markups, tau), min_price), cap[:, None])
-        prices[:, -1] = cap
-        sales = arrivals * demand.buying_share(prices, tau)
-        is_more = sales.sum(axis=1) > sold
-        low, high = np.where(is_more, sold, low), np.where(is_more, high, sold)
+        # Revenue need not be concave in y: scan it, then close in on the best by halves.
+        best, best_revenue, stride = 0.0, -np.inf, most / _QUANTITIES
+        for quantity in sales_grid(problem, curves[row, 0], most, _QUANTITIES, 2)[1:]:
+            revenue = _sell(quantity, *given)
+            if revenue > best_revenue:
+                best, best_revenue = quantity, revenue
+        for _ in range(_REFINEMENTS if best > 0 else 0):
+            stride /= 2
+            for quantity in (best - stride, best + stride):
+                revenue = _sell(quantity, *given) if 0 < quantity <= most else -np.inf
+                if revenue > best_revenue:
+                    best, best_revenue = quantity, revenue
+                    break
+        if best > 0:
+            _sell(best, *given)
+        else:
+            schedule[:] = 0
 
-    is_feasible = (cap >= min_price) & np.isclose(sales.sum(axis=1), sold, rtol=1e-4)
-    pg_revenue = (1 - expected_penalty) * (prices * sales).sum(axis=1)
-    rtb_revenue = (supply - sold) * curves.spot_price(xi)
-    total = np.where(is_feasible, pg_revenue + rtb_revenue, -np.inf)
-    best = np.argmax(total)
-    if total[best] <= spot:
-        return nothing
-    return Schedule(prices[best], sales[best], cap[best], pg_revenue[best], rtb_revenue[best])
+
+@njit(cache=True, nogil=True)
+def _sell(
+    quantity: float,
+    problem: np.ndarray,
+    curves: np.ndarray,
+    premium: float,
+    buyers: np.ndarray,
+    sensitivity: np.ndarray,
+    at_minimum: np.ndarray,
+    schedule: np.ndarray,
+) -> float:
+    """Write the schedule that sells just this many, and return its revenue; -inf if none does."""
+    phi, psi, pi = market_after(problem, curves, quantity)
+    cap, floor, last = min(phi + premium * psi, pi), problem[MIN_PRICE], len(buyers) - 1
+    if cap < floor:
+        return -np.inf
+    at_cap = reach = 0.0
+    for n in range(last + 1):
+        schedule[n, PRICE] = cap
+        schedule[n, SALES] = buyers[n] * np.exp(-sensitivity[n] * cap)
+        at_cap += schedule[n, SALES]
+        reach += at_minimum[n] if n < last else schedule[n, SALES]
+    if reach < quantity:
+        return -np.inf
+
+    # Newton's method on the log of sales, kept inside a bracket. It aims just over the quantity.
+    low, high = floor - 1 / sensitivity[last], cap
+    markup, wanted = (floor + cap) / 2 - 1 / sensitivity[last // 2], quantity * (1 + 1e-7)
+    for _ in range(60 if at_cap < quantity else 0):
+        total, slope = schedule[last, SALES], 0.0
+        for n in range(last):
+            price = min(max(markup + 1 / sensitivity[n], floor), cap)
+            sales = at_minimum[n] if price == floor else buyers[n] * np.exp(-sensitivity[n] * price)
+            schedule[n, PRICE], schedule[n, SALES] = price, sales
+            total += sales
+            slope += sensitivity[n] * sales if floor < price < cap else 0.0
+        if quantity <= total <= quantity * (1 + 2e-7):
+            break
+        low, high = (markup, high) if total > quantity else (low, markup)
+        markup += np.log(total / wanted) * total / slope if slope > 0 else np.inf
+        if not low < markup < high:
+            markup = (low + high) / 2
+
+    left, paid = quantity, 0.0
+    for n in range(last + 1):
+        schedule[n, SALES] = min(schedule[n, SALES], left)
+        left -= schedule[n, SALES]
+        paid += schedule[n, SALES] * schedule[n, PRICE]
+    if left > 1e-9 * quantity:
+        return -np.inf
+    return problem[NET] * paid + (problem[SUPPLY] - quantity) * phi

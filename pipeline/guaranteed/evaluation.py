@@ -1,38 +1,66 @@
-"""Score a schedule against the bids of its delivery day (Table 8 of Chen, Yuan and Wang)."""
+"""Score plans against the bids of their delivery day (Table 8 of Chen, Yuan and Wang)."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pipeline.guaranteed.continuous import Demand, Schedule
-from pipeline.market.curves import Curves
+from pipeline.guaranteed.sale import Plan, Sale
 from pipeline.market.demand import BidDistribution
 
 
 @dataclass(frozen=True)
-class DeliveryDay:
-    supply: float
-    demand: float
-    spot_price: float
-    bids: BidDistribution
-    is_first_price: bool
+class DeliveryDays:
+    """What each market's day turned out to be."""
+
+    supply: np.ndarray
+    demand: np.ndarray
+    spot_price: np.ndarray
+    is_first_price: np.ndarray
+    bids: Sequence[BidDistribution]
 
 
-def realised_and_stressed(
-    schedule: Schedule, demand: Demand, curves: Curves, day: DeliveryDay, expected_penalty: float
-) -> tuple[float, float]:
-    """R-II, and R-II where the highest bidders leave the auctions. Sums of CPM."""
-    tau = np.arange(len(schedule.prices))[::-1]
-    wanted = demand.arrivals(tau) * day.bids.share_above(schedule.prices * (1 + demand.beta * tau))
-    sales = np.diff(np.minimum(np.cumsum(wanted), day.supply), prepend=0)
-    sold, xi = sales.sum(), day.demand / day.supply
-    pg_revenue = (1 - expected_penalty) * float(schedule.prices @ sales)
-    if sold in (0, day.supply):
-        unchanged = pg_revenue + (day.supply - sold) * day.spot_price
-        return unchanged, unchanged
-    # Relative to the day's own spot price, so that a forecast's error is not taken for a gain.
-    rest = (day.supply - sold) * day.spot_price
-    dearer = curves.spot_price((day.demand - sold) / (day.supply - sold)) / curves.spot_price(xi)
-    cheaper = day.bids.expected_payment(xi, day.is_first_price, kept=1 - sold / day.demand)
-    cheaper /= day.bids.expected_payment(xi, day.is_first_price)
-    return pg_revenue + rest * float(dearer), pg_revenue + rest * cheaper
+@dataclass(frozen=True)
+class Score:
+    """By market. Revenue is a sum of CPM, and values contracts' impressions at the spot price."""
+
+    sold: np.ndarray
+    realised_revenue: np.ndarray
+    stressed_revenue: np.ndarray
+
+
+def score_plans(sale: Sale, plan: Plan, model: str, day: DeliveryDays) -> Score:
+    """R-II, and R-II where the highest bidders leave and the auctions get no dearer."""
+    # A day that falls short of its forecast must not look as if more of it was sold ahead.
+    offered = plan.quantity * np.minimum(day.supply / np.maximum(sale.supply, 1e-300), 1)
+    committed = sale.committed * np.minimum(day.supply / np.maximum(sale.supply, 1e-300), 1)
+    actual = replace(sale, supply=day.supply, demand=day.demand, committed=committed)
+    offered = np.minimum(offered, actual.demand_left)
+
+    prices = np.nan_to_num(plan.prices)
+    hurdles = prices * (1 + np.asarray(sale.beta)[..., None] * sale.days_before)
+    buying = np.zeros(prices.shape)
+    for market in np.flatnonzero(offered).tolist():
+        buying[market] = day.bids[market].share_above(hurdles[market])
+    buying[np.isnan(plan.prices)] = 0
+
+    arrivals = actual.arrivals(model)
+    sold, paid, waiting = np.zeros((3, len(prices)))
+    for step in range(sale.horizon_days):
+        waiting = arrivals[:, step] + (waiting if model == "stochastic" else 0)
+        sales = np.minimum(waiting * buying[:, step], offered - sold)
+        sold, paid, waiting = sold + sales, paid + sales * prices[:, step], waiting - sales
+
+    # Both are relative to the day's own spot price, so a forecast's error is not taken for a gain.
+    before = actual.spot_price()
+    dearer = np.divide(actual.spot_price(sold), before, out=np.ones_like(sold), where=before > 0)
+    cheaper = np.ones_like(sold)
+    xi, kept = day.demand / day.supply, 1 - sold / np.maximum(actual.demand_left, 1e-300)
+    for market in np.flatnonzero(sold).tolist():
+        without, with_all = day.bids[market].expected_payment(
+            xi[market], day.is_first_price[market], np.array([kept[market], 1])
+        )
+        cheaper[market] = without / with_all if with_all > 0 else 1
+    fixed = (1 - sale.expected_penalty) * paid + (day.supply - actual.supply_left) * day.spot_price
+    rest = (actual.supply_left - sold) * day.spot_price
+    return Score(sold, fixed + rest * dearer, fixed + rest * np.minimum(cheaper, dearer))

@@ -1,17 +1,19 @@
 """bookings.csv: guaranteed impressions that have been sold."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date
 
-from pipeline.inputs.sheets import read_sheet
+from pipeline.inputs.sheets import Row, read_sheet
 from pipeline.settings import Settings
 
 _REQUIRED = ("booked_on", "slot", "delivery_day", "impressions", "price")
+_SEGMENTS = ("all", "high", "low")
 
 EXAMPLE = """\
-booked_on,slot,delivery_day,impressions,price
-# One row per guaranteed sale, with its price as CPM. Remove the "# " to use the example.
-# 2026-03-01,home-top,2026-03-14,20000,2.40
+booked_on,slot,delivery_day,impressions,price,delivered
+# One row per guaranteed sale and delivery day, with its price as CPM.
+# `delivered` is optional: fill it in after the day. Remove the "# " to use the example.
+# 2026-03-01,home-top,2026-03-14,20000,2.40,
 """
 
 
@@ -25,23 +27,64 @@ class Booking:
     line: int = field(default=0, repr=False, compare=False)
     """Not in the repr, so that moving a row puts no day out of date."""
 
+    segment: str = "all"
+    delivered: int | None = None
+
+
+_last_read: list[tuple[list[Row], list[Booking]]] = []
+
 
 def bookings_made_by(settings: Settings, day: date) -> list[Booking]:
-    """Later bookings are left out, so that no plan sees the future."""
-    bookings = [
-        Booking(
-            row.day("booked_on"),
-            row.text("slot"),
-            row.day("delivery_day"),
-            row.count("impressions"),
-            row.number("price"),
-            row.line,
-        )
-        for row in read_sheet(settings.guaranteed.bookings, _REQUIRED)
+    """Later bookings and deliveries are left out, so that no plan sees the future."""
+    return [
+        replace(booking, delivered=None)
+        if booking.delivery_day > day and booking.delivered is not None
+        else booking
+        for booking in _all_bookings(settings)
+        if booking.booked_on <= day
     ]
-    return sorted((booking for booking in bookings if booking.booked_on <= day), key=repr)
 
 
 def open_bookings(settings: Settings, day: date) -> list[Booking]:
     """Those made by a day that are delivered after it."""
     return [booking for booking in bookings_made_by(settings, day) if booking.delivery_day > day]
+
+
+def recent_bookings(settings: Settings, day: date) -> list[Booking]:
+    """Those that buyers are fitted to."""
+    days = settings.guaranteed.learning_days
+    return [b for b in bookings_made_by(settings, day) if (day - b.delivery_day).days < days]
+
+
+def _all_bookings(settings: Settings) -> list[Booking]:
+    # Every stored day asks, to see whether it is out of date, so the last answer is kept.
+    rows = read_sheet(settings.guaranteed.bookings, _REQUIRED)
+    for known_rows, bookings in list(_last_read):
+        if known_rows == rows:
+            return bookings
+    bookings = sorted(map(_booking, rows), key=repr)
+    _last_read[:] = [(rows, bookings)]
+    return bookings
+
+
+def _booking(row: Row) -> Booking:
+    booked_on, delivery_day = row.day("booked_on"), row.day("delivery_day")
+    if delivery_day < booked_on:
+        raise row.error(
+            f"`delivery_day` {delivery_day} is before `booked_on` {booked_on}. Correct the dates."
+        )
+    segment = row.cells.get("segment", "").casefold() or "all"
+    if segment not in _SEGMENTS:
+        raise row.error(
+            f"`segment` is {row.cells['segment']!r}. Use high or low, or leave it empty."
+        )
+    return Booking(
+        booked_on,
+        row.text("slot"),
+        delivery_day,
+        row.count("impressions"),
+        row.number("price"),
+        row.line,
+        segment,
+        row.count("delivered") if row.cells.get("delivered") else None,
+    )

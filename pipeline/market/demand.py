@@ -4,17 +4,24 @@
 them buys at the price p. Chen, Yuan and Wang, sections 3.3 and 4.5.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
-from scipy import optimize, special
+from scipy import special
 
 from pipeline.market.lognormal import LogNormal
+
+_HALF_LEVEL = np.exp(0.01)
+_SCORES = special.ndtri((np.arange(1000) + 0.5) / 1000)
+_EDGES = np.linspace(0, 1, 401)
+_MIDDLES = (_EDGES[1:] + _EDGES[:-1]) / 2
 
 
 @dataclass(frozen=True)
 class BidDistribution:
-    """All bids of a slot, as a histogram."""
+    """All bids of a slot, as a histogram whose levels are at most 2% wide."""
 
     prices: np.ndarray
     """Rising."""
@@ -23,44 +30,52 @@ class BidDistribution:
 
     @classmethod
     def of_lognormal(cls, bids: LogNormal) -> "BidDistribution":
-        z = special.ndtri((np.arange(1000) + 0.5) / 1000)
-        return cls(np.exp(bids.mu + bids.sigma * z), np.ones_like(z))
+        return cls(np.exp(bids.mu + bids.sigma * _SCORES), np.ones_like(_SCORES))
 
     def share_above(self, price: np.ndarray) -> np.ndarray:
-        return 1 - np.interp(price, self.prices, self._middles(), left=0, right=1)
+        return 1 - np.interp(price, *self._knots, left=0, right=1)
 
     def quantile(self, share: np.ndarray | float) -> np.ndarray:
-        return np.interp(share, self._middles(), self.prices)
+        prices, shares = self._knots
+        return np.interp(share, shares, prices)
 
     def fit_lognormal(self) -> LogNormal:
         positive = self.prices > 0
         logs, counts = np.log(self.prices[positive]), self.counts[positive]
-        mu = np.average(logs, weights=counts)
-        return LogNormal(mu, max(np.sqrt(np.average((logs - mu) ** 2, weights=counts)), 1e-3))
+        mu = logs @ counts / counts.sum()
+        return LogNormal(mu, max(np.sqrt((logs - mu) ** 2 @ counts / counts.sum()), 1e-3))
 
-    def expected_payment(self, xi: float, is_first_price: bool, kept: float = 1.0) -> float:
+    def expected_payment(
+        self, xi: float, is_first_price: bool, kept: np.ndarray | float = 1.0
+    ) -> np.ndarray:
         """What ξ bidders pay, when only the lowest share `kept` of bids is left."""
-        edges = np.linspace(0, 1, 501)
-        below = edges**xi if is_first_price else special.betainc(max(xi - 1, 1e-9), 2, edges)
-        return float(np.diff(below) @ self.quantile(kept * (edges[1:] + edges[:-1]) / 2))
+        n = max(xi, 1 + 1e-6)
+        below = _EDGES**n if is_first_price else _EDGES ** (n - 1) * (n - (n - 1) * _EDGES)
+        return self.quantile(np.multiply.outer(kept, _MIDDLES)) @ np.diff(below)
 
-    def _middles(self) -> np.ndarray:
-        return (np.cumsum(self.counts) - self.counts / 2) / self.counts.sum()
+    @cached_property
+    def _knots(self) -> tuple[np.ndarray, np.ndarray]:
+        """The distribution function. It is flat between levels, as where all bid fixed prices."""
+        prices, shares = np.empty(2 * len(self.prices)), np.zeros(2 * len(self.prices))
+        prices[::2], prices[1::2] = self.prices / _HALF_LEVEL, self.prices * _HALF_LEVEL
+        between = (self.prices[1:] + self.prices[:-1]) / 2
+        prices[2::2] = np.maximum(prices[2::2], between)
+        prices[1:-1:2] = np.minimum(prices[1:-1:2], between)
+        shares[1::2] = np.cumsum(self.counts) / self.counts.sum()
+        shares[2::2] = shares[1:-1:2]
+        return prices, shares
 
 
-def fit_alpha(bids: BidDistribution) -> float:
-    """The α for which exp(-αp) is nearest to the share of bids above p, in least squares."""
+def fit_alphas(markets: Sequence[BidDistribution]) -> np.ndarray:
+    """For each, the α for which exp(-αp) is nearest to the share of bids above p."""
+    steps = (np.arange(200) + 0.5) / 200
     # Up to the 99.9th percentile, so that one absurd bid cannot stretch the grid.
-    top = float(bids.quantile(0.999)) or float(bids.prices[-1])
-    prices = np.linspace(0, top, 400)
-    share = bids.share_above(prices)
-    fit = optimize.minimize_scalar(
-        lambda log_alpha: np.sum((np.exp(-np.exp(log_alpha) * prices) - share) ** 2),
-        bounds=(np.log(0.01 / top), np.log(1000 / top)),
-    )
-    return float(np.exp(fit.x))
-
-
-def peak_arrivals(demand: float, eta: float, arrival_share: float) -> float:
-    """ζ. Eq. 15 alone would let 1/η times the whole demand arrive, so the total is capped."""
-    return min(demand, arrival_share * demand * eta)
+    top = np.array([float(bids.quantile(0.999)) or bids.prices[-1] for bids in markets])
+    share = np.array([b.share_above(t * steps) for b, t in zip(markets, top, strict=True)])
+    rates = np.geomspace(0.01, 1000, 400)
+    curves = np.exp(-np.outer(steps, rates))
+    misfit = (curves**2).sum(axis=0) - 2 * share.reshape(-1, len(steps)) @ curves
+    best = np.clip(np.argmin(misfit, axis=1), 1, len(rates) - 2)
+    left, middle, right = (misfit[np.arange(len(top)), best + side] for side in (-1, 0, 1))
+    vertex = np.clip((left - right) / np.maximum(2 * (left - 2 * middle + right), 1e-300), -1, 1)
+    return rates[best] * (rates[1] / rates[0]) ** vertex / top

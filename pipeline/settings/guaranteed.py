@@ -1,4 +1,5 @@
 from pathlib import Path
+from typing import Literal
 
 from pydantic import Field
 
@@ -14,6 +15,18 @@ class GuaranteedSettings(Section):
     horizon_days: int = Field(30, ge=1, le=180)
     """How many delivery days are on sale."""
 
+    model: Literal["continuous", "stochastic"] = "continuous"
+    """The rate card's model. Buyers who decline a price leave in one, and wait in the other."""
+
+    min_supply: float = Field(100.0, ge=0)
+    """A slot that is forecast fewer impressions a day is not sold in advance."""
+
+    segments: bool = False
+    """Whether each slot's high- and low-value impressions are priced apart."""
+
+    learning_days: int = Field(90, ge=1)
+    """Buyers are fitted to bookings for this many past delivery days, and for all coming ones."""
+
     beta: float = Field(0.2, ge=0)
     """β: how much more price-sensitive a buyer is for each day before delivery."""
 
@@ -26,8 +39,14 @@ class GuaranteedSettings(Section):
     risk_aversion: float = Field(1.0, ge=0)
     """λ: the premium that a buyer pays for certainty, in standard deviations of the spot price."""
 
+    early_risk_aversion: float = Field(10.0, ge=0)
+    """The same in the stochastic model, on the day that a sale opens."""
+
+    risk_decay: float = Field(0.1, ge=0)
+    """How fast that premium decays with each day after it."""
+
     failure_probability: float = Field(0.05, gt=0, lt=1)
-    """ω: the chance that a guaranteed impression is not delivered."""
+    """ω: the accepted chance of falling short, and the share missed until deliveries show it."""
 
     penalty: float = Field(1.0, ge=0)
     """κ: what a missed impression costs, as a multiple of its price."""

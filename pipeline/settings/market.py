@@ -1,3 +1,5 @@
+from typing import Literal
+
 from pydantic import Field
 
 from pipeline.settings.section import Section
@@ -11,3 +13,15 @@ class MarketSettings(Section):
 
     assumed_bid_count: float = Field(4.0, ge=2, le=100)
     """The bidders per auction that are assumed where a log does not count them."""
+
+    estimator: Literal["auto", "local_regression", "polynomial", "sigmoid", "lognormal"] = "auto"
+    """How curves are fitted. `auto` takes, for each slot, the best on held-out days."""
+
+    grouping: Literal["kmeans", "hierarchical"] = "kmeans"
+    """How slots are put into groups of low and high competition."""
+
+    forecast_history_days: int = Field(35, ge=1, le=366)
+    """How many days of traffic a forecast rests on."""
+
+    ets_slots: int = Field(0, ge=0)
+    """How many of the busiest slots have their supply forecast by statsmodels' slower ETS."""

@@ -1,5 +1,6 @@
 """What several steps need to know about each slot."""
 
+import numpy as np
 import polars as pl
 
 from pipeline.market.demand import BidDistribution
@@ -38,3 +39,17 @@ def bid_distribution(levels: pl.DataFrame | None) -> BidDistribution | None:
         return None
     summed = levels.group_by("price").agg(pl.col("bids").sum()).sort("price")
     return BidDistribution(summed["price"].to_numpy(), summed["bids"].to_numpy().astype(float))
+
+
+def market_bids(reader: Reader, markets: pl.DataFrame) -> dict[int, BidDistribution]:
+    """By `market`, the bids of those rows (slot, segment, has_all_bids) that have any above 0."""
+    reader.database.register("markets", markets.to_arrow())
+    levels = reader.query("market/market_levels.sql")
+    prices, counts = levels["price"].to_numpy(), levels["bids"].to_numpy()
+    found, starts = np.unique(levels["market"].to_numpy(), return_index=True)
+    ends = np.append(starts, len(levels))[1:]
+    return {
+        int(market): BidDistribution(prices[start:end], counts[start:end])
+        for market, start, end in zip(found, starts, ends, strict=True)
+        if prices[end - 1] > 0
+    }

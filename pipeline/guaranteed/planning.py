@@ -1,0 +1,83 @@
+"""Plan sales by either model."""
+
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+
+from pipeline.guaranteed.continuous import plan_continuous
+from pipeline.guaranteed.fluid import plan_fluid
+from pipeline.guaranteed.kernel import PRICE, SALES
+from pipeline.guaranteed.sale import Numbers, Plan, Sale
+
+MODELS = ("continuous", "stochastic")
+_CHUNK = 500
+
+
+def plan_sales(sale: Sale, model: str = "continuous", threads: int = 1) -> Plan:
+    """The best prices for what is left of supply, demand and time. Selling nothing may be best."""
+    if model not in MODELS:
+        raise ValueError(f"model must be one of {MODELS}")
+    if not (np.all(sale.alpha > 0) and np.all(sale.beta >= 0) and np.all(sale.eta > 0)):
+        raise ValueError("need alpha > 0, beta >= 0 and eta > 0")
+    steps, net = sale.horizon_days, 1 - sale.expected_penalty
+    shape = np.broadcast_shapes(
+        sale.curves.xi.shape[:-1],
+        *(np.shape(v) for v in vars(sale).values() if v is not sale.curves),
+    )
+
+    def rows(values: Numbers, *inner: int) -> np.ndarray:
+        return np.array(np.broadcast_to(values, shape + inner), float, order="C").reshape(
+            -1, *inner
+        )
+
+    limit = np.where(sale.is_competitive & (net > 0), sale.available, 0)
+    numbers = (sale.supply_left, sale.demand_left, limit, net, sale.min_price)
+    curves = np.stack([sale.curves.xi, sale.curves.phi, sale.curves.psi, sale.curves.pi], axis=-2)
+    buyers = rows(sale.arrivals(model), steps)
+    if model == "continuous":
+        kernel, premiums = plan_continuous, np.full(steps, float(sale.risk_aversion))
+    else:
+        kernel, buyers = plan_fluid, np.cumsum(buyers, axis=1) - rows(sale.booked)[:, None]
+        premiums = sale.early_risk_aversion * np.exp(-float(sale.risk_decay) * np.arange(steps))
+    given = (
+        np.column_stack([rows(values) for values in numbers]),
+        rows(curves, *curves.shape[-2:]),
+        (steps - np.clip(rows(sale.days_left), 0, steps)).astype(np.int64),
+        buyers,
+        rows(sale.alpha)[:, None] * (1 + rows(sale.beta)[:, None] * sale.days_before),
+    )
+    schedules = np.zeros((len(buyers), steps, 2))
+
+    def solve(start: int) -> None:
+        part = slice(start, start + _CHUNK)
+        kernel(*(array[part] for array in given), premiums, schedules[part])
+
+    with ThreadPoolExecutor(threads) as pool:
+        list(pool.map(solve, range(0, len(buyers), _CHUNK)))
+    return _settled(sale, model, premiums, schedules.reshape(*shape, steps, 2))
+
+
+def _settled(sale: Sale, model: str, premiums: np.ndarray, schedules: np.ndarray) -> Plan:
+    """Count the revenue, and drop plans that sell less than one impression or gain nothing."""
+    prices, sales = schedules[..., PRICE], schedules[..., SALES]
+    sold = sales.sum(axis=-1)
+    spot_only = sale.supply_left * sale.spot_price(np.zeros_like(sold))
+    pg_revenue = (1 - sale.expected_penalty) * (prices * sales).sum(axis=-1)
+    rtb_revenue = np.maximum(sale.supply_left - sold, 0) * sale.spot_price(sold)
+    is_worth_it = (sold >= 1) & (pg_revenue + rtb_revenue > spot_only * (1 + 1e-9))
+    is_open = is_worth_it[..., None] & (sales > 0)
+    # From the curves and not the kernels, so that a check of prices against them is a real one.
+    so_far = np.cumsum(sales, axis=-1) if model == "stochastic" else sold[..., None]
+    supply, demand = (
+        np.asarray(v)[..., None] - so_far for v in (sale.supply_left, sale.demand_left)
+    )
+    caps = sale.curves.price_cap(demand / np.maximum(supply, 1e-12), premiums)
+    prices = np.where(np.isclose(prices, caps, rtol=1e-8, atol=0), caps, prices)
+    return Plan(
+        np.where(is_open, prices, np.nan),
+        np.where(is_open, caps, np.nan),
+        np.where(is_open, sales, 0.0),
+        np.where(is_worth_it, pg_revenue, 0.0),
+        np.where(is_worth_it, rtb_revenue, spot_only),
+        spot_only,
+    )
