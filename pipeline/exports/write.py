@@ -1,7 +1,6 @@
 """Write an export so that whoever fetches it never gets half a file."""
 
 import pkgutil
-import uuid
 from datetime import date
 from pathlib import Path
 
@@ -11,7 +10,7 @@ from pipeline.graph import STAGE_OF
 from pipeline.runtime.reading import read_day
 from pipeline.runtime.state import State
 from pipeline.settings import Settings
-from pipeline.storage.warehouse import Warehouse, move_durably
+from pipeline.storage.warehouse import Warehouse, write_atomically
 
 
 def write_export(
@@ -24,7 +23,7 @@ def write_export(
 ) -> tuple[date, Export]:
     """Write a day's plan, the newest by default."""
     state, stage = State(warehouse, settings), STAGE_OF[kind.table]
-    day = day or state.newest_day(stage)
+    day = day or state.served_day(stage)
     if day is None or state.status(day, stage) != "done":
         when = f" for {day}" if day else ""
         raise NothingToExportError(f"There is no plan{when}. `slotyield run` makes plans.")
@@ -34,13 +33,3 @@ def write_export(
     for name, text in (export.companions | {out.name: export.text}).items():
         write_atomically(out.with_name(name), text)
     return day, export
-
-
-def write_atomically(path: Path, text: str) -> None:
-    path.parent.mkdir(parents=True, exist_ok=True)
-    unfinished = path.with_name(f".{uuid.uuid4().hex}.part")
-    try:
-        unfinished.write_text(text, encoding="utf-8", newline="")
-        move_durably(unfinished, path)
-    finally:
-        unfinished.unlink(missing_ok=True)

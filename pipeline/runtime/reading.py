@@ -1,8 +1,8 @@
 """Read a day's stored results, outside any stage."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
-from datetime import date
+from collections.abc import Iterable, Iterator
+from contextlib import closing, contextmanager
+from datetime import date, timedelta
 
 from pipeline.graph import STAGE_OF, TABLES
 from pipeline.runtime.context import Reader
@@ -12,12 +12,20 @@ from pipeline.storage.warehouse import Warehouse
 
 
 @contextmanager
-def read_day(warehouse: Warehouse, settings: Settings, day: date) -> Iterator[Reader]:
+def read_day(
+    warehouse: Warehouse,
+    settings: Settings,
+    day: date,
+    tables: Iterable[str] = STAGE_OF,
+    length: int = 1,
+) -> Iterator[Reader]:
+    """A reader of the `length` days that end with `day`."""
+    days = [day - timedelta(days=back) for back in reversed(range(length))]
     views = {
-        name: table_select(TABLES[name], warehouse.root, warehouse.manifest.files(name, [day]))
-        for name in STAGE_OF
+        name: table_select(TABLES[name], warehouse.root, warehouse.manifest.files(name, days))
+        for name in tables
     }
     with warehouse.scratch() as scratch:
-        reader = Reader(day, settings, views, {name: [day] for name in views}, None, scratch)
-        with reader.database:
+        reader = Reader(day, settings, views, dict.fromkeys(views, days), None, scratch)
+        with closing(reader):
             yield reader

@@ -4,13 +4,14 @@ A result's fingerprint hashes its code, settings, users' data and the fingerprin
 It is out of date when the stored fingerprint is no longer the one that it would get.
 """
 
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 from datetime import date, timedelta
 from functools import cached_property
 
 from pipeline.graph import STAGE_OF, STAGES
-from pipeline.graph.model import Input, Stage
+from pipeline.graph.model import Input, Phase, Stage
 from pipeline.intake.stored import StoredLogs
+from pipeline.runtime.clock import now
 from pipeline.runtime.versions import code_version, digest, relevant_settings
 from pipeline.settings import Settings
 from pipeline.storage.records import Status
@@ -43,10 +44,22 @@ class State:
         build = self._builds.get((stage.name, day))
         return build[0] if build else None
 
-    def newest_day(self, stage: Stage) -> date | None:
-        """The last day on which a stage has a result."""
-        built = (day for name, day in self._builds if name == stage.name)
-        return max((day for day in built if self.status(day, stage) == "done"), default=None)
+    def served_day(self, stage: Stage = GATE) -> date | None:
+        """The newest day with a result. Today's is for tomorrow, so an earlier day goes first."""
+        days = {
+            d for name, d in self._builds if name == stage.name and self.status(d, stage) == "done"
+        }
+        return max(days - {now(self.settings).date()} or days, default=None)
+
+    def days_with_unread_logs(self) -> list[date]:
+        """The days for which a stage has yet to read the log rows or the bids."""
+        readers = [stage for stage in STAGES.values() if stage.phase is Phase.LOGS]
+        return [day for day in self.days if any(self.is_due(stage, day) for stage in readers)]
+
+    def is_frozen(self, stage: Stage, day: date) -> bool:
+        """Whether a result must stay as it is, because the bids behind it have been deleted."""
+        is_stored = (stage.name, day) in self._builds
+        return stage.phase is Phase.LOGS and is_stored and self.logs.is_expired(day)
 
     def input_days(self, wanted: Input, day: date) -> list[date]:
         """The stored days of a table that a stage reads, oldest first."""
@@ -84,28 +97,42 @@ class State:
         found: set[tuple[str, date]] = set()
         while wanted:
             stage, day = wanted.pop()
-            if (stage.name, day) not in found:
+            if (stage.name, day) not in found and not self.is_frozen(stage, day):
                 found.add((stage.name, day))
-                wanted += [need for need in self._needs(stage, day) if self.is_due(*need)]
+                wanted += [need for need in self.needs(stage, day) if self.is_due(*need)]
         return {
             day: [stage for stage in STAGES.values() if (stage.name, day) in found]
             for day in sorted({day for _, day in found})
         }
 
+    def ready(
+        self, work: dict[date, list[Stage]], failed: Container[date]
+    ) -> dict[date, list[Stage]]:
+        """The part of some work that needs nothing from another day of it, unless that failed."""
+        ready: dict[date, list[Stage]] = {}
+        for day, stages in work.items():
+            for stage in stages:
+                awaited = [(s, d) for s, d in self.needs(stage, day) if s in work.get(d, ())]
+                if all(s in ready.get(d, ()) if d == day else d in failed for s, d in awaited):
+                    ready.setdefault(day, []).append(stage)
+        return ready
+
     def _find_is_due(self, stage: Stage, day: date) -> bool:
+        if self.is_frozen(stage, day):
+            return False
         if not stage.reads_logs and self._is_settled_as("blocked", day):
             return False
         stored = self._builds.get((stage.name, day))
         return (
             stored is None
-            or any(self.is_due(*need) for need in self._needs(stage, day))
+            or any(self.is_due(*need) for need in self.needs(stage, day))
             or stored[1] != self.fingerprint(stage, day)
         )
 
     def _is_settled_as(self, status: Status, day: date) -> bool:
         return self.status(day) == status and not self.is_due(GATE, day)
 
-    def _needs(self, stage: Stage, day: date) -> list[tuple[Stage, date]]:
+    def needs(self, stage: Stage, day: date) -> list[tuple[Stage, date]]:
         """The results that a stage may read, stored or not."""
         if not stage.reads_logs and self._is_settled_as("no_logs", day):
             return []

@@ -9,7 +9,12 @@ from pipeline.settings.contracts import ContractSettings
 from pipeline.settings.guaranteed import GuaranteedSettings
 from pipeline.settings.logs import CheckSettings, LogSettings
 from pipeline.settings.market import MarketSettings
-from pipeline.settings.operations import ComputeSettings, WarehouseSettings
+from pipeline.settings.operations import (
+    ComputeSettings,
+    DriftSettings,
+    NightlySettings,
+    WarehouseSettings,
+)
 from pipeline.settings.reserves import FloorFileSettings, ReserveSettings
 from pipeline.settings.section import Section
 
@@ -41,6 +46,8 @@ class Settings(Section):
     floor_files: FloorFileSettings = Field(default_factory=_unset)
     guaranteed: GuaranteedSettings = Field(default_factory=_unset)
     contracts: ContractSettings = Field(default_factory=_unset)
+    drift: DriftSettings = Field(default_factory=_unset)
+    nightly: NightlySettings = Field(default_factory=_unset)
     warehouse: WarehouseSettings = Field(default_factory=_unset)
     compute: ComputeSettings = Field(default_factory=_unset)
 

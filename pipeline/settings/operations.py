@@ -9,6 +9,32 @@ class WarehouseSettings(Section):
     grace_hours: float = Field(24.0, ge=0)
     """How long a superseded file is kept for readers who still have the old catalog open."""
 
+    keep_bids_days: int | None = Field(None, ge=2, examples=[60])
+    """Delete the bids and log rows of older days. Auctions and results stay. Unset, keep all."""
+
+
+class NightlySettings(Section):
+    """Running unattended, under `slotyield ui`."""
+
+    time: str = Field("02:00", pattern=r"^([01]\d|2[0-3]):[0-5]\d$")
+    """When yesterday is computed, in the configured zone."""
+
+    check_seconds: int = Field(30, ge=1)
+    """How often to look for new files and for days that are out of date."""
+
+    webhook: str | None = Field(None, pattern=r"^https?://", examples=["https://example.com/hook"])
+    """An address that gets a JSON post for each failure, also from `slotyield run`."""
+
+
+class DriftSettings(Section):
+    """When a day differs enough from the window's earlier days for a warning."""
+
+    max_volume_ratio: float = Field(1.75, gt=1)
+    """How many times more, or fewer, auctions than their median it may have."""
+
+    max_price_ratio: float = Field(1.5, gt=1)
+    """The same for the mean payment."""
+
 
 class ComputeSettings(Section):
     """Use of the machine. None of these changes a result."""
@@ -21,3 +47,6 @@ class ComputeSettings(Section):
 
     batch_auctions: int = Field(4_000_000, ge=1)
     """Slots are worked through in batches of about this many auctions."""
+
+    scheduler: str | None = Field(None, examples=["tcp://127.0.0.1:8786"])
+    """A dask.distributed scheduler whose workers see the warehouse and logs at the same paths."""

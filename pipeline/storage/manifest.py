@@ -92,6 +92,21 @@ class Manifest:
                 ),
             )  # fmt: skip
 
+    def drop_builds(self, names: Iterable[str]) -> None:
+        """Forget results, each named "stage/day"."""
+        with self.change() as db:
+            for name in names:
+                replace_files(db, name, [])
+                db.execute("delete from builds where stage = ? and day = ?", name.split("/"))
+
+    def drop_files(self, table: str, before: date) -> None:
+        """Retire a table's older files, but keep the record that they were built."""
+        older, key = "from files where table_name = ? and day < ?", (table, str(before))
+        if self.select(f"select 1 {older} limit 1", *key):
+            with self.change() as db:
+                db.execute(f"replace into retired select path, ? {older}", (time.time(), *key))
+                db.execute(f"delete {older}", key)
+
     def record_failure(self, stage: str, day: date, message: str) -> None:
         with self.transaction() as db:
             db.execute("replace into failures values (?, ?, ?)", (stage, str(day), message))

@@ -1,0 +1,68 @@
+// The searchable list of slots. Only one slot's charts exist at a time, so thousands stay quick.
+"use strict";
+
+const MOST_LISTED = 100;
+const SHOWS = {
+  all_bids: "every bid",
+  top_two: "the top two bids",
+  payments: "payments alone",
+  one_buyer: "one buyer's wins",
+};
+const slots = stored("slots");
+const byId = (id) => document.getElementById(id);
+const number = (value, digits) => value.toLocaleString("en", { minimumFractionDigits: digits, maximumFractionDigits: digits });
+let chosen = slots[0];
+
+function facts(slot) {
+  const lines = [];
+  if (slot.auctions) {
+    const bidders = slot.bidders == null ? "" : `, with ${number(slot.bidders, 1)} bidders each`;
+    lines.push(`${number(slot.auctions, 0)} ${slot.auction_type.replace("_", "-")} auctions${bidders}, `
+      + `paid ${number(slot.revenue, 2)} ${currency}. The log shows ${SHOWS[slot.log_detail]}.`);
+  } else {
+    lines.push("No auctions on this day.");
+  }
+  if (slot.floors) {
+    const [low, high] = [Math.min(...slot.floors), Math.max(...slot.floors)];
+    lines.push(`Floor: ${low === high ? low : `${low} to ${high}`} (${slot.policy}). ${slot.floor_reason ?? ""}`);
+  }
+  if (slot.guaranteed_share) {
+    lines.push(`Guaranteed: sell up to ${number(100 * slot.guaranteed_share, 0)}% of a day in advance.`);
+  } else if (slot.offer_reason) {
+    lines.push(`Guaranteed: sell nothing in advance. ${slot.offer_reason}`);
+  }
+  return slot.caveat ? [...lines, slot.caveat] : lines;
+}
+
+function show(slot) {
+  chosen = slot;
+  const charts = byId("slot-charts");
+  charts.querySelectorAll(".plot").forEach((plot) => Plotly.purge(plot));
+  charts.replaceChildren();
+  byId("slot-name").textContent = slot.slot;
+  byId("slot-facts").replaceChildren(...facts(slot).map((text) => element("li", text)));
+  SLOT_CHARTS.map((chart) => chart(charts, slot)).forEach((draw) => draw?.());
+}
+
+function list() {
+  const wanted = byId("search").value.trim().toLowerCase();
+  const found = slots.filter((slot) => slot.slot.toLowerCase().includes(wanted));
+  byId("slot-list").replaceChildren(...found.slice(0, MOST_LISTED).map((slot) => {
+    const [item, button] = [element("li"), element("button")];
+    button.append(element("span", slot.slot), element("span", number(slot.revenue, 2)));
+    button.setAttribute("aria-current", slot === chosen);
+    button.onclick = () => {
+      byId("slot-list").querySelector("[aria-current=true]")?.setAttribute("aria-current", false);
+      button.setAttribute("aria-current", true);
+      show(slot);
+    };
+    item.append(button);
+    return item;
+  }));
+  const listed = number(Math.min(found.length, MOST_LISTED), 0);
+  byId("slot-count").textContent = `${listed} of ${number(found.length, 0)} slots, by revenue`;
+}
+
+byId("search").oninput = list;
+list();
+if (chosen) show(chosen);

@@ -1,0 +1,66 @@
+"""How each day stands."""
+
+from dataclasses import dataclass
+from datetime import date, timedelta
+
+from pipeline.graph import STAGES
+from pipeline.runtime.clock import last_closed_day, now
+from pipeline.runtime.state import State
+from pipeline.settings import Settings
+from pipeline.storage.warehouse import Warehouse
+
+
+@dataclass(frozen=True)
+class Span:
+    """Consecutive days in the same state."""
+
+    first: date
+    last: date
+    state: str
+    detail: str
+    rejected_rows: int
+
+
+def day_spans(
+    warehouse: Warehouse, settings: Settings, since: date | None = None, until: date | None = None
+) -> list[Span]:
+    state, failures = State(warehouse, settings), warehouse.manifest.failures()
+    spans: list[Span] = []
+
+    def add(first: date, last: date, kind: str, detail: str = "", rejected: int = 0) -> None:
+        if spans and (spans[-1].state, spans[-1].detail) == (kind, detail):
+            before = spans.pop()
+            first, rejected = before.first, before.rejected_rows + rejected
+        spans.append(Span(first, last, kind, detail, rejected))
+
+    for day in sorted(d for d in state.days if (since or d) <= d <= (until or d)):
+        if spans and day - spans[-1].last > timedelta(days=1):
+            add(spans[-1].last + timedelta(days=1), day - timedelta(days=1), "no logs")
+        due = [stage.name for stage in STAGES.values() if state.is_due(stage, day)]
+        kind, detail = "present", ""
+        if due and day in failures:
+            kind, detail = "failed", failures[day].partition("\n")[0]
+        elif due:
+            kind = "out of date" if state.status(day) else "missing"
+            detail = ", ".join(due) if len(due) < len(STAGES) else ""
+        elif state.status(day) == "blocked":
+            checks = warehouse.manifest.checks(day)
+            kind = "blocked"
+            detail = " ".join(c.message for c in checks if c.is_blocking and not c.is_passed)
+        elif state.status(day) == "no_logs":
+            kind = "no logs"
+        add(day, day, kind, detail, state.logs.rejected_rows(day))
+    return spans
+
+
+def staleness(warehouse: Warehouse, settings: Settings) -> str | None:
+    """Why the plans being served are older than they should be, if they are."""
+    served, expected = (
+        State(warehouse, settings).served_day(),
+        last_closed_day(settings, now(settings)),
+    )
+    if served is None:
+        return "There are no plans yet."
+    if served < expected and not settings.is_simulated:
+        return f"The newest plans rest on the logs of {served}, and should on those of {expected}."
+    return None
