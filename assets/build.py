@@ -1,48 +1,52 @@
 """Assemble the definitions for one warehouse."""
 
-import warnings
 from collections.abc import Iterable
-from datetime import date, datetime, timedelta
-from zoneinfo import ZoneInfo
+from datetime import date, timedelta
 
 import dagster as dg
 
+from assets.automation import catch_up_sensor, nightly_schedule
 from assets.daily import stage_assets
-from assets.intake import Console, log_intake
-from assets.resources import Project
-from pipeline.graph import STAGES, TABLES
+from assets.intake import log_intake
+from assets.publishing import exports, report
+from assets.resources import Console, Project
+from pipeline.graph import STAGES
+from pipeline.runtime.clock import now
 from pipeline.runtime.state import State
-
-# Partitioned checks are a preview feature, which Dagster would announce for each one.
-warnings.filterwarnings("ignore", category=dg.PreviewWarning)
-warnings.filterwarnings("ignore", category=dg.BetaWarning)
 
 
 def build_definitions(
     project: Project, console: Console | None = None, extra_days: Iterable[date] = ()
 ) -> dg.Definitions:
-    days = _partitions(project, extra_days)
-    daily = [stage_assets(stage, project.settings, days) for stage in STAGES.values()]
-    every_day = dg.AssetSelection.assets(*(name for name in TABLES if name != "rejected_rows"))
+    settings, days = project.settings, partitions(project, extra_days)
+    daily = [stage_assets(stage, settings, days) for stage in STAGES.values()]
+    assets = [log_intake, *daily, exports, report]
+    steps = [
+        dg.define_asset_job("take_in_logs", [log_intake], description="Take in new log files."),
+        dg.define_asset_job("compute_day", daily, description="Plan and evaluate one day."),
+        dg.define_asset_job("publish", [exports, report], description="Write exports and report."),
+    ]
     return dg.Definitions(
-        assets=[log_intake, *daily],
-        jobs=[
-            dg.define_asset_job("take_in_logs", [log_intake], description="Take in new log files."),
-            dg.define_asset_job("compute_day", every_day, description="Plan and evaluate a day."),
-        ],
+        assets=assets,
+        jobs=[*steps, dg.define_asset_job("nightly", assets, description="All three in one run.")],
+        schedules=[nightly_schedule(settings, days)],
+        sensors=[catch_up_sensor(settings, days, steps)],
         resources={"project": project, "console": console or Console()},
         # A process for each asset would cost far more than most assets do.
         executor=dg.in_process_executor,
     )
 
 
-def _partitions(project: Project, extra_days: Iterable[date]) -> dg.DailyPartitionsDefinition:
-    """From the first day with logs, up to today or the last day with logs."""
-    zone = project.settings.timezone
-    today = datetime.now(ZoneInfo(zone)).date()
-    days = State(project.warehouse, project.settings).days | set(extra_days)
+def partitions(project: Project, extra_days: Iterable[date] = ()) -> dg.DailyPartitionsDefinition:
+    """From the first day with logs to today, or to the last day of logs that ended long ago."""
+    settings = project.settings
+    today = now(settings).date()
+    days = State(project.warehouse, settings).days | set(extra_days)
+    first, last = min(days, default=today - timedelta(days=30)), max(days, default=today)
+    is_archive = last < today - timedelta(days=60)
     return dg.DailyPartitionsDefinition(
-        start_date=str(min(days, default=today - timedelta(days=90))),
-        timezone=zone,
-        end_offset=1 + (max([today, *days]) - today).days,
+        start_date=str(min(first, today - timedelta(days=1))),
+        end_date=str(last + timedelta(days=1)) if is_archive else None,
+        end_offset=0 if is_archive else 1 + max((last - today).days, 0),
+        timezone=settings.timezone,
     )

@@ -1,29 +1,36 @@
 """One daily-partitioned asset for each declared table."""
 
+import math
 from collections.abc import Iterator
 from datetime import date
+from typing import Any
 
 import dagster as dg
 
-from assets.resources import Project
+from assets.alerts import alert_on_failure
+from assets.pictures import PICTURES, picture
+from assets.resources import Console, Project
 from assets.specs import table_spec
 from pipeline.graph.model import Input, Stage
 from pipeline.runtime.execute import run_stage
-from pipeline.runtime.versions import code_version
+from pipeline.runtime.reading import read_day
+from pipeline.runtime.versions import recipe_version
 from pipeline.settings import Settings
+from pipeline.storage.records import Build
 
 
 def stage_assets(
     stage: Stage, settings: Settings, days: dg.DailyPartitionsDefinition
 ) -> dg.AssetsDefinition:
     first, deps = stage.tables[0].name, _dependencies(stage, settings)
+    version = recipe_version(stage, settings)
 
     @dg.multi_asset(
         name=stage.name,
         partitions_def=days,
+        hooks={alert_on_failure},
         specs=[
-            table_spec(table, stage.group, deps, code_version=code_version(stage))
-            for table in stage.tables
+            table_spec(table, stage.group, deps, code_version=version) for table in stage.tables
         ],
         check_specs=[
             dg.AssetCheckSpec(
@@ -37,18 +44,16 @@ def stage_assets(
         ],
     )
     def compute(
-        context: dg.AssetExecutionContext, project: Project
+        context: dg.AssetExecutionContext, project: Project, console: dg.ResourceParam[Console]
     ) -> Iterator[dg.MaterializeResult | dg.AssetCheckResult]:
         day = date.fromisoformat(context.partition_key)
+        console.wait(stage, day)
         build = run_stage(project.warehouse, project.settings, stage, day, context.run.run_id)
-        rows = {file.table: file.rows for file in build.files}
         for table in stage.tables:
-            counted = {"dagster/partition_row_count": rows.get(table.name, 0)}
             yield dg.MaterializeResult(
                 asset_key=table.name,
                 data_version=dg.DataVersion(build.fingerprint),
-                metadata={**counted, "status": build.status}
-                | (build.figures if table.name == first else {}),
+                metadata=_metadata(project, build, table.name, is_first=table.name == first),
             )
         for check in build.checks:
             severity = "ERROR" if check.is_blocking else "WARN"
@@ -61,6 +66,19 @@ def stage_assets(
             )
 
     return compute
+
+
+def _metadata(project: Project, build: Build, table: str, is_first: bool) -> dict[str, Any]:
+    rows = sum(file.rows for file in build.files if file.table == table)
+    metadata: dict[str, Any] = {"dagster/partition_row_count": rows, "status": build.status}
+    if is_first:
+        metadata |= {k: v for k, v in build.figures.items() if v is not None and math.isfinite(v)}
+    if rows and table in PICTURES:
+        with read_day(
+            project.warehouse, project.settings, build.day, [table, "slot_market"]
+        ) as day:
+            metadata |= picture(day, table)
+    return metadata
 
 
 def _dependencies(stage: Stage, settings: Settings) -> list[dg.AssetDep]:

@@ -1,26 +1,19 @@
 """The assets that take in log files. A file may hold many days, so they have no partitions."""
 
-from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, field
-from pathlib import Path
+from collections.abc import Iterator
+from functools import partial
 
 import dagster as dg
 
-from assets.resources import Project
+from assets.alerts import alert_on_failure
+from assets.resources import Console, Project
 from assets.specs import table_spec
 from pipeline.graph.ledger import LOG_FILES
 from pipeline.graph.logs import REJECTED_ROWS
 from pipeline.intake.scan import logs_path
-from pipeline.intake.take import Intake, take_in
-
-
-@dataclass
-class Console:
-    """How the command line steers and follows an intake. Runs from the UI use the defaults."""
-
-    path: Path | None = None
-    track: Callable[[list[Path]], Iterable[Path]] = iter
-    outcome: Intake = field(default_factory=Intake)
+from pipeline.intake.take import take_in
+from pipeline.runtime.cluster import map_tasks
+from pipeline.runtime.webhook import post_failure
 
 
 @dg.multi_asset(
@@ -28,12 +21,24 @@ class Console:
     check_specs=[
         dg.AssetCheckSpec("logs_are_readable", asset="log_files", description="No log was refused.")
     ],
+    hooks={alert_on_failure},
 )
 def log_intake(
     project: Project, console: dg.ResourceParam[Console]
 ) -> Iterator[dg.MaterializeResult | dg.AssetCheckResult]:
     path = logs_path(project.warehouse, project.settings, console.path)
-    console.outcome = intake = take_in(project.warehouse, project.settings, path, console.track)
+    console.intake = intake = take_in(
+        project.warehouse,
+        project.settings,
+        path,
+        console.track,
+        partial(map_tasks, project.settings.compute),
+    )
+    problems = "\n".join(intake.errors)
+    # A bad file is tried again and again until it is mended, but is reported once.
+    is_new = problems != (project.warehouse.manifest.note("unreadable") or "")
+    if is_new and not (problems and post_failure(project.settings, "log_intake", problems)):
+        project.warehouse.manifest.set_note("unreadable", problems)
     stored = sum(source.rows_stored for source in intake.taken)
     rejected = sum(source.rows_rejected for source in intake.taken)
     yield dg.MaterializeResult(
@@ -43,5 +48,5 @@ def log_intake(
     yield dg.AssetCheckResult(
         passed=not intake.errors,
         severity=dg.AssetCheckSeverity.WARN,
-        metadata={"found": dg.MetadataValue.text("\n".join(intake.errors))},
+        metadata={"found": dg.MetadataValue.text(problems)},
     )

@@ -1,5 +1,6 @@
 """Run the assets in this process, recorded on the instance that the UI shows."""
 
+import re
 from collections.abc import Iterable
 from datetime import date
 from typing import Any
@@ -7,34 +8,60 @@ from typing import Any
 import dagster as dg
 
 from assets.build import build_definitions
-from assets.instance import open_instance
-from assets.intake import Console
-from assets.resources import Project
+from assets.instance import fail_dead_runs, open_instance
+from assets.resources import Console, Project
 from pipeline.graph.model import Stage
 
 _QUIET = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
 
 
 class Launcher:
-    def __init__(self, project: Project) -> None:
-        self._project = project
-        self._instance = open_instance(project.warehouse)
+    """Each method returns a message for each step that failed, but not for a blocking check."""
 
-    def take_in(self, console: Console) -> None:
-        definitions = build_definitions(self._project, console)
-        self._run(definitions.resolve_job_def("take_in_logs"))
+    def __init__(self, project: Project) -> None:
+        self.project, self.console = project, Console()
+        self._instance = open_instance(project.warehouse)
+        fail_dead_runs(self._instance, project.warehouse)
+        self.load_days(())
 
     def load_days(self, days: Iterable[date]) -> None:
         """Define partitions that include these days, and all days with logs."""
-        definitions = build_definitions(self._project, extra_days=days)
-        self._daily_job = definitions.resolve_job_def("compute_day")
+        self._definitions = build_definitions(self.project, self.console, days)
 
-    def compute(self, day: date, stages: list[Stage]) -> None:
-        """Run some stages of a day. What failed or was blocked is in the manifest afterwards."""
+    def take_in(self) -> list[str]:
+        return self._run("take_in_logs")
+
+    def compute(self, day: date, stages: list[Stage]) -> list[str]:
         tables = [dg.AssetKey(table.name) for stage in stages for table in stage.tables]
-        self._run(
-            self._daily_job, partition_key=str(day), asset_selection=tables, raise_on_error=False
-        )
+        failures = self._run("compute_day", partition_key=str(day), asset_selection=tables)
+        return [f"{day}, {failure}" for failure in failures]
 
-    def _run(self, job: dg.JobDefinition, **options: Any) -> None:
-        job.execute_in_process(run_config=_QUIET, instance=self._instance, **options)
+    def publish(self) -> list[str]:
+        return self._run("publish")
+
+    def close(self) -> None:
+        self._instance.dispose()
+
+    def _run(self, job: str, **options: Any) -> list[str]:
+        result = self._definitions.resolve_job_def(job).execute_in_process(
+            run_config=_QUIET, instance=self._instance, raise_on_error=False, **options
+        )
+        failed = result.get_step_failure_events() or result.filter_events(lambda e: e.is_failure)
+        errors = [(event, getattr(event.event_specific_data, "error", None)) for event in failed]
+        if any(
+            e.step_failure_data.error_source.name == "INTERRUPT"
+            for e in failed
+            if e.is_step_failure
+        ):
+            raise KeyboardInterrupt
+        return [
+            f"{event.step_key or job}: {_root_cause(error) if error else event.message}"
+            for event, error in errors
+            if not error or error.cls_name != "DagsterAssetCheckFailedError"
+        ]
+
+
+def _root_cause(error: Any) -> str:
+    if error.cause and error.cls_name.startswith("Dagster"):
+        return _root_cause(error.cause)
+    return re.sub(r"^pipeline\.\S+Error: ", "", error.message.strip())

@@ -1,12 +1,16 @@
-"""The one resource: a warehouse and the settings to fill it by."""
+"""What assets are given: a project, and the terminal that started the run, if one did."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from functools import cached_property
+from dataclasses import dataclass, field
+from datetime import date
 from pathlib import Path
 
 import dagster as dg
 
+from pipeline.graph.model import Stage
+from pipeline.intake.take import Intake
+from pipeline.runtime.publish import Published
 from pipeline.settings import Settings
 from pipeline.settings.load import load_settings
 from pipeline.storage.catalog import publish_catalog
@@ -19,17 +23,37 @@ class Project(dg.ConfigurableResource):
     warehouse_folder: str
     settings_file: str | None = None
 
-    @cached_property
+    @property
     def warehouse(self) -> Warehouse:
         return Warehouse(Path(self.warehouse_folder))
 
-    @cached_property
+    @property
     def settings(self) -> Settings:
+        """Read each time, so that the daemon sees an edit."""
         return load_settings(Path(self.settings_file) if self.settings_file else None)
 
     @contextmanager
     def yield_for_execution(self, context: dg.InitResourceContext) -> Iterator["Project"]:
-        try:
+        if context.run is None:
             yield self
-        finally:
-            publish_catalog(self.warehouse)
+            return
+        is_alive = self.warehouse.lock(f"run-{context.run.run_id}")
+        with is_alive:
+            try:
+                yield self
+            finally:
+                Path(is_alive.lock_file).unlink(missing_ok=True)
+                publish_catalog(self.warehouse)
+
+
+@dataclass
+class Console:
+    """How the command line steers and follows a run. Runs from the UI use the defaults."""
+
+    path: Path | None = None
+    track: Callable[[list[Path]], Iterable[Path]] = iter
+    wait: Callable[[Stage, date], None] = lambda stage, day: None
+    """Called before a stage, which may need a day that is running beside it."""
+
+    intake: Intake = field(default_factory=Intake)
+    published: Published = field(default_factory=Published)

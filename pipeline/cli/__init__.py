@@ -26,7 +26,10 @@ for _command in (
     compute.ui,
     logs.inspect,
     logs.forget,
+    compute.repair,
     read.query,
+    read.status,
+    read.report,
     export.export,
 ):
     slotyield.add_command(_command)
@@ -41,4 +44,12 @@ def main(arguments: list[str] | None = None) -> None:
     except OSError as error:
         where = f"{error.filename}: " if error.filename else ""
         click.echo(f"Error: {where}{error.strerror or error}.", err=True)
+        sys.exit(1)
+    except Exception as error:
+        # By name, so that --help need not import the databases.
+        if type(error).__name__ not in ("OperationalError", "IOException"):
+            raise
+        cause = str(getattr(error, "orig", error)).partition("\n")[0]
+        remedy = "Check that the disk has room; if files were lost, run `slotyield repair`."
+        click.echo(f"Error: {cause}. {remedy}", err=True)
         sys.exit(1)

@@ -14,6 +14,7 @@ from pipeline.cli.options import Day, Place, in_place
 @click.option("--from", "first", type=Day(), help="Compute from this day...")
 @click.option("--to", "last", type=Day(), help="...to this one, inclusive.")
 @click.option("--force", is_flag=True, help="Compute days again even if they are up to date.")
+@click.option("--jobs", type=click.IntRange(1), help="Days to compute at once. [default: up to 4]")
 @in_place
 def run(
     place: Place,
@@ -22,6 +23,7 @@ def run(
     first: date | None,
     last: date | None,
     force: bool,
+    jobs: int | None,
 ) -> None:
     """Take in new logs, then plan and evaluate.
 
@@ -38,7 +40,7 @@ def run(
 
     from pipeline.cli.nightly import run_days
 
-    raise SystemExit(0 if run_days(place, logs, days, force=force) else 1)
+    raise SystemExit(0 if run_days(place, logs, days, force, jobs) else 1)
 
 
 @click.command()
@@ -49,3 +51,16 @@ def ui(place: Place, port: int) -> None:
     from pipeline.cli.serve import serve
 
     serve(place, port)
+
+
+@click.command()
+@in_place
+def repair(place: Place) -> None:
+    """Rebuild the catalog, and mark whatever has lost its files to be computed again."""
+    from pipeline.cli.console import say
+    from pipeline.runtime import housekeeping
+
+    lost = housekeeping.repair(place.warehouse())
+    for name in lost:
+        say(f"Lost or damaged: {name}", is_problem=True)
+    say("Rebuilt the catalog." + " `slotyield run` makes the rest again." * bool(lost))

@@ -1,7 +1,8 @@
 """Progress bars and tables. Users' text is never read as markup."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from operator import length_hint
 from typing import TypeVar
 
 from rich import box, progress
@@ -24,14 +25,18 @@ def say(text: str = "", *, is_problem: bool = False) -> None:
     console.print(Text(printable(text), style="yellow" if is_problem else ""))
 
 
-def track(items: Sequence[Item], description: str) -> Iterable[Item]:
-    """A progress bar on a terminal, and one line in a log."""
-    console = Console(stderr=True)
-    if not console.is_terminal:
-        if items:
-            console.print(f"{description}: {len(items):,}", highlight=False)
-        return items
-    return progress.track(items, description, console=console, transient=True)
+def track(items: Iterable[Item], description: str, total: int | None = None) -> Iterator[Item]:
+    """A progress bar on a terminal; in a log, a line for each tenth of long work."""
+    console = Console(stderr=True, highlight=False)
+    total = length_hint(items) if total is None else total
+    if console.is_terminal:
+        yield from progress.track(items, description, total, console=console, transient=True)
+        return
+    console.print(f"{description}: {total:,}")
+    for done, item in enumerate(items):
+        if total >= 30 and done and done % (total // 10) == 0:
+            console.print(f"  {done:,} of {total:,}")
+        yield item
 
 
 def show_table(

@@ -21,6 +21,14 @@ class Place:
     folder: Path | None
     config: Path | None
 
+    @property
+    def config_path(self) -> str | None:
+        """The settings file, for processes that may start in another folder."""
+        from pipeline.settings.load import DEFAULT_FILE
+
+        config = self.config or DEFAULT_FILE
+        return str(config.resolve()) if config.exists() else None
+
     @functools.cached_property
     def settings(self) -> "Settings":
         from pipeline.settings.load import load_settings

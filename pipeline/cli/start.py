@@ -13,9 +13,10 @@ _START = date(2026, 1, 5)
 
 @click.command()
 @click.option("--ui", "with_ui", is_flag=True, help="Then open the Dagster UI on the result.")
+@click.option("--days", type=click.IntRange(1), default=14, show_default=True)
 @in_place
-def demo(place: Place, with_ui: bool) -> None:
-    """Simulate a publisher for two weeks, and run everything.
+def demo(place: Place, with_ui: bool, days: int) -> None:
+    """Simulate a publisher, and run everything.
 
     It works in warehouse/demo unless --warehouse is given, apart from your own data.
     """
@@ -27,9 +28,9 @@ def demo(place: Place, with_ui: bool) -> None:
     logs = folder / "simulated"
     if not logs.exists() and Place(folder, None).warehouse(create=True).logs.sources():
         raise UsageError(f"{folder} holds other logs. Give the demo a --warehouse of its own.")
-    write_publisher(logs, _START, 14, seed=0, track=lambda days: track(days, "Days to simulate"))
+    write_publisher(logs, _START, days, seed=0, track=lambda days: track(days, "Days to simulate"))
     place = Place(folder, place.config or logs / "slotyield.toml")
-    if not run_days(place, logs, None):
+    if not run_days(place, logs, None, show_all=True):
         raise SystemExit(1)
     say(f'\nLook further: slotyield query --warehouse {folder} "from revenue_summary"')
     if with_ui:

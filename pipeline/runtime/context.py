@@ -1,7 +1,9 @@
 """What a step is given: its day, its settings and a database of just its inputs."""
 
 import shutil
+import uuid
 from collections.abc import Callable
+from contextlib import closing
 from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import cached_property
@@ -14,6 +16,7 @@ import polars as pl
 from pipeline import queries
 from pipeline.graph import TABLES
 from pipeline.intake.stored import DayLogs
+from pipeline.runtime.cluster import map_tasks
 from pipeline.settings import Settings
 from pipeline.storage.records import CheckResult
 from pipeline.storage.views import conformed
@@ -47,7 +50,7 @@ class Reader:
             self.settings.timezone,
             memory_limit=compute.memory_limit,
             threads=compute.threads,
-            spill_folder=self.scratch / f"spill_{id(self)}",
+            spill_folder=self.scratch / f"spill_{uuid.uuid4().hex}",
         )
         queries.set_variables(database, day=self.day)
         if self.slots is not None:
@@ -87,7 +90,17 @@ class Reader:
             batches[-1].append(slot)
             room -= auctions_by_slot[slot]
         whole = Reader(self.day, self.settings, self.views, self.days, self.plan_day, self.scratch)
-        return [function(replace(whole, slots=batch), *arguments) for batch in batches]
+        readers = [replace(whole, slots=batch) for batch in batches]
+        return list(map_tasks(self.settings.compute, _on_batch, readers, function, arguments))
+
+    def close(self) -> None:
+        if database := vars(self).pop("database", None):
+            database.close()
+
+
+def _on_batch(reader: Reader, function: Callable[..., Result], arguments: tuple) -> Result:
+    with closing(reader):
+        return function(reader, *arguments)
 
 
 @dataclass

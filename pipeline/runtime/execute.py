@@ -1,6 +1,8 @@
 """Run one stage for one day, and store its tables."""
 
 import pkgutil
+import sqlite3
+from contextlib import closing, suppress
 from dataclasses import replace
 from datetime import date
 from pathlib import Path
@@ -26,7 +28,8 @@ def run_stage(
             build = _build(warehouse, State(warehouse, settings), stage, day, run_id, scratch)
         warehouse.manifest.commit_build(build)
     except Exception as error:
-        warehouse.manifest.record_failure(stage.name, day, str(error) or repr(error))
+        with suppress(sqlite3.Error):  # On a full disk this fails too, and would hide the cause.
+            warehouse.manifest.record_failure(stage.name, day, str(error) or repr(error))
         raise
     return build
 
@@ -38,10 +41,8 @@ def _build(
     context = _context(warehouse, state, stage, day, scratch)
     has_logs = stage.reads_logs or state.status(day) != "no_logs"
     if has_logs:
-        try:
+        with closing(context):
             pkgutil.resolve_name(stage.step)(context)
-        finally:
-            context.database.close()
     files = [
         warehouse.adopt(path, TABLES[name], day, rows)
         for name, (path, rows) in (*context.written.items(), *context.linked)
@@ -69,6 +70,10 @@ def _build(
 
 
 def _require_inputs(state: State, stage: Stage, day: date) -> None:
+    if state.is_frozen(stage, day):
+        raise SlotyieldError(
+            f"The bids of {day} have been deleted, so `{stage.name}` is kept as it is."
+        )
     if not stage.reads_logs and state.status(day) == "blocked":
         raise SlotyieldError(f"{day} failed a blocking check, so `{stage.name}` is not computed.")
     needed = [STAGE_OF[wanted.table] for wanted in stage.inputs if wanted.span != "plan_in_force"]

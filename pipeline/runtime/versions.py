@@ -62,6 +62,17 @@ def _setting_names(stage: Stage) -> list[str]:
 
 def relevant_settings(stage: Stage, settings: Settings) -> dict[str, Any]:
     """The stage's settings by dotted name. Paths are left out: files count by their content."""
+    return {k: v for k, v in _settings_of(stage, settings).items() if not isinstance(v, Path)}
+
+
+def recipe_version(stage: Stage, settings: Settings) -> str:
+    """One hash of code, settings and users' files, by which the UI marks an asset as changed."""
+    chosen = _settings_of(stage, settings)
+    files = [v.read_bytes() for v in chosen.values() if isinstance(v, Path) and v.is_file()]
+    return digest([code_version(stage), relevant_settings(stage, settings), files])
+
+
+def _settings_of(stage: Stage, settings: Settings) -> dict[str, Any]:
     found: dict[str, Any] = {}
     for name in _setting_names(stage):
         value: Any = settings
@@ -71,7 +82,7 @@ def relevant_settings(stage: Stage, settings: Settings) -> dict[str, Any]:
             found |= {f"{name}.{key}": inner for key, inner in value.model_dump().items()}
         else:
             found[name] = value
-    return {name: value for name, value in found.items() if not isinstance(value, Path)}
+    return found
 
 
 def visible_settings(stage: Stage, settings: Settings) -> Settings:

@@ -1,0 +1,87 @@
+"""Compute days side by side, one process and one Dagster run a day.
+
+Days start in date order, and a stage waits for what it needs of an earlier day that is still
+running. So the results are those of running the days one by one, and nothing can deadlock.
+"""
+
+import multiprocessing
+import os
+import threading
+import time
+from collections.abc import Iterator
+from concurrent.futures import ProcessPoolExecutor, as_completed
+from concurrent.futures.process import BrokenProcessPool
+from datetime import date
+from functools import cache
+from pathlib import Path
+
+from assets.launch import Launcher
+from assets.resources import Project
+from pipeline.errors import SlotyieldError
+from pipeline.graph import STAGES
+from pipeline.graph.model import Stage
+from pipeline.runtime.state import State
+
+
+def compute_side_by_side(
+    project: Project, work: dict[date, list[Stage]], jobs: int
+) -> Iterator[list[str]]:
+    """Yields each day's failures as it finishes."""
+    place, days = (project.warehouse_folder, project.settings_file), tuple(work)
+    spawn = multiprocessing.get_context("spawn")
+    with project.warehouse.scratch() as running:
+        for day in days:
+            (running / str(day)).touch()
+        pool = ProcessPoolExecutor(jobs, spawn, initializer=_end_with_parent)
+        try:
+            futures = [
+                pool.submit(_compute, place, days, running, day, [stage.name for stage in stages])
+                for day, stages in work.items()
+            ]
+            yield from (future.result() for future in as_completed(futures))
+        except BrokenProcessPool:
+            raise SlotyieldError(
+                "A worker was killed, perhaps for lack of memory. Finished days are kept: run "
+                "again with fewer --jobs."
+            ) from None
+        finally:
+            pool.shutdown(cancel_futures=True)
+
+
+def _end_with_parent() -> None:
+    def watch() -> None:
+        if parent := multiprocessing.parent_process():
+            parent.join()
+            os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
+
+
+@cache
+def _launcher(place: tuple[str, str | None], days: tuple[date, ...]) -> Launcher:
+    launcher = Launcher(Project(warehouse_folder=place[0], settings_file=place[1]))
+    launcher.load_days(days)
+    return launcher
+
+
+def _compute(
+    place: tuple[str, str | None],
+    days: tuple[date, ...],
+    running: Path,
+    day: date,
+    names: list[str],
+) -> list[str]:
+    def wait(stage: Stage, day: date) -> None:
+        while True:
+            state = State(launcher.project.warehouse, launcher.project.settings)
+            earlier = [(s, d) for s, d in state.needs(stage, day) if d < day]
+            if not any((running / str(d)).exists() and state.is_due(s, d) for s, d in earlier):
+                return
+            time.sleep(0.1)
+
+    try:
+        launcher = _launcher(place, days)
+        launcher.console.wait = wait
+        return launcher.compute(day, [STAGES[name] for name in names])
+    finally:
+        (running / str(day)).unlink(missing_ok=True)

@@ -1,0 +1,43 @@
+"""Run independent tasks here, or on a dask.distributed cluster that shares the warehouse folder."""
+
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from typing import Any, TypeVar
+
+from pipeline.errors import SlotyieldError, UsageError
+from pipeline.settings.operations import ComputeSettings
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+_SECONDS_FOR_A_WORKER = 120
+
+
+def map_tasks(
+    compute: ComputeSettings, function: Callable[..., Result], items: Sequence[Item], *shared: Any
+) -> Iterator[Result]:
+    """`function(item, *shared)` for each item, in order.
+
+    A task whose worker dies is run again elsewhere, so it must not commit anything itself.
+    """
+    if compute.scheduler is None or not items:
+        yield from (function(item, *shared) for item in items)
+        return
+    try:
+        from distributed import Client
+    except ImportError:
+        raise UsageError(
+            "compute.scheduler needs the `distributed` extra: pip install '.[distributed]'."
+        ) from None
+    try:
+        client = Client(compute.scheduler, set_as_default=False)
+        client.wait_for_workers(1, timeout=_SECONDS_FOR_A_WORKER)
+    except (OSError, ValueError) as error:
+        raise SlotyieldError(
+            f"No scheduler with workers answers at {compute.scheduler} ({error}). Start them, or "
+            "unset compute.scheduler."
+        ) from None
+    with client:
+        # In a partial, so that dask does not search the arguments for tasks of its own.
+        futures = [client.submit(partial(function, item, *shared), pure=False) for item in items]
+        yield from (future.result() for future in futures)
