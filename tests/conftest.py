@@ -1,10 +1,12 @@
+import re
+import shutil
 from dataclasses import dataclass
 
 import pytest
 from hypothesis import HealthCheck, settings
 
 from pipeline.cli import main
-from tests.support import Project
+from tests.support import Project, skip_outside_ci
 
 settings.register_profile(
     "seeded",
@@ -39,3 +41,28 @@ def slotyield(capsys, monkeypatch, tmp_path):
         return Outcome(stopped.value.code, *capsys.readouterr())
 
     return run
+
+
+@pytest.fixture
+def page():
+    """A browser tab that records console errors and refuses every outside request."""
+    from playwright.sync_api import sync_playwright
+
+    chromium = shutil.which("chromium") or shutil.which("chromium-browser")
+    if not chromium:
+        skip_outside_ci("chromium is not on PATH")
+    quiet = ["--disable-background-networking", "--disable-component-update", "--disable-quic"]
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=chromium, args=quiet)
+        tab = browser.new_page(viewport={"width": 1400, "height": 900})
+        tab.set_default_timeout(90_000)
+        tab.problems = []
+        tab.on("console", lambda m: m.type == "error" and tab.problems.append(m.text))
+        tab.on("pageerror", lambda error: tab.problems.append(str(error)))
+        tab.on("dialog", lambda dialog: (tab.problems.append("a dialog"), dialog.dismiss()))
+        tab.route(
+            re.compile(r"^(?!file:|data:|blob:|http://127\.0\.0\.1:)"),
+            lambda route: (tab.problems.append(route.request.url), route.abort()),
+        )
+        yield tab
+        browser.close()

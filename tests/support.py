@@ -2,6 +2,7 @@
 
 import os
 from datetime import date, timedelta
+from functools import partial
 from pathlib import Path
 
 import polars as pl
@@ -9,6 +10,7 @@ import pytest
 
 from pipeline.graph import TABLES
 from pipeline.intake.take import take_in
+from pipeline.runtime.cluster import map_tasks
 from pipeline.runtime.execute import run_stage
 from pipeline.runtime.state import State
 from pipeline.settings.load import load_settings
@@ -31,11 +33,15 @@ def day(number):
     return START + timedelta(days=number)
 
 
+def skip_outside_ci(reason):
+    """CI installs everything, so there a missing piece is a failure."""
+    pytest.fail(reason) if os.environ.get("CI") else pytest.skip(reason)
+
+
 def real_data(name):
     path = ROOT.parent / "shared" / "data" / name
     if not path.exists():
-        message = f"the public data set {name} is not in ../shared/data"
-        pytest.fail(message) if os.environ.get("CI") else pytest.skip(message)
+        skip_outside_ci(f"the public data set {name} is not in ../shared/data")
     return path
 
 
@@ -69,7 +75,12 @@ class Project:
             write_log(day_log(slots, day(number), seed), self.logs / f"{day(number)}.csv")
 
     def take_in(self):
-        return take_in(self.warehouse, self.settings, self.logs)
+        return take_in(
+            self.warehouse,
+            self.settings,
+            self.logs,
+            map_files=partial(map_tasks, self.settings.compute),
+        )
 
     def run(self, until=None):
         """Compute what is due, or only stage `until` and those before it. Returns what ran."""

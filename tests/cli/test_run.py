@@ -15,9 +15,10 @@ def stored(project):
 def test_a_run_is_recorded_in_dagster_and_a_second_changes_nothing(project, slotyield):
     project.simulate(range(2))
     first = slotyield("run", "--logs", project.logs, *project.options)
-    assert (first.status, "guaranteed" in first.out) == (0, True)
+    assert (first.status, "guaranteed" in first.out) == (0, True), first.err
     with open_instance(project.warehouse) as instance:
         assert sorted(run.tags.get("dagster/partition", "") for run in instance.get_runs()) == [
+            "",
             "",
             str(day(0)),
             str(day(1)),
