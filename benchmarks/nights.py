@@ -1,0 +1,148 @@
+"""Large simulated publishers, and the measured runs of the real command on them."""
+
+import os
+import subprocess
+import sys
+import time
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import dataclass
+from datetime import date, timedelta
+from multiprocessing import get_context
+from pathlib import Path
+
+import duckdb
+import numpy as np
+
+from pipeline.graph import STAGES
+from pipeline.graph.model import Phase
+from pipeline.intake.take import take_in
+from pipeline.runtime.execute import run_stage
+from pipeline.runtime.state import State
+from pipeline.settings.load import load_settings
+from pipeline.simulator.market import SlotSpec
+from pipeline.simulator.publisher import day_log, write_log
+from pipeline.storage.warehouse import Warehouse
+
+NIGHT = date(2026, 1, 9)
+"""A Friday, which has the simulator's average traffic."""
+
+
+@dataclass(frozen=True)
+class Cost:
+    seconds: float
+    gigabytes: float
+
+
+def zipf_slots(count, bids):
+    """Traffic falls as 1 / rank, and competition varies from two bidders to nine."""
+    rng = np.random.default_rng(count)
+    share, bidders = 1 / np.arange(1, count + 1), rng.uniform(2, 9, count)
+    auctions = bids * share / (share @ bidders)
+    return [
+        SlotSpec(
+            f"slot-{n:05}",
+            auctions[n],
+            bidders[n],
+            rng.normal(-0.5, 0.3),
+            rng.uniform(0.5, 1.1),
+            floor=0.05,
+        )
+        for n in range(count)
+    ]
+
+
+class Publisher:
+    """A folder with settings, 20 contracts, logs and a warehouse."""
+
+    def __init__(self, folder: Path, slots):
+        self.folder, self.slots, self.logs = folder, slots, folder / "logs"
+        self.logs.mkdir(parents=True, exist_ok=True)
+        self.configure()
+        start, end = NIGHT - timedelta(days=10), NIGHT + timedelta(days=39)
+        rows = [
+            f"deal-{n},{start},{end},{round(2 * slots[n].daily_auctions)},"
+            f"{slots[n].name}|{slots[n + 1].name},{('', 'US', 'GB')[n % 3]}"
+            for n in range(20)
+        ]
+        header = "contract,start,end,impressions,slot,country"
+        (folder / "contracts.csv").write_text("\n".join([header, *rows]))
+
+    def configure(self, more=""):
+        (self.folder / "slotyield.toml").write_text(f'[logs]\npath = "logs"\n{more}')
+
+    def write_day(self, day, slots=None, part=0):
+        """Parts of a day have their own random streams and auction ids."""
+        log = day_log(slots or self.slots, day, seed=part)
+        path = self.logs / f"{day}-{part}.csv"
+        write_log(log.with_columns(log["auction_id"] + part * 10**8), path)
+        return path
+
+    def add_history(self, days, slots=None):
+        """Store and compute days without Dagster, and rotate their logs away."""
+        for day in days:
+            path = self.write_day(day, slots)
+            assert not take_in(*_open(self.folder), self.logs).errors
+            path.unlink()
+        with ProcessPoolExecutor(2, get_context("spawn")) as pool:
+            for phase in Phase:
+                list(pool.map(_compute, [(self.folder, phase, day) for day in days]))
+
+    def run(self, *arguments):
+        return command(*arguments or ["run"], folder=self.folder)
+
+
+def _open(folder):
+    return Warehouse(folder / "warehouse"), load_settings(folder / "slotyield.toml")
+
+
+def _compute(task):
+    folder, phase, day = task
+    for stage in STAGES.values():
+        if stage.phase is phase and State(*_open(folder)).is_due(stage, day):
+            run_stage(*_open(folder), stage, day, "history")
+
+
+def measured(arguments, folder):
+    """The time and peak memory of a process."""
+    environment = os.environ | {"PYTHONPATH": str(Path(__file__).parent.parent)}
+    with (folder / "output.txt").open("w") as output:
+        start = time.perf_counter()
+        process = subprocess.Popen(
+            [sys.executable, *map(str, arguments)],
+            cwd=folder,
+            env=environment,
+            stdout=output,
+            stderr=output,
+        )
+        peak = 0
+        # Not the usage that wait4 gives, which starts from the size of this process.
+        while process.poll() is None:
+            status = Path(f"/proc/{process.pid}/status").read_text().partition("VmHWM:")[2]
+            peak = max(peak, int(status.split()[0]) if status else 0)
+            time.sleep(0.01)
+    assert process.returncode == 0, (folder / "output.txt").read_text()
+    return Cost(time.perf_counter() - start, peak * 1024 / 1e9)
+
+
+def command(*arguments, folder):
+    return measured(["-m", "pipeline", *arguments], folder)
+
+
+def bare_duckdb(log: Path):
+    """The baseline: copy the CSV to Parquet, then take the top two bids of each auction."""
+    copy = log.parent.parent / "baseline.parquet"
+    with duckdb.connect() as database:
+        database.execute("set enable_progress_bar = false")
+        database.execute(
+            "copy (from read_csv($log)) to $copy", {"log": str(log), "copy": str(copy)}
+        )
+        database.execute(
+            "create table top_two as select auction_id, slot, max(bid, 2)"
+            " from read_parquet($copy) group by auction_id, slot",
+            {"copy": str(copy)},
+        )
+    copy.unlink()
+
+
+def days_before(count, last=1):
+    return [NIGHT - timedelta(days=back) for back in range(count, last - 1, -1)]
