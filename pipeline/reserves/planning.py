@@ -116,7 +116,7 @@ def plan_slots(
         own = Levels(*columns)
         by_size = _sizes(own, size, sizes, window.rules.min_auctions)
         if facts["is_compared"]:
-            log_bids, run = _log_bids(window, facts, *moments_of[slot]), _run(facts, *runs_of[slot])
+            log_bids, run = _log_bids(window, facts, *moments_of[slot]), Run(*runs_of[slot])
         training = _training(window, facts, own, by_size, log_bids, run)
         return _plan(window, facts["index"], training, POLICIES if run else ["empirical"])
 
@@ -126,12 +126,6 @@ def plan_slots(
         plans = list(workers.map(plan, planned.filter(is_busy).iter_rows(named=True)))
     plans += map(plan, planned.filter(~is_busy).iter_rows(named=True))
     return sorted(plans, key=lambda plan: plan.index)
-
-
-def _run(facts: dict, top: np.ndarray, second: np.ndarray, hour: np.ndarray) -> Run:
-    """In short runs the hours fly by, which favours hasty policies. So join each hour's runs."""
-    order = np.argsort(hour, kind="stable") if 2 * len(top) < facts["auctions"] else slice(None)
-    return Run(top[order], second[order], hour[order])
 
 
 def _sizes(levels: Levels, size: np.ndarray, names: list[str], least: int) -> dict[str, Levels]:

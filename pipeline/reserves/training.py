@@ -19,7 +19,7 @@ _LEAST_SELLING = 0.01
 
 @dataclass(frozen=True)
 class Run:
-    """Auctions in the order to replay them."""
+    """The first auctions of each hour, in time order."""
 
     top: np.ndarray
     second: np.ndarray

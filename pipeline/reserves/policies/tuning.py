@@ -7,7 +7,7 @@ import numpy as np
 from numba import njit
 
 from pipeline.reserves.policies.model import STATE_SIZE, Kernel, Tuned
-from pipeline.reserves.training import Training, hour_weights
+from pipeline.reserves.training import Run, Training, hour_weights
 
 _SLOT_SHARE = 0.15
 """What any other hour counts for in an hour's choice, beside its neighbours."""
@@ -23,6 +23,11 @@ def tune_by_replay(
     run, fitted = training.run, fitted or {}
     if run is None or not run.top.any():
         return None
+    if not fitted and 2 * len(run.top) < training.auctions.sum():
+        # In short runs the hours fly by, which favours hasty parameters, so each hour's runs are
+        # joined. A policy that starts every hour from a fitted prior has no such trouble.
+        order = np.argsort(run.hour, kind="stable")
+        run = Run(run.top[order], run.second[order], run.hour[order])
     start = np.median(run.top[run.top > 0]) / 2
     choices = np.array(list(product(*grid.values())))
     lowest = np.clip(start / 100, training.lowest, training.highest)
