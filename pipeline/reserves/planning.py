@@ -196,7 +196,7 @@ def _plan(window: Window, index: int, training: Training, policies: Iterable[str
     for name, own in tuned.items():
         if own.held_out is not None:
             gains = (own.held_out - baseline).ravel()
-            error = standard_error(gains @ gains, own.reserve.mean())
+            error = float(standard_error(gains @ gains, own.reserve.mean()))
             held_out[name] = (gains.sum(), error, own.held_out.sum() - at_none)
     return SlotPlan(index, tuned, held_out, _curve(window, index, training))
 
