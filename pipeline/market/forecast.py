@@ -4,12 +4,13 @@ The level is smoothed exponentially, as in ETS(M, N, M). A few weeks cannot fix 
 pattern, smoothing weight or spread, so each is shrunk toward that of all slots.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import special
 
 _WEIGHTS = np.array([0.1, 0.2, 0.35, 0.5, 0.7, 0.9])
+_TRIED_SERIES = 300
 _PRIOR_DAYS = 3
 _PRIOR_SPREAD = 0.15
 """Before a series has shown its errors, they are taken to be about 15%, on three days' evidence."""
@@ -36,6 +37,29 @@ class Forecast:
 
 def forecast_days(history: np.ndarray, days_ahead: int, are_counts: bool = True) -> Forecast:
     """Continue `history` (series, consecutive days), in which NaN is a day that is not known."""
+    forecast = _extrapolate(history, days_ahead, are_counts)
+    return replace(forecast, spread=forecast.spread * _widening(history, are_counts))
+
+
+def _widening(history: np.ndarray, are_counts: bool) -> float:
+    """How much wider last week's next-day intervals had to be for 95% to reach their low end.
+
+    Real traffic falls off cliffs that a series' own past errors do not foretell.
+    """
+    sample = history[:: -(-len(history) // _TRIED_SERIES)]
+    shortfalls = [np.empty(0)]
+    # Not from within the first week, when the forecast had no weekly pattern yet.
+    for day in range(max(history.shape[1] - 7, 7), history.shape[1]):
+        tried = _extrapolate(sample[:, :day], 1, are_counts)
+        is_judged = (tried.expected[:, 0] >= 1) & ~np.isnan(sample[:, day])
+        expected, low = tried.expected[is_judged, 0], tried.quantile(0.05)[is_judged, 0]
+        truth = np.maximum(sample[is_judged, day], 1e-9)
+        shortfalls.append(np.log(truth / expected) / np.log(low / expected))
+    judged = np.concatenate(shortfalls)
+    return float(np.clip(np.quantile(judged, 0.95), 1, 3)) if len(judged) >= 40 else 1.0
+
+
+def _extrapolate(history: np.ndarray, days_ahead: int, are_counts: bool) -> Forecast:
     days = history.shape[1]
     is_known = ~np.isnan(history)
     pattern = _weekly_pattern(history)

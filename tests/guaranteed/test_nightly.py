@@ -284,3 +284,24 @@ def test_one_buyers_log_is_marked_as_assumed_and_exported_only_on_request(projec
     with pytest.raises(NothingToExportError, match="--allow-unrepresentative"):
         export(project, "card.csv")
     assert "Not representative" in export(project, "card.csv", allow_unrepresentative=True)[0]
+
+
+@pytest.mark.parametrize("bids", [("",), ("0", "0"), ("1", "2", "3")])
+@pytest.mark.parametrize("auctions", [1, 300])
+def test_the_barest_logs_and_settings_give_a_plan_or_a_reason(project, bids, auctions):
+    project.config.write_text(
+        '[market]\ngrouping = "hierarchical"\n[guaranteed]\nsegments = true\nhorizon_days = 1\n'
+        'model = "stochastic"\nbeta = 0\nmin_price_ratio = 0'
+    )
+    rows = [
+        f"{d}-{n},{day(d)}T12:00:00Z,slot,b{bidder},{bid}"
+        for d in (2, 3)
+        for n in range(auctions)
+        for bidder, bid in enumerate(bids)
+    ]
+    project.write("log.csv", HEADER, *rows)
+    (plan,) = plans(run(project, LAST)).rows(named=True)
+    assert (plan["quantity"] > 0) == (plan["reason"] is None) and failed(project) == {}
+    paid = 2 * auctions / 1000 if len(bids) == 3 else 0
+    assert list(project.table("pg_evaluation")["second_price_revenue"]) == pytest.approx([paid] * 2)
+    assert export(project, "card.csv")[0].count("\n") == 1 + (plan["quantity"] > 0)

@@ -38,6 +38,14 @@ def test_the_promised_supply_comes_at_least_about_as_often_as_promised(days, dri
     assert promised[:, 0].sum() > 0.55 * traffic[:, days].sum()
 
 
+def test_intervals_widen_when_many_slots_have_been_falling_off_cliffs():
+    rng = np.random.default_rng(0)
+    history = 1000 * rng.lognormal(0, 0.05, (200, 28))
+    calm = forecast_days(history, 1).quantile(0.05)[0]
+    history[np.arange(1, 200), rng.integers(21, 28, 199)] /= 2
+    assert forecast_days(history, 1).quantile(0.05)[0] < 0.9 * calm
+
+
 def test_ets_replaces_only_chosen_series_that_have_two_weeks():
     history = 1000 * np.tile(WEEK, (3, 4)) * np.random.default_rng(0).lognormal(0, 0.01, (3, 28))
     history[1, :20] = history[0, -1] = np.nan
