@@ -59,7 +59,7 @@ def _offer(plan: dict[str, Any]) -> dict[str, Any]:
     price = min(math.ceil(plan["price"] * scale), math.floor(plan["price_cap"] * scale)) / scale
     return plan | {
         "price": price,
-        "expected_sales": round(plan["expected_sales"], 1),
+        "expected_sales": round(min(plan["expected_sales"], float(plan["quantity"])), 1),
         "spot_price": round(plan["spot_price"] * scale) / scale,
         "threshold": plan["threshold"] and round(plan["threshold"] * scale) / scale,
         "deal_id": f"pg-{market}-{plan['delivery_day']:%Y%m%d}-{plan['sale_day']:%Y%m%d}",
