@@ -8,7 +8,13 @@ import polars as pl
 from pipeline.contracts.control import Control
 from pipeline.contracts.plan import Plan, control_in, problem_in, remaining_at, targets_in
 from pipeline.contracts.replay import NOBODY, NOT_CALLED, Delivery, Stream, replay
-from pipeline.contracts.targeting import Segments, row_labels, segments_of, with_logged_quality
+from pipeline.contracts.targeting import (
+    Segments,
+    column_of,
+    row_labels,
+    segments_of,
+    with_logged_quality,
+)
 
 BASELINE = "contracts_first"
 
@@ -34,9 +40,11 @@ def stream_of(plan: Plan, auctions: pl.DataFrame) -> tuple[Stream, pl.DataFrame,
     usable = np.flatnonzero(((np.diff(qualities.starts) > 0) | is_everywhere)[row])
     in_order = usable[np.argsort(auctions["clock"].to_numpy()[usable], kind="stable")]
     row = row[in_order]
+    logged = sorted({contract["quality_column"] for contract in contracts} - {None})
+    auctions = auctions.select("clock", "top", "second", "payment", *map(column_of, logged))
     auctions = auctions[in_order].with_columns(place=segments.slot[row])
     curve = _curves(plan, segments)[row]
-    if any(contract["quality_column"] for contract in contracts):
+    if logged:
         qualities = with_logged_quality(qualities.take(row), auctions, contracts)
         row = np.arange(len(row))
     top, second = (auctions[name].to_numpy(writable=True) for name in ("top", "second"))

@@ -20,7 +20,7 @@ from pipeline.contracts.exchange import ExchangeCurve
 from pipeline.contracts.problem import Problem
 
 _COOLING = 4.0
-_MAX_TEMPERATURES = 18
+_MAX_TEMPERATURES = 16
 _MAX_STEPS = 80
 
 
@@ -77,7 +77,7 @@ def solve(problem: Problem, tolerance: float = 1e-6) -> BidPrices:
     highest = np.where(problem.terms.is_at_least, 0.0, problem.gamma * max(high, 0) + scale)
     prices = np.clip(problem.gamma * (low + high) / 2 - spot, lowest, highest)
 
-    temperature, drift = scale / _COOLING, np.zeros(len(prices))
+    temperature, drift = scale / 64, np.zeros(len(prices))
     best: BidPrices | None = None
     for level in range(_MAX_TEMPERATURES):
         start = np.clip(prices + drift, lowest, highest)

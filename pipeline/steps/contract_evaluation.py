@@ -28,10 +28,7 @@ def evaluate_contracts(context: DayContext) -> None:
     is_one_buyer = auctions["is_one_buyer"].any()
     may_go_lower = set(plan["slots_showing_low_bids"]) & set(slots_showing_low_bids(auctions))
     auctions = with_top_and_second(auctions, may_go_lower).with_columns(clock=_clock(context))
-    unused = ("day", "ts", "top_bid", "second_bid", "floor", "is_sold", "can_rise", "is_one_buyer")
-    scores = score_policies(
-        plan, auctions.drop(unused), context.settings.contracts.resolves_per_day
-    )
+    scores = score_policies(plan, auctions, context.settings.contracts.resolves_per_day)
 
     caveat = ONE_BUYER if is_one_buyer else policies["caveat"].item()
     context.write("contract_slots", scores.slots)

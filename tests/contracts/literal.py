@@ -1,4 +1,4 @@
-"""Slow, literal twins of the solver: the linear programme, and the paper's subgradient method."""
+"""Slow, literal twins of the solver and the policy: linear and dynamic programmes."""
 
 import numpy as np
 from scipy import optimize, sparse
@@ -89,3 +89,41 @@ def dynamic_programme(types, odds, targets, horizon, acceptance, revenue, gamma)
                     total += probability * max(served)
             value[state] = total
     return value[tuple(targets)]
+
+
+def compact_programme(worth, capacity, curve):
+    """The same value from as small a programme as is exact, to give HiGHS its best chance.
+
+    `worth` is 0 off target, so all off-target deliveries can share one pool. Each impression has
+    a bounded variable for each side of the concave curve, and one row.
+    """
+    (count, contracts), sides = worth.shape, len(curve.costs)
+    rows, columns = np.nonzero(worth)
+    pairs, each = np.arange(len(rows)), sparse.eye(count)
+    to_row = sparse.coo_array((np.ones(len(rows)), (rows, pairs)), (count, len(rows)))
+    to_contract = sparse.coo_array((np.ones(len(rows)), (columns, pairs)), (contracts, len(rows)))
+    # The variables: sales on each side, assignments, what goes to the pool, and what leaves it.
+    matrix = sparse.block_array(
+        [
+            [sparse.kron(each, np.ones((1, sides))), to_row, each, None],
+            [None, None, -np.ones((1, count)), np.ones((1, contracts))],
+            [None, to_contract, None, sparse.eye(contracts)],
+        ],
+        format="csr",
+    )
+    gains = np.concatenate(
+        [np.tile(curve.costs, count), worth[rows, columns], np.zeros(count + contracts)]
+    )
+    most = np.full(len(gains), np.inf)
+    most[: count * sides] = np.tile(-np.diff(curve.acceptance), count)
+    solved = optimize.linprog(
+        -gains,
+        A_ub=matrix[: count + 1],
+        b_ub=np.append(np.ones(count), 0),
+        A_eq=matrix[count + 1 :],
+        b_eq=capacity * count,
+        bounds=np.column_stack([0 * gains, most]),
+        method="highs-ds",  # Twice as fast here as the interior-point method.
+    )
+    assert solved.success, solved.message
+    return curve.revenue[-1] - solved.fun / count

@@ -87,7 +87,9 @@ class Uniforms:
 @pytest.mark.parametrize("is_solved_again", [False, True])
 def test_the_class_and_the_compiled_replay_decide_alike(terms, is_solved_again):
     plan = planned(traffic(4000, 0), **terms)
-    stream, auctions, _ = stream_of(plan, traffic(3600, 1, price=1.3))
+    day = traffic(3600, 1, price=1.3)
+    stream, auctions, _ = stream_of(plan, day)
+    auctions = day.join(auctions, on="clock", how="semi", maintain_order="left")
     again = [len(auctions) // 2] * is_solved_again
     delivery = replay(problem_in(plan), control_in(plan), targets_in(plan), stream, again)
 
