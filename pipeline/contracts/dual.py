@@ -52,17 +52,15 @@ def evaluate(problem: Problem, prices: np.ndarray, temperature: float) -> Pass:
     # The sweep took the shared term as one more contract. The chain rule spreads it out.
     count, unplaced = len(prices), off_target.sum()
     delivered = np.bincount(pairs.contracts, on_target, count) + unplaced * shares
-    cross = np.outer(hessian[:count, count], shares)
-    hessian = (
-        hessian[:count, :count] + cross + cross.T
-        + (hessian[count, count] - unplaced / temperature) * np.outer(shares, shares)
-        + np.diag(unplaced / temperature * shares)
-    )  # fmt: skip
+    hessian, last = hessian[:count, :count], hessian[count]
+    if shares.any():
+        half = np.outer(last[:count] + (last[count] - unplaced / temperature) * shares / 2, shares)
+        hessian = hessian + half + half.T + np.diag(unplaced / temperature * shares)
     off_quality = np.where(shares > 0, problem.terms.off_target_quality, 0.0)
     quality = (on_target * pairs.values).sum() + unplaced * (shares @ off_quality)
     linear = problem.capacity @ prices
     return Pass(
-        smoothed + linear, exact + linear, earned, quality, delivered, hessian,
+        smoothed + linear, exact + linear, earned, quality, delivered, np.ascontiguousarray(hessian),
         on_target, off_target, shares, cost,
     )  # fmt: skip
 

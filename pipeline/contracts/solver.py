@@ -12,6 +12,7 @@ upper bound. The smoothed allocation, charged for what it misses or overshoots, 
 from dataclasses import dataclass
 from typing import Any
 
+import numba
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -149,13 +150,11 @@ def _minimise(
         if (np.abs(gradient) <= allowed)[is_free].all() or radius < 1e-15 * np.abs(prices).max():
             break
         # Where the dual is flat, the damping keeps a price's step near `radius`.
-        hessian = state.hessian[np.ix_(is_free, is_free)]
-        damping = (np.abs(gradient) + 1e-3 * allowed)[is_free] / radius + 1e-13 / temperature
-        step = np.zeros(len(prices))
-        step[is_free] = -np.linalg.solve(hessian + np.diag(damping), gradient[is_free])
+        damping = (np.abs(gradient) + 1e-3 * allowed) / radius + 1e-13 / temperature
+        step = _newton_step(state.hessian, damping, gradient, is_free)
         moved = np.clip(prices + step, lowest, highest)
         step, trial = moved - prices, evaluate(problem, moved, temperature)
-        expected = -(gradient @ step + step @ state.hessian @ step / 2)
+        expected = -(gradient @ step + np.einsum("ij,j", state.hessian, step) @ step / 2)
         gain = state.smoothed - trial.smoothed
         if abs(gain) < 1e-11 * abs(state.smoothed):
             # Rounding hides so small a change in the value, but not in the slopes.
@@ -167,3 +166,28 @@ def _minimise(
         elif gain > expected * 0.6:
             radius *= 3
     return prices, state
+
+
+@numba.njit(cache=True, nogil=True)
+def _newton_step(
+    hessian: np.ndarray, damping: np.ndarray, gradient: np.ndarray, is_free: np.ndarray
+) -> np.ndarray:
+    """Solve (hessian + diag(damping))·step = −gradient for the free prices.
+
+    LAPACK's threads make a small solve many times slower on a busy machine. Elimination from the last
+    contract up also skips the zeros between bookings, which come last and never overlap.
+    """
+    matrix, step = hessian.copy(), np.where(is_free, -gradient, 0.0)
+    for k in range(len(step) - 1, -1, -1):
+        matrix[k, k] = max(matrix[k, k], 0.0) + damping[k]
+        for i in range(k if is_free[k] else 0):
+            if matrix[k, i] != 0 and is_free[i]:
+                factor = matrix[k, i] / matrix[k, k]
+                step[i] -= factor * step[k]
+                for j in range(i + 1):
+                    matrix[i, j] -= factor * matrix[k, j]
+    for k in range(len(step)):
+        for j in range(k if is_free[k] else 0):
+            step[k] -= matrix[k, j] * step[j]
+        step[k] /= matrix[k, k]
+    return step

@@ -13,7 +13,7 @@ LOG_COLUMNS = ("slot", "size", "country", "device")
 
 _REQUIRED = ("contract", "start", "end", "impressions")
 _TERMS = ("delivery", "shortfall_penalty", "off_target_penalty", "quality_column", "signed_on")
-_NOTES = ("advertiser", "price", "note", "notes", "comment", "comments")
+_NOTES = ("advertiser", "price", "note", "notes", "comment", "comments", "remarks", "description")
 _KEPT_FROM_IPINYOU = ("region", "exchange", "visibility")
 
 EXAMPLE = """\
