@@ -60,8 +60,8 @@ def evaluate(problem: Problem, prices: np.ndarray, temperature: float) -> Pass:
     quality = (on_target * pairs.values).sum() + unplaced * (shares @ off_quality)
     linear = problem.capacity @ prices
     return Pass(
-        smoothed + linear, exact + linear, earned, quality, delivered, np.ascontiguousarray(hessian),
-        on_target, off_target, shares, cost,
+        smoothed + linear, exact + linear, earned, quality, delivered,
+        np.ascontiguousarray(hessian), on_target, off_target, shares, cost,
     )  # fmt: skip
 
 

@@ -174,8 +174,8 @@ def _newton_step(
 ) -> np.ndarray:
     """Solve (hessian + diag(damping))·step = −gradient for the free prices.
 
-    LAPACK's threads make a small solve many times slower on a busy machine. Elimination from the last
-    contract up also skips the zeros between bookings, which come last and never overlap.
+    LAPACK's threads make a small solve many times slower on a busy machine. Elimination from the
+    last contract up also skips the zeros between bookings, which come last and never overlap.
     """
     matrix, step = hessian.copy(), np.where(is_free, -gradient, 0.0)
     for k in range(len(step) - 1, -1, -1):

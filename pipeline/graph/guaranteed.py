@@ -103,6 +103,10 @@ PG_EVALUATION = daily_table(
     *_MODEL,
     COMPETITION_GROUP,
     *_REVENUES,
+    Column(
+        "sold_revenue", "DOUBLE", "The part of R-II from sales in advance.", "price_levels.bids"
+    ),
+    Column("sold_spot_revenue", "DOUBLE", "Those impressions at the day's φ.", "slot_market.phi"),
     _REASON,
     EVIDENCE,
     PLAN_DAY,

@@ -18,14 +18,15 @@ REVENUE_SUMMARY = daily_table(
         "revenue",
         "DOUBLE",
         "With the lever.",
-        "slot_market.revenue reserve_hours.revenue pg_evaluation.realised_revenue "
+        "slot_market.revenue reserve_hours.revenue pg_evaluation.sold_revenue "
         "contract_evaluation.comparable_revenue",
     ),
     Column(
         "baseline_revenue",
         "DOUBLE",
         "Without it.",
-        "slot_market.revenue reserve_hours.baseline_revenue contract_slots.contracts_first_revenue",
+        "pg_evaluation.sold_spot_revenue reserve_hours.baseline_revenue "
+        "contract_slots.contracts_first_revenue",
     ),
     Column("uplift", "DOUBLE", "revenue / baseline_revenue − 1."),
     Column(

@@ -27,6 +27,8 @@ class Score:
     sold: np.ndarray
     realised_revenue: np.ndarray
     stressed_revenue: np.ndarray
+    sold_revenue: np.ndarray
+    """From the guaranteed sales alone, net of penalties."""
 
 
 def score_plans(sale: Sale, plan: Plan, model: str, day: DeliveryDays) -> Score:
@@ -61,6 +63,7 @@ def score_plans(sale: Sale, plan: Plan, model: str, day: DeliveryDays) -> Score:
             xi[market], day.is_first_price[market], np.array([kept[market], 1])
         )
         cheaper[market] = without / with_all if with_all > 0 else 1
-    fixed = (1 - sale.expected_penalty) * paid + (day.supply - actual.supply_left) * day.spot_price
+    net = (1 - sale.expected_penalty) * paid
+    fixed = net + (day.supply - actual.supply_left) * day.spot_price
     rest = (actual.supply_left - sold) * day.spot_price
-    return Score(sold, fixed + rest * dearer, fixed + rest * np.minimum(cheaper, dearer))
+    return Score(sold, fixed + rest * dearer, fixed + rest * np.minimum(cheaper, dearer), net)

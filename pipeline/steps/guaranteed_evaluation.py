@@ -26,6 +26,8 @@ def evaluate_guaranteed(context: DayContext) -> None:
     # Slots without a plan count too, or the uplift would be that of the best slots alone.
     unplanned = seen.join(forecast, on=KEYS, how="anti").with_columns(
         impressions_sold=0.0,
+        sold_revenue=0.0,
+        sold_spot_revenue=0.0,
         planned_revenue="estimated_spot_revenue",
         planned_spot_revenue="estimated_spot_revenue",
         realised_revenue="second_price_revenue",
@@ -38,6 +40,8 @@ def evaluate_guaranteed(context: DayContext) -> None:
         score = score_plans(sale, plan, model, day)
         planned = scored.with_columns(
             impressions_sold=score.sold,
+            sold_revenue=score.sold_revenue / 1000,
+            sold_spot_revenue=score.sold * day.spot_price / 1000,
             planned_revenue=plan.revenue / 1000 + taken,
             planned_spot_revenue=plan.spot_only_revenue / 1000 + taken,
             realised_revenue=score.realised_revenue / 1000,

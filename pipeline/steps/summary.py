@@ -1,6 +1,7 @@
 """What each lever earned on a day, on its own part of the impressions."""
 
 import math
+import re
 from typing import Any
 
 import polars as pl
@@ -46,5 +47,12 @@ def _lever(parts: pl.DataFrame) -> dict[str, Any]:
         **{name: None if math.isnan(value) else value for name, value in uplifts.items()},
         "evidence": parts["evidence"][0],
         "baseline": _BASELINES[lever],
-        "caveat": parts["caveat"].max(),
+        "caveat": _joined(parts["caveats"]),
     }
+
+
+def _joined(caveats: pl.Series) -> str | None:
+    """Every slot's caveat, each sentence once, so that none hides another."""
+    texts = sorted({text for part in caveats.drop_nulls().to_list() for text in part if text})
+    sentences = (sentence for text in texts for sentence in re.split(r"(?<=\.) ", text))
+    return " ".join(dict.fromkeys(sentences)) or None

@@ -5,11 +5,12 @@ with pre_sold as (
     select
         slot,
         exact_sum(impressions_sold) as impressions,
-        exact_sum(realised_revenue - second_price_revenue) as gain,
+        exact_sum(sold_spot_revenue) as spot_revenue,
+        exact_sum(sold_revenue - sold_spot_revenue) as gain,
         exact_sum(stressed_revenue - second_price_revenue) as stressed_gain,
         max(caveat) as caveat
     from pg_evaluation
-    where is_recommended and impressions_sold > 0 and realised_revenue is not null
+    where is_recommended and impressions_sold > 0
     group by slot
 ),
 
@@ -19,8 +20,10 @@ shares as (
         supply,
         revenue,
         least(coalesce(pre_sold.impressions / supply, 0), 1) as sold_share,
+        least(coalesce(spot_revenue / nullif(revenue, 0), 0), 1) as sold_revenue_share,
         (1 - sold_share) * (1 - coalesce(contract_slots.impressions / supply, 0)) as left_share,
-        (1 - sold_share) * greatest(1 - coalesce(observed_revenue / nullif(revenue, 0), 0), 0)
+        (1 - sold_revenue_share)
+            * greatest(1 - coalesce(observed_revenue / nullif(revenue, 0), 0), 0)
             as left_revenue_share
     from slot_market
     left join pre_sold using (slot)
@@ -34,19 +37,20 @@ paid as (
         sum(supply)::double as impressions,
         exact_sum(revenue) as baseline_revenue,
         0.0::double as gain,
-        max(case when log_detail = 'one_buyer' then $one_buyer end) as caveat
+        [max(case when log_detail = 'one_buyer' then $one_buyer end)] as caveats
     from slot_market
 ),
 
+-- That the other auctions may get dearer is left out: those impressions are other levers'.
 guaranteed as (
     select
         'guaranteed' as lever,
         'modelled' as evidence,
         exact_sum(supply * sold_share) as impressions,
-        exact_sum(revenue * sold_share) as baseline_revenue,
+        exact_sum(revenue * sold_revenue_share) as baseline_revenue,
         exact_sum(gain) as gain,
         exact_sum(stressed_gain) as stressed_gain,
-        max(caveat) as caveat
+        list(distinct caveat) as caveats
     from shares
     join pre_sold using (slot)
 ),
@@ -65,12 +69,16 @@ contracts as (
         'contracts' as lever,
         'replayed' as evidence,
         exact_sum(contract_slots.impressions * (1 - sold_share)) as impressions,
-        exact_sum(contracts_first_revenue * (1 - sold_share)) as baseline_revenue,
+        exact_sum(contracts_first_revenue * (1 - sold_revenue_share)) as baseline_revenue,
         baseline_revenue * max(case when theirs > 0 then ours / theirs - 1 else 0 end) as gain,
-        max(caveat) as caveat
+        [max(caveat)] as caveats
     from shares
     join contract_slots using (slot)
     cross join delivery
+),
+
+floor_caveats as (
+    select slot, max(caveat) as caveat from reserve_evaluation where is_recommended group by slot
 ),
 
 reserves as (
@@ -81,9 +89,10 @@ reserves as (
         exact_sum(auctions * left_share) as impressions,
         exact_sum(hours.baseline_revenue * left_revenue_share) as baseline_revenue,
         exact_sum((hours.revenue - hours.baseline_revenue) * left_revenue_share) as gain,
-        (select max(caveat) from reserve_evaluation where is_recommended) as caveat
+        list(distinct caveat) filter (left_share > 0) as caveats
     from reserve_hours as hours
     join shares using (slot)
+    left join floor_caveats using (slot)
     where hours.revenue is not null
     group by evidence, hour
 )

@@ -95,6 +95,10 @@ def test_no_impression_counts_twice_in_the_summary(three_days):
         assert set(levers["lever"]) == {"reserves", "guaranteed", "contracts"}
         assert 0.99 * count <= levers["impressions"].sum() <= count + 1e-6
         assert levers["baseline_revenue"].sum() <= revenue + 1e-9
+        sold = rows(three_days, "pg_evaluation", number, is_recommended=True)
+        assert levers.filter(lever="guaranteed").select("impressions", "revenue").row(0) == (
+            pytest.approx((sold["impressions_sold"].sum(), sold["sold_revenue"].sum()))
+        )
 
 
 def test_contracts_do_not_claim_the_gain_of_ordinary_floors(project):
