@@ -53,7 +53,7 @@ class Workbench:
     def store_file(self, path: Path, columns: list[str], detail: str) -> list[SourcePart]:
         """Move in a file of readable rows; as it is, if they are all of one day."""
         select = rows_select([path], columns, detail)
-        days = self._describe(select)
+        days = self._describe(select, columns)
         if len(days) > 1:
             return self.store_rows(select, columns, detail)
         return [self._adopt(path, columns, detail, facts) for facts in days]
@@ -68,7 +68,7 @@ class Workbench:
         return [
             self._adopt(Path(path), columns, detail, facts)
             for path, *_ in written
-            for facts in self._describe(rows_select([Path(path)], columns, detail))
+            for facts in self._describe(rows_select([Path(path)], columns, detail), columns)
         ]
 
     def store_table(self, select: str, table: Table) -> StoredFile | None:
@@ -77,9 +77,12 @@ class Workbench:
         rows = self.database.execute(copy, {"target": str(path)}).fetchall()[0][0]
         return self.warehouse.adopt(path, table, None, rows) if rows else None
 
-    def _describe(self, select: str) -> list[tuple]:
+    def _describe(self, select: str, columns: list[str]) -> list[tuple]:
         queries.create_view(self.database, "described", select)
-        return self.database.execute(queries.statement("intake/describe_days.sql")).fetchall()
+        flags = {"has_currencies": "floor_currency" in columns}
+        return self.database.execute(
+            queries.statement("intake/describe_days.sql"), flags
+        ).fetchall()
 
     def _adopt(self, path: Path, columns: list[str], detail: str, facts: tuple) -> SourcePart:
         day, rows, checksum, first, last, bids, currencies = facts

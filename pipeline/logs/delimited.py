@@ -34,7 +34,7 @@ class Layout:
 
 
 def read_delimited(log: OpenLog, layout: Layout, with_care: bool) -> duckdb.DuckDBPyRelation:
-    is_quoted = layout.is_quoted and log.survey.has_quotes
+    is_quoted = layout.is_quoted and log.may_hold(b'"')
     log.bind_text()
     path = _without_titles(log, layout)
     if with_care and is_quoted:

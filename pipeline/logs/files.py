@@ -42,6 +42,10 @@ class OpenLog:
 
         return find_tables(self)
 
+    def may_hold(self, character: bytes) -> bool:
+        """JSON can also write a character as an escape."""
+        return not {character, b"\\"} <= set(self.survey.absent)
+
     def error(self, problem: str, line: int | None = None) -> LogError:
         return LogError(located(self.name, line, problem))
 
@@ -74,7 +78,7 @@ def open_logs(
         (scratch / "link").symlink_to(path.resolve())
         path = scratch / "link"
     if start.startswith(b"PAR1"):
-        found = Survey(survey(path).digest, "binary", is_ascii=False, has_spaces=True)
+        found = Survey(survey(path).digest, "binary", is_ascii=False)
         return [OpenLog(name, path, found, "", database, scratch, is_parquet=True)]
     if (
         start.count(0) > 2

@@ -67,7 +67,8 @@ def _bids(table: Table) -> dict[str, Expression]:
     reason = Function("lower", Function("filled", table.column("bidrejectionreason")))
     price = table.column("bidprice")
     bidder, buyer = (Function("filled", table.column(key)) for key in ("bidbidder", "bidbuyer"))
-    both = Function("concat_ws", ConstantExpression("/"), bidder, buyer)
+    joined = Function("concat_ws", ConstantExpression("/"), bidder, buyer)
+    both = Function("nullif", joined, ConstantExpression(""))
     return {
         "bidder": CaseExpression(bidder == buyer, bidder).otherwise(both),
         "bid": CaseExpression(reason.isin(*map(ConstantExpression, _COMPETED)), price),

@@ -43,20 +43,24 @@ def write_rows(log: OpenLog, reading: Reading, settings: Settings) -> TypedFile:
         bid_scale=scale * reading.scales.get("bid", 1),
         payment_scale=scale * reading.scales.get("payment", 1),
         log_detail=reading.log_detail,
+        has_plus=log.may_hold(b"+"),
+        has_slash=log.may_hold(b"/"),
         is_ascii=log.survey.is_ascii,
-        # JSON can spell a space as an escape.
-        is_padded=log.survey.has_spaces or not log.survey.is_ascii or not reading.is_line_a_row,
+        # A quick read of delimited text gives null for an empty field, so nothing is left to trim.
+        is_bare=reading.is_line_a_row and log.survey.is_ascii and not log.may_hold(b" "),
     )
     stated = [name for name in FIELDS if name in reading.fields and name != "timestamp"]
+    stated += ["floor_currency"] if "currency" in stated else []
     columns = list(dict.fromkeys([*_ALWAYS, *stated]))
     if settings.logs.decimal_mark != ",":
         with suppress(duckdb.InvalidInputException):
             reading.records(False).create_view("spelled")
             count = _copy(log, settings, columns, target, with_care=False)
-            may_span_lines = reading.is_line_a_row and log.survey.has_quotes
+            may_span_lines = reading.is_line_a_row and log.may_hold(b'"')
             if not may_span_lines or count == count_lines(log.path) - reading.lines_above:
                 return TypedFile(target, columns, is_clean=True)
 
+    queries.set_variables(database, is_bare=False)
     reading.records(True).create_view("records")
     _settle_spelling(log, reading, settings)
     queries.create_view(database, "spelled", queries.statement("logs/respelled.sql"))

@@ -28,8 +28,9 @@ class Survey:
     encoding: str = "UTF-8"
     is_tidy: bool = True
     is_ascii: bool = True
-    has_quotes: bool = False
-    has_spaces: bool = False
+    absent: tuple[bytes, ...] = ()
+    """Those of some telling characters that occur nowhere."""
+
     longest_line: int = 0
     """In bytes. Lines within one block are not measured."""
 
@@ -38,7 +39,7 @@ class Survey:
 
 
 def survey(path: Path) -> Survey:
-    found, hasher, line = Survey(), hashlib.sha256(), 0
+    found, hasher, line = Survey(absent=(b'"', b" ", b"+", b"/", b"\\")), hashlib.sha256(), 0
     utf8 = codecs.getincrementaldecoder("utf-8")()
     with path.open("rb") as file:
         while block := file.read(BLOCK):
@@ -51,8 +52,7 @@ def survey(path: Path) -> Survey:
                     found.is_tidy, found.encoding = False, GUESSED_ENCODING
                     utf8.reset()
             found.is_tidy &= not any(byte in block for byte in b"\r\0\1\x1a")
-            found.has_quotes = found.has_quotes or b'"' in block
-            found.has_spaces = found.has_spaces or b" " in block
+            found.absent = tuple(character for character in found.absent if character not in block)
             first = block.find(b"\n")
             line += len(block) if first < 0 else first
             found.longest_line = max(found.longest_line, line)

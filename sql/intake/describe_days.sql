@@ -6,7 +6,11 @@ select
     min(ts) as first_ts,
     max(ts) as last_ts,
     count(bid) as bids,
-    list_sort(list_distinct(list(distinct currency) || list(distinct floor_currency))) as currencies
+    case
+        when $has_currencies
+            then list_sort(list_distinct(list(distinct currency) || list(distinct floor_currency)))
+        else []
+    end as currencies
 from described
 group by day
 order by day

@@ -5,7 +5,7 @@ copy (
     format parquet,
     partition_by (day),
     write_partition_columns true,
-    dictionary_size_limit 4096,
+    dictionary_size_limit 1024,
     write_bloom_filter false,
     return_stats true
 )

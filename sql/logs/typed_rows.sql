@@ -49,7 +49,10 @@ timed as (
         *,
         case
             when written_time between '2000-01-01' and '2099-12-31'
-                then case when is_local then utc_time(written_time) else written_time end
+                then case
+                    when getvariable('zone') <> 'UTC' and is_local then utc_time(written_time)
+                    else written_time
+                end
         end as ts
     from parsed
 ),
@@ -71,20 +74,23 @@ judged as (
             when slot is null then 'slot is empty'
             when auction_id is null and getvariable('log_detail') = 'all_bids'
                 then 'auction_id is empty'
-            when contains(auction_id, '+') and regexp_full_match(auction_id, '\d[.,]?\d*[eE]\+\d+')
+            when getvariable('has_plus') and contains(auction_id, '+')
+                and regexp_full_match(auction_id, '\d[.,]?\d*[eE]\+\d+')
                 then 'auction_id was rounded by a spreadsheet; export it as text'
             when is_bad_price(bid, bid_cpm) then 'bid is not a price of 0 or more'
-            when is_bad_price(second_bid, second_cpm) then 'second_bid is not a price of 0 or more'
+            when has_field('second_bid') and is_bad_price(second_bid, second_cpm)
+                then 'second_bid is not a price of 0 or more'
             when is_bad_price(floor, floor_cpm) then 'floor is not a price of 0 or more'
-            when is_bad_price(payment, payment_cpm) then 'payment is not a price of 0 or more'
+            when has_field('payment') and is_bad_price(payment, payment_cpm)
+                then 'payment is not a price of 0 or more'
             when getvariable('log_detail') = 'top_two' and second_cpm > coalesce(bid_cpm, 0)
                 then 'second_bid is above top_bid'
-            when bid_count is not null
+            when has_field('bid_count') and bid_count is not null
                 and not coalesce(bidders between 0 and 1e6 and bidders = round(bidders), false)
                 then 'bid_count is not a whole number of 0 or more'
-            when auction_type is not null and rule is null
+            when has_field('auction_type') and auction_type is not null and rule is null
                 then 'auction_type is neither first_price nor second_price'
-            when length(currency) > 3 or length(floor_currency) > 3
+            when has_field('floor_currency') and greatest(length(currency), length(floor_currency)) > 3
                 then 'currency is not a code such as USD'
             when not getvariable('is_ascii') and contains(
                 concat(auction_id, slot, bidder, arm, size, country, device, attributes), chr(65533)
@@ -117,7 +123,7 @@ select
     size,
     country,
     -- Some logs put the whole user agent under this name.
-    case when not contains(device, '/') then device end as device,
+    case when not (getvariable('has_slash') and contains(device, '/')) then device end as device,
     attributes,
     line,
     reason,

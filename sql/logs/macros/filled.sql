@@ -1,8 +1,8 @@
 -- A field without its padding; null if nothing is left. Trimming is slow, so most fields skip it.
 create macro filled(text) as
     case
-        when getvariable('is_padded') and (starts_with(text, ' ') or ends_with(text, ' '))
-            then nullif(trim(text), '')
+        when getvariable('is_bare') then text
+        when starts_with(text, ' ') or ends_with(text, ' ') then nullif(trim(text), '')
         when not getvariable('is_ascii') and strlen(text) <> length(text)
             then nullif(nfc_normalize(trim(replace(text, chr(8203), ''))), '')
         when text <> '' then text
