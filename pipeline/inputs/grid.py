@@ -19,7 +19,7 @@ _OPTION = re.compile(
     r"""^"?# *(date_order|decimal_mark|encoding) *[=:] *["']*([\w-]+|[.,])""", re.M
 )
 _COMMENT = re.compile(r"^#([ ,;\t].*)?$", re.MULTILINE)
-_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\x1a"))
+_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\x1a\0")) | {0xA0: " "}
 
 
 @dataclass(frozen=True)
@@ -97,5 +97,9 @@ def _text(path: Path, content: bytes) -> Iterator[Grid]:
 
 
 def _filled(lines: Lines) -> Lines:
-    tidy = [(n, [unicodedata.normalize("NFC", c).strip() for c in cells]) for n, cells in lines]
+    tidy = [(n, [_tidy(cell) for cell in cells]) for n, cells in lines]
     return [(n, cells) for n, cells in tidy if any(cells) and not cells[0].startswith("# ")]
+
+
+def _tidy(cell: str) -> str:
+    return unicodedata.normalize("NFC", cell.translate(_INVISIBLE)).strip()

@@ -46,6 +46,8 @@ class Ledger:
         ends = days | {day - ONE_DAY for day in days}
         midnights = {d: self._midnight(d) for d in ends if not {d, d + ONE_DAY} & self.expired}
         seen = {entry.path: entry for entry in paths}
+        if not (sources or seen):
+            return
         self._index.commit(sources, seen.values(), midnights)
         self._midnights |= midnights
         self.paths |= seen

@@ -1,7 +1,7 @@
 """Take in the new files of a folder. One bad file does not keep out the others."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 
@@ -42,7 +42,7 @@ def take_in(
     with open_ledger(warehouse, settings) as ledger:
         taking, files = _Taking(ledger), list_files(path)
         # New paths first: they show which old contents were only renamed.
-        changed = changed_files(warehouse, settings, files)
+        changed = taking.without_expired(changed_files(warehouse, settings, files))
         changed.sort(key=lambda file: shown(file.resolve()) in ledger.paths)
         stage = partial(stage_file, warehouse.root, settings)
         results = iter(map_files(stage, changed))
@@ -61,6 +61,18 @@ class _Taking:
         self.intake = Intake()
         self.no_logs: list[Staged] = []
         self._titles = {title(source): key for key, source in ledger.sources.items()}
+
+    def without_expired(self, files: list[Path]) -> list[Path]:
+        """New settings are no reason to read a file again whose days are no longer kept."""
+        ledger, settled = self._ledger, {}
+        for file in files:
+            seen = ledger.paths.get(shown(file.resolve()))
+            source = ledger.sources.get(seen.digest or "") if seen else None
+            is_expired = source and source.rows_stored and not source.parts
+            if seen and is_expired and seen.stamp == stamp(file):
+                settled[file] = replace(seen, reading_key=self._key)
+        ledger.commit({}, settled.values())
+        return [file for file in files if file not in settled]
 
     def lacks_rows_of(self, staged: Staged) -> bool:
         """Whether content was not read because it was known, and has since been replaced."""

@@ -7,6 +7,8 @@ from typing import Literal
 import duckdb
 from duckdb import ColumnExpression, ConstantExpression, Expression
 
+from pipeline.spelling.numbers import DecimalMark
+
 LogDetail = Literal["all_bids", "top_two", "payments", "one_buyer"]
 
 FIELDS = (
@@ -48,8 +50,8 @@ class Reading:
     is_line_a_row: bool = False
     """Whether a quick read should give as many rows as there are lines."""
 
-    decimal_mark: Literal[".", ","] | None = None
-    """The mark to assume where no number shows it."""
+    decimal_mark: DecimalMark | None = "."
+    """The likely mark, where no number shows it. Only "." is certain: the file has real numbers."""
 
     def records(self, with_care: bool) -> duckdb.DuckDBPyRelation:
         """`FIELDS` as text; the ones that the format lacks are null."""

@@ -52,7 +52,7 @@ def write_rows(log: OpenLog, reading: Reading, settings: Settings) -> TypedFile:
     stated = [name for name in FIELDS if name in reading.fields and name != "timestamp"]
     stated += ["floor_currency"] if "currency" in stated else []
     columns = list(dict.fromkeys([*_ALWAYS, *stated]))
-    if settings.logs.decimal_mark != ",":
+    if "." in (reading.decimal_mark, settings.logs.decimal_mark or "."):
         with suppress(duckdb.InvalidInputException):
             reading.records(False).create_view("spelled")
             count = _copy(log, settings, columns, target, with_care=False)
@@ -99,7 +99,7 @@ def _copy(
 
 def _settle_spelling(log: OpenLog, reading: Reading, settings: Settings) -> None:
     """Find the file's order of dates and its decimal mark, or refuse to guess them."""
-    order, mark = settings.logs.date_order, settings.logs.decimal_mark
+    order, mark = settings.logs.date_order, None
     for rows in (_SAMPLE, 1 << 60):
         found = log.database.execute(queries.statement("logs/habits.sql"), {"rows": rows})
         seen, day_first, month_first, unclear_date, points, commas, unclear_price = (
@@ -111,6 +111,9 @@ def _settle_spelling(log: OpenLog, reading: Reading, settings: Settings) -> None
             mark = "." if points > commas else ","
         if seen < rows or ((order or not unclear_date) and (mark or not unclear_price)):
             break
+    # A folder may mix files, so the setting is for those that show nothing themselves.
+    if reading.decimal_mark != ".":
+        mark = mark or settings.logs.decimal_mark
     mark = mark or (reading.decimal_mark if unclear_price else None)
     if unclear_date and not order:
         raise log.error(

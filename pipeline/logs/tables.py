@@ -19,6 +19,7 @@ from pipeline.logs.delimited import DELIMITERS, Layout, read_delimited
 from pipeline.logs.documents import json_layout, read_documents
 from pipeline.logs.files import OpenLog
 from pipeline.logs.reading import LogDetail, Reading
+from pipeline.spelling.numbers import DecimalMark
 from pipeline.spelling.text import squashed
 
 MAX_COLUMNS = 2000
@@ -31,6 +32,7 @@ class Table:
     rows: Callable[[bool], duckdb.DuckDBPyRelation]
     description: str
     layout: Layout | None = None
+    decimal_mark: DecimalMark | None = "."
 
     @cached_property
     def keys(self) -> list[str]:
@@ -77,7 +79,7 @@ class Table:
             self.header_line or 0,
             scales or {},
             is_line_a_row=self.layout is not None,
-            decimal_mark="," if self.layout and self.layout.delimiter == ";" else None,
+            decimal_mark=self.decimal_mark,
         )
 
 
@@ -85,9 +87,7 @@ def find_tables(log: OpenLog) -> list[Table]:
     if log.is_parquet:
         return [_parquet(log)]
     if json_layout(log):
-        # Other programs' JSON is not parsed, so damage to it is no error here.
-        has_time = re.search(r'(?i)"[^"]*(time|date|ts)[^"]*"\s*:', log.head)
-        return _flat_json(log) if has_time or log.head.count("\n{") else []
+        return _flat_json(log)
     tables = []
     for number, line in enumerate(log.head.split("\n", _TITLE_LINES)[:_TITLE_LINES], 1):
         for delimiter in DELIMITERS:
@@ -104,7 +104,9 @@ def delimited_table(log: OpenLog, names: list[str], layout: Layout) -> Table:
     if log.survey.encoding == "workbook":
         description = "a worksheet"
     description += f", header on line {layout.lines_above}" if layout.header else ", no header"
-    return Table(names, partial(read_delimited, log, layout), description, layout)
+    mark: DecimalMark | None = "," if layout.delimiter == ";" else None
+    mark = "." if log.survey.encoding == "workbook" else mark
+    return Table(names, partial(read_delimited, log, layout), description, layout, mark)
 
 
 def _named_width(names: list[str]) -> int:
@@ -125,8 +127,15 @@ def _parquet(log: OpenLog) -> Table:
 def _flat_json(log: OpenLog) -> list[Table]:
     # All records are looked at: an optional key may first appear far down.
     read_documents(log, with_care=False)
-    found = log.database.execute(queries.statement("logs/json_keys.sql"), {"most": MAX_COLUMNS})
-    names = [name for (name,) in found.fetchall()]
+    try:
+        keys = queries.statement("logs/json_keys.sql")
+        found = log.database.execute(keys, {"most": MAX_COLUMNS}).fetchall()
+    except duckdb.InvalidInputException:
+        # Damage is an error only in what looks like a log, and not in another program's file.
+        if re.search(r'(?i)"[\w ]{0,30}(time|bid|slot)[\w ]{0,30}"\s*:', log.head):
+            raise
+        return []
+    names = [name for (name,) in found]
     pointers = ["/" + name.replace("~", "~0").replace("/", "~1") for name in names]
 
     def rows(with_care: bool) -> duckdb.DuckDBPyRelation:

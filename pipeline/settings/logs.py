@@ -52,7 +52,7 @@ class LogSettings(Section):
     """How to read 03/04/2026. Unset, each file must show it by a day above 12."""
 
     decimal_mark: Literal[".", ","] | None = Field(None, examples=["."])
-    """How to read 1,234. Unset, each file's other prices show it."""
+    """How to read 1,234 in a text file whose other prices do not show it."""
 
     @field_validator("columns", "attributes")
     @classmethod

@@ -212,7 +212,7 @@ def test_a_file_that_grows_while_it_is_read_waits(project, monkeypatch):
     assert len(held(project)) == 2
 
 
-@pytest.mark.parametrize("survived", range(3))
+@pytest.mark.parametrize("survived", range(2))
 def test_a_crash_between_commits_loses_nothing(project, monkeypatch, survived):
     project.write("1.csv", HEADER, "a,2026-01-05T23:59:59Z,s,x,5")
     project.write("current.csv", HEADER, *hours(30))
@@ -259,6 +259,8 @@ def test_expired_days_free_their_rows_and_stay_as_they_are(project):
     assert [project.state().logs.is_expired(day(n)) for n in (0, 1)] == [True, False]
     (project.logs / "a.csv").touch()
     assert project.take_in().taken == []
+    project.config.write_text("logs.attributes = ['section']")
+    assert [source.file[-5:] for source in project.take_in().taken] == ["b.csv"]
     project.write("late.csv", HEADER, *hours(2))
     assert "no longer kept" in project.take_in().notes[0]
     assert keys(project) == before

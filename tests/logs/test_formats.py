@@ -4,6 +4,7 @@ import gzip
 import io
 import json
 import lzma
+import re
 import tarfile
 import zipfile
 
@@ -17,7 +18,7 @@ from pipeline.simulator.market import SlotSpec
 from pipeline.simulator.publisher import day_log
 from tests.logs import support
 from tests.logs.support import T, auctions, by_auction, json_lines, read
-from tests.support import HEADER, day, real_data
+from tests.support import HEADER, ROOT, day, real_data
 
 MARKET = day_log(
     [SlotSpec("a", 150, 3.0, -0.3, 0.8, floor=0.6), SlotSpec("b", 150, 1.2, 0, 1, floor=0.9)],
@@ -249,3 +250,13 @@ def test_a_folder_may_mix_formats_subfolders_and_other_files(project):
     assert_frame_equal(
         auctions(project).select("auction_id"), pl.DataFrame({"auction_id": ["a", "b"]})
     )
+
+
+SAMPLES = re.findall(
+    r"```(?:csv|jsonl|log|tsv)\n(.*?)```", (ROOT / "docs/logs.md").read_text(), re.S
+)
+
+
+@pytest.mark.parametrize("sample", SAMPLES, ids=range(len(SAMPLES)))
+def test_each_sample_in_the_manual_is_read(tmp_path, sample):
+    assert set(read(tmp_path, sample)["slot"]) & {"home-top", "2200001", "slot-1"}

@@ -158,3 +158,10 @@ def test_cookies_addresses_and_user_agents_are_never_stored(tmp_path):
     project.config.write_text('logs.attributes = ["User Agent"]')
     with pytest.raises(UsageError, match="never stored"):
         project.take_in()
+
+
+def test_the_decimal_mark_setting_leaves_files_alone_that_show_their_own(project):
+    project.config.write_text('logs.decimal_mark = ","')
+    project.write("1.csv", HEADER, f"a,{T},s,x,1.125", f"b,{T},s,x,2.5")
+    project.write("2.json", f'{{"ts": "{T}", "slot": "t", "top_bid": 1.125, "second_bid": 0}}')
+    assert auctions(project)["top_bid"].to_list() == [1.125, 2.5, 1.125]
