@@ -87,8 +87,9 @@ def solve(problem: Problem, tolerance: float = 1e-6) -> BidPrices:
         drift, prices = (solved - prices) / _COOLING * (level > 0), solved
         found = _certify(problem, prices, temperature, state, highest, tolerance, least)
         blur = state.exact - _earned(problem, state, prices)
-        if not found.is_converged and blur <= tolerance * max(abs(state.exact), least):
-            # Cold enough: only the missed and surplus impressions keep the gap open.
+        is_cold = blur <= tolerance * _size(problem, state, found.shortfall, least)
+        if is_cold and not found.is_converged:
+            # Only the missed and surplus impressions keep the gap open.
             prices, state = _minimise(problem, prices, temperature, lowest, highest, 1e-12)
             found = _certify(problem, prices, temperature, state, highest, tolerance, least)
         if best is None or found.is_converged or found.gap < best.gap:
@@ -107,6 +108,13 @@ def _earned(problem: Problem, state: Pass, prices: np.ndarray) -> float:
     return state.revenue + problem.gamma * state.quality + missing @ prices
 
 
+def _size(problem: Problem, state: Pass, shortfall: np.ndarray, least: float) -> float:
+    """What a gap is relative to. An unavoidable penalty must not make it look small."""
+    return float(
+        max(min(abs(state.exact), abs(state.exact + problem.penalties @ shortfall)), least)
+    )
+
+
 def _certify(
     problem: Problem,
     prices: np.ndarray,
@@ -119,8 +127,8 @@ def _certify(
     missing = problem.capacity - state.delivered
     # A missed impression pays its penalty. A surplus one is discarded, and loses at most `highest`.
     primal = float(_earned(problem, state, np.where(missing > 0, -problem.penalties, highest)))
-    gap = max(float(state.exact) - primal, 0.0) / max(abs(float(state.exact)), least)
     shortfall = np.where(prices <= -problem.penalties, np.maximum(missing, 0), 0.0)
+    gap = max(float(state.exact) - primal, 0.0) / _size(problem, state, shortfall, least)
     return BidPrices(
         prices,
         float(state.exact),

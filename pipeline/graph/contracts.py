@@ -96,7 +96,7 @@ CONTRACT_FRONTIER = daily_table(
     Column("gamma", "DOUBLE", "γ: the CPM that a unit of quality is worth."),
     Column("exchange_revenue", "DOUBLE", "From the targeted impressions.", _BIDS),
     Column("quality", "DOUBLE", "The sum of quality delivered.", "contract_samples.attributes"),
-    Column("mean_quality", "DOUBLE", "Quality per impression of the day's targets."),
+    Column("mean_quality", "DOUBLE", "Quality per impression owed, less any shortfall."),
     Column("is_chosen", "BOOLEAN", "True for the γ of the plan."),
     EVIDENCE,
     CAVEAT,

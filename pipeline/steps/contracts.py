@@ -52,7 +52,7 @@ def plan_contracts(context: DayContext) -> None:
         outcomes[tomorrow] = _outcome(context, day, solution, running)
         unmatched |= _unmatched(window, running, day.matching)
         _write_tomorrow(context, window, running, day, solution, unmatched, caveat)
-        _write_frontier(context, day, caveat)
+        _write_frontier(context, day, _deliverable(day, solution), caveat)
     _plan_later(context, window, owed, later, gamma, outcomes, unmatched)
 
     _write_commitments(context, days, outcomes)
@@ -76,9 +76,15 @@ def _running(owed: list[Obligation], day: date) -> list[Obligation]:
     return [o for o in owed if o.contract.start <= day <= o.contract.end]
 
 
+def _deliverable(day: DeliveryDay, solution: BidPrices) -> float:
+    """The share of all impressions that is owed and can be delivered; 0 if under one impression."""
+    share = float((day.problem.capacity - solution.shortfall).sum())
+    return share if share * day.impressions >= 0.5 else 0.0
+
+
 def _with_chosen_gamma(context: DayContext, day: DeliveryDay) -> DeliveryDay:
-    wanted, capacity = context.settings.contracts.target_quality, day.problem.capacity.sum()
-    if wanted is None or not capacity:
+    wanted = context.settings.contracts.target_quality
+    if wanted is None or not (capacity := _deliverable(day, solve(day.problem))):
         return day
     point = gamma_for_quality(day.problem, wanted * capacity)
     reached = point.quality / capacity
@@ -196,8 +202,7 @@ def _write_tomorrow(
     context.write("contract_policies", row.with_columns(caveat=pl.lit(caveat, pl.String)))
 
 
-def _write_frontier(context: DayContext, day: DeliveryDay, caveat: str | None) -> None:
-    owed = day.problem.capacity.sum()
+def _write_frontier(context: DayContext, day: DeliveryDay, owed: float, caveat: str | None) -> None:
     points = pl.DataFrame(frontier(day.problem)).with_columns(
         pl.col("exchange_revenue") * day.impressions / 1000,
         pl.col("quality") * day.impressions,

@@ -144,6 +144,7 @@ def test_a_shortfall_is_named_and_falls_where_it_costs_least(project):
     assert short == pytest.approx({"dear": 0, "cheap": 2000 - supply}, abs=0.5)
     assert f"cheap by {short['cheap']:.0f} from {day(2)}" in failed["contracts_can_be_met"]
     assert "dear" not in failed["contracts_can_be_met"]
+    assert rows(project, "contract_frontier")["mean_quality"].item() == pytest.approx(1)
 
 
 def test_a_goodwill_penalty_lets_a_contract_go_off_target(project):
