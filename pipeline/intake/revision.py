@@ -15,7 +15,7 @@ def remainder(bench: Workbench, old: Source, new: Source) -> Source | None:
     """What stays of a path's old content. The rows decide what happened to the file.
 
     It grew, or is an export of a moving window: the rows before its new start stay.
-    It was corrected: nothing stays, but for days that a much shorter file leaves out.
+    It was corrected, so that it is mostly of the same span: nothing of that span stays.
     It was rotated: everything stays, but for rows that it states again.
     """
     if not old.parts:
@@ -34,11 +34,10 @@ def remainder(bench: Workbench, old: Source, new: Source) -> Source | None:
     if moves_on and restated and 2 * restated >= since_start:
         kept = _filtered(bench, old.parts, start, "intake/rows_before.sql")
         return _trimmed(bench, old, kept, new)
-    if 2 * inside > _rows(new.parts):
-        if not moves_on and 2 * inside >= old_rows:
-            return None
-        if restated or 2 * inside >= since_start:
-            return _trimmed(bench, old, [p for p in old.parts if p.day not in new.days], new)
+    is_over_old_span = 2 * inside > _rows(new.parts) and 2 * since_start > old_rows
+    if is_over_old_span and (2 * inside >= old_rows or 2 * restated > _rows(new.parts)):
+        earlier = [part for part in old.parts if moves_on and part.day not in new.days]
+        return _trimmed(bench, old, earlier, new)
     if not restated:
         return old
     kept = _filtered(bench, old.parts, start, "intake/rows_not_restated.sql")

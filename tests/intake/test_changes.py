@@ -68,6 +68,22 @@ def test_new_content_at_a_path_touches_only_what_it_changes(project, new, expect
     assert held(project) == [(n, 1) for n in expected]
 
 
+@pytest.mark.parametrize("late", [22, 3])
+def test_a_rotated_file_that_so_far_has_only_a_late_row_replaces_nothing(project, late):
+    earlier = [n for n in range(24) if n != late]
+    project.write("current.csv", HEADER, *hours(*earlier))
+    project.take_in()
+    project.write("current.csv", HEADER, *hours(late))
+    assert [n for n, _ in held(project)] == list(range(24))
+
+
+def test_a_correction_may_remove_most_rows(project):
+    project.write("log.csv", HEADER, *hours(*range(10)))
+    project.take_in()
+    project.write("log.csv", HEADER, *hours(1, 7))
+    assert held(project) == [(1, 1), (7, 1)]
+
+
 def test_a_correction_may_lower_prices_or_move_times(project):
     project.write("log.csv", HEADER, *hours(1, 25, bid=9))
     project.take_in()
