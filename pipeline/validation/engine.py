@@ -12,6 +12,8 @@ from pipeline import queries
 Expectation = tuple[str, dict[str, Any]]
 """The name of a Great Expectations class, and its arguments."""
 
+_WHOLE = "select * from"
+
 
 def validate(
     views: dict[str, str], suites: dict[str, list[Expectation]], scratch: Path
@@ -54,7 +56,7 @@ def validate(
                 for position, (kind, arguments) in enumerate(expectations)
             ],
         )
-        asset = source.add_query_asset(name, query=f"select * from {queries.identifier(name)}")
+        asset = source.add_query_asset(name, query=f"{_WHOLE} {queries.identifier(name)}")
         batch = asset.add_batch_definition_whole_table(name).get_batch()
         results = batch.validate(suite, result_format="BOOLEAN_ONLY").results
         results.sort(key=lambda result: result.expectation_config.meta["position"])
@@ -63,10 +65,13 @@ def validate(
     return outcomes
 
 
-def buffer_results(connection: Any, cursor: Any, _: str, __: Any, context: Any, ___: bool) -> None:
+def buffer_results(connection: Any, cursor: Any, sql: str, _: Any, context: Any, __: bool) -> None:
     """Fetch each result at once: duckdb-engine shares one cursor, which the next query resets."""
     from sqlalchemy.engine.cursor import FullyBufferedCursorFetchStrategy
 
+    # Great Expectations tests an asset by selecting all of it, and never looks at the rows.
+    if sql.startswith(_WHOLE):
+        return
     if connection.dialect.name == "duckdb" and context is not None and cursor.description:
         context.cursor_fetch_strategy = FullyBufferedCursorFetchStrategy(
             cursor, cursor.description, cursor.fetchall()

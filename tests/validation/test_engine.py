@@ -1,4 +1,5 @@
 import pytest
+from sqlalchemy.engine.cursor import FullyBufferedCursorFetchStrategy as Buffered
 
 from pipeline.validation.engine import validate
 
@@ -19,3 +20,16 @@ def test_a_crash_is_not_taken_for_bad_data(tmp_path):
     suite = [("ExpectColumnValuesToNotBeNull", {"column": "absent"})]
     with pytest.raises(RuntimeError, match="could not be run"):
         validate(VIEWS, {"rows": suite}, tmp_path)
+
+
+def test_no_rows_are_fetched_into_python(tmp_path, monkeypatch):
+    fetched, original = [], Buffered.__init__
+
+    def record(self, cursor, description, rows):
+        fetched.append(len(rows))
+        original(self, cursor, description, rows)
+
+    monkeypatch.setattr(Buffered, "__init__", record)
+    suite = [("ExpectColumnValuesToNotBeNull", {"column": "range"})]
+    assert validate({"rows": "from range(1000)"}, {"rows": suite}, tmp_path) == {"rows": [True]}
+    assert max(fetched) == 1
