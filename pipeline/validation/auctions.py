@@ -64,11 +64,12 @@ def scale_warning(facts: dict[str, Any], currency: str) -> str | None:
     gam = "(for Ad Manager's BidPrice, see logs.gam_bid_scale)"
     if usual and not low <= usual <= high:
         thousands = max(1, round(abs(math.log(usual / math.sqrt(low * high), 1000))))
+        rounded = float(f"{usual:.3g}")
         factor = 1000.0 ** (thousands if usual < low else -thousands)
         return (
-            f"A usual price is {usual:.3g} {currency} per thousand impressions, which looks "
-            f"{1000**thousands:,} times too {'low' if usual < low else 'high'}. If the logs are "
-            f"not in CPM, multiply logs.price_scale by {factor:g} {gam}."
+            f"A usual price is {rounded:,.12g} {currency} per thousand impressions, which "
+            f"looks {1000**thousands:,} times too {'low' if usual < low else 'high'}. If the "
+            f"logs are not in CPM, multiply logs.price_scale by {factor:g} {gam}."
         )
     if ratio > _MOST_FLOOR_TO_PRICE:
         return (
