@@ -10,6 +10,7 @@ from pipeline.storage.warehouse import Warehouse
 
 def clean_up(warehouse: Warehouse, settings: Settings) -> int:
     """Expire old bids, and delete files past their grace period. Returns how many went."""
+    State(warehouse, settings).remember_settled()
     _expire_bids(warehouse, settings)
     # First, so that the catalog points at nothing that is about to go.
     publish_catalog(warehouse)

@@ -7,6 +7,7 @@ It is out of date when the stored fingerprint is no longer the one that it would
 from collections.abc import Container, Iterable
 from datetime import date, timedelta
 from functools import cached_property
+from itertools import takewhile
 
 from pipeline.graph import STAGE_OF, STAGES
 from pipeline.graph.model import Input, Phase, Stage
@@ -72,17 +73,20 @@ class State:
     def fingerprint(self, stage: Stage, day: date) -> str:
         if not stage.reads_logs and self.status(day) == "no_logs":
             return "no_logs"
-        if stage.name not in self._recipes:
-            recipe = [code_version(stage), relevant_settings(stage, self.settings)]
-            self._recipes[stage.name] = digest(recipe)
         inputs = [
             self._builds[STAGE_OF[wanted.table].name, d][1]
             for wanted in stage.inputs
             for d in self.input_days(wanted, day)
         ]
-        user_data = stage.user_data(self.settings, day) if stage.user_data else None
-        logs = self.logs.key(day, self.settings) if stage.reads_logs else None
-        return digest([str(day), self._recipes[stage.name], inputs, repr(user_data), logs])
+        return digest([self._own_inputs(stage, day), inputs])
+
+    def remember_settled(self) -> None:
+        """Note the oldest days of which nothing is due, so that later runs need not check each
+        of their stages again. Without it a night would cost more the longer the history."""
+        current = takewhile(
+            lambda day: not any(self.is_due(stage, day) for stage in STAGES.values()), self._seals
+        )
+        self._warehouse.manifest.set_note("settled", " ".join(self._seals[d] for d in current))
 
     def is_due(self, stage: Stage, day: date) -> bool:
         """Whether a result is missing or out of date, or something that it reads is."""
@@ -117,8 +121,33 @@ class State:
                     ready.setdefault(day, []).append(stage)
         return ready
 
+    def _own_inputs(self, stage: Stage, day: date) -> object:
+        """What a result depends on, other than other results."""
+        if stage.name not in self._recipes:
+            recipe = [code_version(stage), relevant_settings(stage, self.settings)]
+            self._recipes[stage.name] = digest(recipe)
+        user_data = stage.user_data(self.settings, day) if stage.user_data else None
+        logs = self.logs.key(day, self.settings) if stage.reads_logs else None
+        return [str(day), self._recipes[stage.name], repr(user_data), logs]
+
+    @cached_property
+    def _seals(self) -> dict[date, str]:
+        """For each day in order, a hash of all that it and the days before it are made from."""
+        seals, seal = {}, ""
+        for day in sorted(self.days):
+            stages = [
+                (self._own_inputs(s, day), self._builds.get((s.name, day))) for s in STAGES.values()
+            ]
+            seals[day] = seal = digest([seal, stages])
+        return seals
+
+    @cached_property
+    def _settled(self) -> set[date]:
+        noted = set((self._warehouse.manifest.note("settled") or "").split())
+        return {day for day, seal in self._seals.items() if seal in noted}
+
     def _find_is_due(self, stage: Stage, day: date) -> bool:
-        if self.is_frozen(stage, day):
+        if day in self._settled or self.is_frozen(stage, day):
             return False
         if not stage.reads_logs and self._is_settled_as("blocked", day):
             return False

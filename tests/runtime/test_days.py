@@ -24,6 +24,8 @@ def new_project(folder, days):
 def four_days(tmp_path_factory):
     project = new_project(tmp_path_factory.mktemp("four_days"), range(4))
     project.run()
+    # So that every test of what goes out of date also tests this short cut.
+    project.state().remember_settled()
     return project
 
 
