@@ -4,13 +4,14 @@ from collections.abc import Iterable
 
 import polars as pl
 
+from pipeline.errors import listed
 from pipeline.exports.model import ExportRequest, NothingToExportError
 
-_SLOTS_NAMED = 10
 
-
-def exported_slots(request: ExportRequest) -> tuple[pl.DataFrame, list[str]]:
-    """The rows of `reserve_recommendations` that need a rule, and notes on the others."""
+def exported_slots(
+    request: ExportRequest, tried: Iterable[str] = ()
+) -> tuple[pl.DataFrame, list[str]]:
+    """The rows of `reserve_recommendations` that need a rule or are `tried`; notes on the rest."""
     slots, notes = request.reader.read("reserve_recommendations"), []
     if request.reader.settings.is_simulated:
         notes.append("These floors come from simulated logs.")
@@ -30,18 +31,12 @@ def exported_slots(request: ExportRequest) -> tuple[pl.DataFrame, list[str]]:
             f"No rule for {listed(varying)}: the logged floors vary from auction to auction, and "
             "no table did better. Keep whatever sets them."
         )
-    return slots.filter("is_exported"), notes
+    return slots.filter(pl.col("is_exported") | pl.col("slot").is_in(list(tried))), notes
 
 
 def size_floors(request: ExportRequest, slots: pl.DataFrame) -> pl.DataFrame:
     chosen = slots.select("slot", "policy")
     return request.reader.read("reserve_size_prices").join(chosen, on=["slot", "policy"])
-
-
-def listed(slots: Iterable[str], most: int | None = _SLOTS_NAMED) -> str:
-    names = [repr(slot) for slot in slots]
-    rest = f" and {len(names) - most:,} more" if most and len(names) > most else ""
-    return f"{len(names):,} slot(s) ({', '.join(names[:most])}{rest})"
 
 
 def per_day(request: ExportRequest, amount: float) -> str:

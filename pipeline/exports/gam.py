@@ -9,7 +9,8 @@ import io
 import numpy as np
 import polars as pl
 
-from pipeline.exports.floors import all_day_cost, exported_slots, listed, per_day, size_floors
+from pipeline.errors import listed
+from pipeline.exports.floors import all_day_cost, exported_slots, per_day, size_floors
 from pipeline.exports.model import Export, ExportRequest
 from pipeline.reserves.buckets import keep_prices
 from pipeline.reserves.replay import round_down

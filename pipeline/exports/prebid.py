@@ -13,7 +13,9 @@ from pathlib import Path
 
 import polars as pl
 
-from pipeline.exports.floors import all_day_cost, exported_slots, listed, per_day, size_floors
+from pipeline.errors import listed
+from pipeline.experiments.arms import BEST, Split
+from pipeline.exports.floors import all_day_cost, exported_slots, per_day, size_floors
 from pipeline.exports.model import Export, ExportRequest
 
 _DELIMITERS = "|~^;!"
@@ -72,9 +74,32 @@ def floors_file(
     return json.dumps(document, allow_nan=False) + "\n"
 
 
+def trial_floors(arms: pl.DataFrame) -> dict[str, dict[str, float]]:
+    """By arm and slot, from rows of `experiment_arms`."""
+    trials = arms.filter(pl.col("arm") != BEST).partition_by("arm", as_dict=True)
+    return {arm: dict(rows.select("slot", "floor").rows()) for (arm,), rows in trials.items()}
+
+
+def model_groups(
+    floors: dict[tuple[str, str], float],
+    trials: dict[str, dict[str, float]],
+    split: Split,
+    day: date,
+) -> list[ModelGroup]:
+    """A group for each arm. It has the recommended `floors`, but for the slots that it tries."""
+    groups = []
+    for arm, weight in split.weights.items():
+        tried = trials.get(arm, {})
+        own = {key: floor for key, floor in floors.items() if key[0] not in tried}
+        own |= {(slot, _ANY): floor for slot, floor in tried.items()}
+        groups.append(ModelGroup(split.version(day, arm), own, weight))
+    return groups
+
+
 def render(request: ExportRequest) -> Export:
     reader, settings = request.reader, request.reader.settings
-    slots, notes = exported_slots(request)
+    arms = reader.read("experiment_arms")
+    slots, notes = exported_slots(request, arms["slot"])
     every_name = reader.read("reserve_recommendations", "slot")["slot"].to_list()
     names = slots["slot"].to_list()
     delimiter = min(_DELIMITERS, key=lambda mark: sum(mark in name for name in names))
@@ -87,16 +112,20 @@ def render(request: ExportRequest) -> Export:
     sizes = sizes.join(slots, on="slot", how="semi")
 
     prices = reader.read("reserve_prices", "slot", "hour", "reserve", "is_recommended")
-    own = prices.filter("is_recommended").join(slots.select("slot", "all_day_reserve"), on="slot")
+    ruled = slots.filter("is_exported").select("slot", "all_day_reserve")
+    own = prices.filter("is_recommended").join(ruled, on="slot")
     rules = pl.concat([own.with_columns(size=pl.lit(_ANY)), sizes], how="diagonal")
     rules = rules.sort("slot", "size", "hour")
     has_size = len(sizes) > 0 or _confuses_cache(every_name)
     schema = Schema((settings.floor_files.prebid_field, "size")[: 1 + has_size], delimiter)
 
+    trials = trial_floors(arms.join(slots, on="slot", how="semi", maintain_order="left"))
+    split = _split(request, trials, slots, notes)
+
     def text(hour: int, column: str) -> str:
         rows = rules.filter(hour=hour).select("slot", "size", column).iter_rows()
-        group = ModelGroup(f"slotyield-{reader.day}", {(a, b): floor for a, b, floor in rows})
-        return floors_file([group], schema, settings.currency, reader.day)
+        groups = model_groups({(a, b): floor for a, b, floor in rows}, trials, split, reader.day)
+        return floors_file(groups, schema, settings.currency, reader.day, split.skip_rate)
 
     name = Path(request.file_name)
     hourly = {f"{name.stem}-{hour:02}{name.suffix}": text(hour, "reserve") for hour in range(24)}
@@ -106,15 +135,29 @@ def render(request: ExportRequest) -> Export:
             f"{name} has one floor for the whole day. The hourly files beside it, in "
             f"{settings.timezone} time, are what is evaluated, and earn about {cost} more."
         )
-    if (
-        len(rules) > 24 * _SERVER_RULES
-        or max(map(len, [all_day, *hourly.values()])) > _SERVER_BYTES
-    ):
+    count = len(slots) + len(sizes) // 24
+    if count > _SERVER_RULES or max(map(len, [all_day, *hourly.values()])) > _SERVER_BYTES:
         notes.append(
-            f"Prebid.js takes these {len(rules) // 24:,} rules, but by default Prebid Server takes "
+            f"Prebid.js takes these {count:,} rules, but by default Prebid Server takes "
             f"{_SERVER_RULES} and 100 KB. For that, set `floor_files.prebid_max_rules`."
         )
     return Export(all_day, hourly, notes)
+
+
+def _split(request: ExportRequest, trials: dict, slots: pl.DataFrame, notes: list[str]) -> Split:
+    wishes = request.reader.settings.experiments
+    if not wishes.is_enabled:
+        return Split.of(0, 0)
+    split = Split.of(wishes.control_share, wishes.trial_share if trials else 0)
+    note = f"The file is an experiment: {split.skip_rate}% of auctions get no floor"
+    if (slots["lowest_reserve"] > 0).any():
+        note += ", not even the minimum that your settings or contracts ask for"
+    if trials:
+        count = len(next(iter(trials.values())))
+        note += f", and {100 - split.weights[BEST]}% of the others try new floors on {count:,}"
+        note += " first-price slot(s)"
+    notes.append(f"{note}. Log each auction's arm, or set `experiments.is_enabled = false`.")
+    return split
 
 
 def _unfit_names(names: list[str], every_name: list[str], delimiter: str) -> dict[str, list[str]]:

@@ -2,12 +2,21 @@
 
 from graphlib import TopologicalSorter
 
-from pipeline.graph import contracts, drift, guaranteed, logs, market, reserves, summary
+from pipeline.graph import (
+    contracts,
+    drift,
+    experiments,
+    guaranteed,
+    logs,
+    market,
+    reserves,
+    summary,
+)
 from pipeline.graph.model import Stage, Table
 
 _DECLARED = [
     stage
-    for area in (logs, market, drift, contracts, reserves, guaranteed, summary)
+    for area in (logs, market, drift, contracts, experiments, reserves, guaranteed, summary)
     for stage in area.STAGES
 ]
 

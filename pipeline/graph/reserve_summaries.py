@@ -7,7 +7,8 @@ _CELL = (SLOT, Column("size", "VARCHAR", "Such as 300x250; else blank.", "auctio
 
 RESERVE_CELLS = daily_table(
     "reserve_cells",
-    "One row per slot, size and hour: its floors, and what they earned.",
+    "One row per slot, size and hour: its floors, and what they earned. An experiment's control "
+    "and trials are left out.",
     *_CELL,
     Column("auctions", "BIGINT", "Unsold ones included.", "auctions.auction_id"),
     Column("sold", "BIGINT", "Auctions that sold.", "auctions.is_sold"),

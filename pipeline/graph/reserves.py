@@ -43,7 +43,12 @@ RESERVE_PRICES = daily_table(
     SLOT,
     HOUR,
     _POLICY,
-    Column("reserve", "DOUBLE", "The floor, as CPM; the usual one if the policy moves it.", _BIDS),
+    Column(
+        "reserve",
+        "DOUBLE",
+        "The floor, as CPM; the usual one if the policy moves it.",
+        f"{_BIDS} experiment_arms.floor",
+    ),
     _IS_RECOMMENDED,
     _HELD_OUT_GAIN,
     _REASON,
@@ -148,7 +153,11 @@ STAGES = (
         Phase.PLANS,
         "pipeline.steps.reserves:plan_reserves",
         (*_PLAN, RESERVE_CURVES),
-        (*(Input(name, "window") for name in _SUMMARIES), Input("slot_commitments")),
+        (
+            *(Input(name, "window") for name in _SUMMARIES),
+            Input("slot_commitments"),
+            Input("experiment_arms"),
+        ),
         settings=("reserves", "market.min_auctions", "market.assumed_bid_count"),
     ),
     Stage(
@@ -159,7 +168,6 @@ STAGES = (
         (RESERVE_EVALUATION, RESERVE_HOURS),
         (
             Input("auctions"),
-            Input("reserve_cells"),
             *(Input(table.name, "plan_in_force") for table in _PLAN),
         ),
     ),

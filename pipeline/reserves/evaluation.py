@@ -6,8 +6,9 @@ import numpy as np
 import polars as pl
 from numba import njit
 
+from pipeline.experiments.arms import is_set_aside
 from pipeline.reserves.myerson import chance_to_sell
-from pipeline.reserves.plan import LOGGED, Plan
+from pipeline.reserves.plan import EXPERIMENT, LOGGED, Plan
 from pipeline.reserves.policies import POLICIES
 from pipeline.reserves.policies.model import STATE_SIZE
 from pipeline.reserves.replay import TICK
@@ -32,7 +33,7 @@ def evaluate(auctions: pl.DataFrame, plan: Plan) -> Evaluation:
     slots = day.slots
     chosen = slots["chosen"].to_numpy()
     scored, recommended, all_day = [], np.zeros((3, len(slots), 24)), np.zeros(len(slots))
-    for policy in (LOGGED, *POLICIES):
+    for policy in (LOGGED, EXPERIMENT, *POLICIES):
         reserves, has_plan = day.reserves(policy)
         if not has_plan.any():
             continue
@@ -124,6 +125,7 @@ class _Day:
         self._is_sold, self._is_first_price, has_no_bids = (
             auctions[name].to_numpy() for name in ("is_sold", "is_first_price", "has_no_bids")
         )
+        self._aside = np.flatnonzero(is_set_aside(auctions).to_numpy())
         self._unbid = np.flatnonzero(has_no_bids & self._is_sold & ~self._is_first_price)
         self._is_censored = ~self.slots["has_floored_bid"].to_numpy()[self._slot]
         self._prices, self._sizes, self._parameters = (
@@ -155,7 +157,7 @@ class _Day:
         if policy == LOGGED:
             table[~self.slots["is_exported"].to_numpy()] = np.nan
         reserves = table.ravel()[self._cell]
-        if policy == LOGGED or (run := POLICIES[policy].run) is None:
+        if policy not in POLICIES or (run := POLICIES[policy].run) is None:
             return self._by_size(reserves, policy, "reserve"), has_plan
         names = ("reserve", "lowest", "highest", *POLICIES[policy].parameters)
         parameters = np.stack([self._parameter(policy, name) for name in names], axis=2)
@@ -181,6 +183,9 @@ class _Day:
 
     def replay(self, reserves: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Revenue, sales and hidden outcomes (3, slots, 24), and which slots needed a model."""
+        # No plan's floor reaches an experiment's control and trials.
+        reserves = reserves.copy()
+        reserves[self._aside] = np.nan
         # Without bids, only a model can say whether a winner would have paid a higher floor.
         rows = self._unbid[reserves[self._unbid] > self._paid[self._unbid]]
         totals = _replay(

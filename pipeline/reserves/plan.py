@@ -10,7 +10,7 @@ from pipeline.reserves.policies import POLICIES
 from pipeline.reserves.pool import pooled_floors
 from pipeline.reserves.recommendation import decide
 
-LOGGED = "logged"
+LOGGED, EXPERIMENT = "logged", "experiment"
 _LEAST_AUCTIONS = 10
 _RESULT = {"index": pl.UInt32, "policy": pl.String} | dict.fromkeys(
     ("gain", "error", "gain_over_none", "all_day_reserve", "all_day_cost"), pl.Float64
@@ -125,7 +125,7 @@ def _recommend(window: Window, results: pl.DataFrame) -> pl.DataFrame:
     has_floor = pl.lit(pl.Series(window.slots.kept.max(axis=1) > 0)) | pl.col("slot").is_in(
         window.slots.kept_sizes["slot"].implode()
     )
-    own_least = max(window.rules.seller_value, window.rules.min_floor)
+    is_held = pl.col("least") > max(window.rules.seller_value, window.rules.min_floor)
     logged_value = pl.when(~pl.col("is_first_price") & ~pl.col("has_payments_only")).then(
         "logged_value"
     )
@@ -136,7 +136,8 @@ def _recommend(window: Window, results: pl.DataFrame) -> pl.DataFrame:
         lowest_reserve="least",
         has_varying_floor=~pl.col("is_steady"),
         is_exported=is_new | pl.col("is_bounded") | (pl.col("is_steady") & has_floor),
-        is_raised_by_contracts=(pl.col("least") > own_least) & (is_new | pl.col("is_raised")),
+        is_held_by_contracts=is_held,
+        is_raised_by_contracts=is_held & (is_new | pl.col("is_raised")),
         held_out_gain=if_new("gain", 0.0) / per_day,
         gain_error=if_new("error", 0.0) / per_day,
         all_day_cost=if_new("all_day_cost", 0.0) / per_day,

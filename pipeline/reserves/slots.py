@@ -58,6 +58,7 @@ def describe_slots(cells: pl.DataFrame, rules: Rules, contract_values: dict[str,
             pl.col("auctions").sum(),
             pl.col("has_floored_bid", "is_first_price", "has_payments_only", "is_one_buyer").any(),
             history_days=pl.col("day").n_unique(),
+            last_day=pl.col("day").max(),
         )
         .sort("slot")
         .with_row_index("index")

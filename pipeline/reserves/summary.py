@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 import polars as pl
 
+from pipeline.experiments.arms import is_set_aside
 from pipeline.reserves.binning import price_levels
 from pipeline.reserves.replay import TICK
 
@@ -46,7 +47,13 @@ def replayable(auctions: pl.DataFrame) -> pl.DataFrame:
 
 
 def summarise(auctions: pl.DataFrame) -> Summary:
-    """From one day's `auctions`, in order of slot and time."""
+    """From one day's `auctions`, in order of slot and time.
+
+    An experiment's control and trials are left out: they say nothing of the floor in force, and a
+    baseline that held them would let that same floor look like a gain.
+    """
+    if (is_aside := is_set_aside(auctions)).any():
+        auctions = auctions.filter(~is_aside)
     sizes = auctions["size"].drop_nulls().unique().sort()
     sizes = pl.concat([pl.Series([""]), sizes.filter(sizes.str.contains(r"^\d+x\d+$"))])
     size = pl.col("size").cast(pl.Enum(sizes), strict=False).fill_null("")
@@ -67,7 +74,7 @@ def summarise(auctions: pl.DataFrame) -> Summary:
     )
 
 
-def _exact_sum(prices: pl.Expr) -> pl.Expr:
+def exact_sum(prices: pl.Expr) -> pl.Expr:
     """In whole numbers, so that the order of the terms cannot matter."""
     return (prices * 1e8).round().cast(pl.Int128).sum().cast(pl.Float64) / 1e8
 
@@ -91,8 +98,8 @@ def _cells(auctions: pl.DataFrame) -> pl.DataFrame:
             sold=sold.sum(),
             sold_at_floor=pl.col("is_at_floor").sum(),
             bids=pl.when(pl.col("bid_count").null_count() == 0).then(pl.col("bid_count").sum()),
-            rule_payments=_exact_sum(pl.col("rule_payment")),
-            second_bids=_exact_sum(second),
+            rule_payments=exact_sum(pl.col("rule_payment")),
+            second_bids=exact_sum(second),
             floor=usual,
             auctions_with_floor=(floor == usual).sum(),
             high_floor=floor.quantile(0.99, "higher"),

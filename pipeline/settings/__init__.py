@@ -6,6 +6,7 @@ from typing import Any
 from pydantic import Field, field_validator
 
 from pipeline.settings.contracts import ContractSettings
+from pipeline.settings.experiments import ExperimentSettings
 from pipeline.settings.guaranteed import GuaranteedSettings
 from pipeline.settings.logs import CheckSettings, LogSettings
 from pipeline.settings.market import MarketSettings
@@ -44,6 +45,7 @@ class Settings(Section):
     market: MarketSettings = Field(default_factory=_unset)
     reserves: ReserveSettings = Field(default_factory=_unset)
     floor_files: FloorFileSettings = Field(default_factory=_unset)
+    experiments: ExperimentSettings = Field(default_factory=_unset)
     guaranteed: GuaranteedSettings = Field(default_factory=_unset)
     contracts: ContractSettings = Field(default_factory=_unset)
     drift: DriftSettings = Field(default_factory=_unset)

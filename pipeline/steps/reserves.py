@@ -1,10 +1,9 @@
 """Summarise a day's auctions, plan floors from the window, and replay the floors in force."""
 
-from datetime import timedelta
-
 import polars as pl
 
 from pipeline.reserves.evaluation import Evaluation, evaluate
+from pipeline.reserves.learned import with_learned_floors
 from pipeline.reserves.levels import Levels
 from pipeline.reserves.plan import LOGGED, Plan, conclude
 from pipeline.reserves.planning import SlotPlan, Window, open_window, plan_slots
@@ -12,7 +11,7 @@ from pipeline.reserves.policies import POLICIES
 from pipeline.reserves.slots import Rules
 from pipeline.reserves.summary import Summary, summarise
 from pipeline.runtime.context import DayContext, Reader
-from pipeline.steps.slots import ONE_BUYER
+from pipeline.steps.slots import ONE_BUYER, contract_values
 
 _ROWS_PER_DAY = 8000
 """About the most rows that a slot's summaries have for a day, however busy it is."""
@@ -40,18 +39,21 @@ def plan_reserves(context: DayContext) -> None:
         min_auctions=market.min_auctions,
         assumed_bid_count=market.assumed_bid_count,
     )
-    due = context.read("slot_commitments").filter(delivery_day=context.day + timedelta(days=1))
+    cells = context.read("reserve_cells")
+    if cells.is_empty():  # Every auction was an experiment's control.
+        return
     window, thin = open_window(
-        context.read("reserve_cells"),
+        cells,
         context.query("reserves/pool_samples.sql", min_auctions=rules.min_auctions),
         rules,
-        dict(due.select("slot", "opportunity_cost").drop_nulls().iter_rows()),
+        contract_values(context),
     )
     rows = pl.col("auctions").clip(upper_bound=_ROWS_PER_DAY * len(window.days))
     batches = context.map_slots(
         _plan_batch, dict(window.planned.select("slot", rows).iter_rows()), window
     )
     plan = conclude(window, thin, [slot for batch in batches for slot in batch])
+    plan = with_learned_floors(plan, context.read("experiment_arms"))
     context.write("reserve_recommendations", plan.recommendations.with_columns(caveat=_ONE_BUYER))
     context.write("reserve_prices", plan.prices.with_columns(caveat=_ONE_BUYER))
     context.write("reserve_size_prices", plan.size_prices)
@@ -60,7 +62,7 @@ def plan_reserves(context: DayContext) -> None:
     chosen = plan.recommendations
     context.figures["slots_with_new_floors"] = int((chosen["policy"] != LOGGED).sum())
     context.figures["slots_raised_by_contracts"] = int(chosen["is_raised_by_contracts"].sum())
-    context.figures["held_out_gain"] = float(chosen["held_out_gain"].to_numpy().sum())
+    context.figures["held_out_gain"] = float(chosen["held_out_gain"].fill_null(0).to_numpy().sum())
 
 
 def _plan_batch(reader: Reader, window: Window) -> list[SlotPlan]:
@@ -77,7 +79,7 @@ def _plan_batch(reader: Reader, window: Window) -> list[SlotPlan]:
 def evaluate_reserves(context: DayContext) -> None:
     if context.plan_day is None:
         return
-    counts = context.read("reserve_cells", "slot", "auctions").group_by("slot").sum()
+    counts = context.query("reserves/auction_counts.sql")
     parts = context.map_slots(_evaluate_batch, dict(counts.iter_rows()))
     scored = pl.concat(part.policies for part in parts)
     context.write(

@@ -1,5 +1,7 @@
 """What several steps need to know about each slot."""
 
+from datetime import timedelta
+
 import numpy as np
 import polars as pl
 
@@ -27,6 +29,12 @@ def slot_totals(reader: Reader, view: str = "slot_market") -> pl.DataFrame:
         )
         .sort("slot")
     )
+
+
+def contract_values(reader: Reader) -> dict[str, float]:
+    """What an impression of each slot is worth to contracts on the next day."""
+    due = reader.read("slot_commitments").filter(delivery_day=reader.day + timedelta(days=1))
+    return dict(due.select("slot", "opportunity_cost").drop_nulls().iter_rows())
 
 
 def by_slot(frame: pl.DataFrame) -> dict[str, pl.DataFrame]:

@@ -9,6 +9,7 @@ select
     payment,
     is_sold,
     bid_count,
+    arm,
     auction_type::enum('first_price', 'second_price') as auction_type,
     log_detail::enum('all_bids', 'top_two', 'payments', 'one_buyer') as log_detail,
     case when $with_ids then auction_id end as auction_id

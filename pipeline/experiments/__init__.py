@@ -1,0 +1,1 @@
+"""Floors learned and proved by randomised experiment. See docs/experiments.md."""

@@ -1,0 +1,5 @@
+-- The slots that have arms, or need them.
+select slot, count(*) as auctions
+from auctions
+where arm is not null or auction_type = 'first_price'
+group by slot

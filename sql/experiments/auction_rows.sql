@@ -1,0 +1,15 @@
+-- The auctions to sum by arm. One buyer's wins hide what went unsold, so they can prove nothing.
+select
+    slot,
+    size,
+    hour,
+    arm,
+    top_bid,
+    floor,
+    payment,
+    is_sold,
+    auction_type::enum('first_price', 'second_price') as auction_type,
+    log_detail::enum('all_bids', 'top_two', 'payments', 'one_buyer') as log_detail
+from auctions
+where (arm is not null or auctions.auction_type = 'first_price')
+    and auctions.log_detail <> 'one_buyer'
