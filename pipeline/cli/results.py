@@ -26,7 +26,7 @@ def show_results(warehouse: Warehouse, settings: Settings, days: list[date]) -> 
         sizes = [str(count), f"{seen or 0:,.0f}", f"{revenue:,.2f}"]
         rows.append([lever + "*" * bool(caveat), evidence, *sizes, *compared])
         caveats |= {f"* {caveat}": None} if caveat else {}
-        caveats |= {f"Baseline of {lever}: {baseline}": None} if is_compared else {}
+        caveats |= {f"Baseline of {lever} ({evidence}): {baseline}": None} if is_compared else {}
     header = ["lever", "evidence", "days", "impressions", "revenue", "baseline", "uplift", "range"]
     show_table(header, rows, right=range(2, 8))
     say("\nOnly observed revenue was paid. The rows rest on different evidence: do not add them.")

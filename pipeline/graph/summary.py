@@ -19,7 +19,7 @@ REVENUE_SUMMARY = daily_table(
         "DOUBLE",
         "With the lever.",
         "slot_market.revenue reserve_hours.revenue pg_evaluation.sold_revenue "
-        "contract_evaluation.comparable_revenue",
+        "contract_evaluation.comparable_revenue experiment_cells.revenue",
     ),
     Column(
         "baseline_revenue",
@@ -42,6 +42,7 @@ _READS = (
     "slot_market",
     "reserve_evaluation",
     "reserve_hours",
+    "experiment_cells",
     "pg_evaluation",
     "contract_evaluation",
     "contract_slots",

@@ -32,6 +32,11 @@ function figure(parent, title, note, traces, xaxis, yaxis, more = {}) {
 const titled = (text, more = {}) => ({ title: { text }, ...more });
 const fromZero = (text) => titled(text, { rangemode: "tozero" });
 const line = (name, x, y, style = {}) => ({ name, x, y, mode: "lines", line: style });
+const whiskers = (scores) => ({
+  array: scores.map((score) => (score.high ?? score.uplift) - score.uplift),
+  arrayminus: scores.map((score) => score.uplift - (score.low ?? score.uplift)),
+  thickness: 1, width: 2,
+});
 
 function hourlyFloors(parent, { floors }) {
   if (!floors || floors.length < 2) return null;
@@ -54,7 +59,7 @@ function revenueAgainstFloor(parent, { revenue_curve: curve, floors }) {
 
 function policiesCompared(parent, { policies = [] }) {
   const known = policies.filter((score) => score.uplift != null);
-  if (known.length < 2) return null;
+  if (known.length < 2 || known.every((score) => score.uplift === 0)) return null;
   const unknown = policies.filter((score) => score.uplift == null).map((score) => score.policy);
   const note = "The plans in force on this day's auctions, with 95% intervals. Blue was recommended."
     + (unknown.length ? ` The log cannot show: ${unknown.join(", ")}.` : "");
@@ -63,12 +68,24 @@ function policiesCompared(parent, { policies = [] }) {
     y: known.map((score) => `${score.policy} (${score.evidence}) `),
     x: known.map((score) => score.uplift),
     marker: { color: known.map((score) => (score.is_recommended ? COLOURS[0] : GREY)) },
-    error_x: {
-      array: known.map((score) => (score.high ?? score.uplift) - score.uplift),
-      arrayminus: known.map((score) => score.uplift - (score.low ?? score.uplift)),
-      thickness: 1, width: 2,
-    },
+    error_x: whiskers(known),
   }], titled("uplift over the logged floor", { tickformat: "+.1~%" }), { dtick: 1 });
+}
+
+function armsCompared(parent, { arms = [] }) {
+  // An arm that another tool named has the user's text for a name.
+  const label = (row, index) => `${/^\w{1,24}$/.test(row.arm) ? row.arm : `arm ${index}`} at ${row.floor.toPrecision(3)} `;
+  const known = arms.filter((row) => row.low != null && row.high != null);
+  if (!known.length) return null;
+  return figure(parent, "Arms of the experiment",
+    "Randomised, with 95% intervals and each arm's mean floor. Blue is all floored traffic.", [{
+      type: "bar", orientation: "h",
+      y: known.map(label),
+      x: known.map((row) => row.uplift),
+      hovertext: known.map((row) => `${row.auctions.toLocaleString("en")} auctions, ${Math.round(100 * row.fill)}% sold`),
+      marker: { color: known.map((row) => (row.arm === "all" ? COLOURS[0] : GREY)) },
+      error_x: whiskers(known),
+    }], titled("uplift over the control", { tickformat: "+.1~%" }), { dtick: 1 });
 }
 
 function marketCurves(parent, { curves, hours }) {
@@ -106,7 +123,9 @@ function sixRevenues(parent, { six_revenues: models }) {
     titled(currency), { autorange: "reversed" }, { showlegend: true });
 }
 
-const SLOT_CHARTS = [hourlyFloors, revenueAgainstFloor, policiesCompared, marketCurves, priceSchedules, sixRevenues];
+const SLOT_CHARTS = [
+  armsCompared, hourlyFloors, revenueAgainstFloor, policiesCompared, marketCurves, priceSchedules, sixRevenues,
+];
 
 function drawDays() {
   const { trend, frontier } = stored("days");

@@ -13,6 +13,18 @@ const byId = (id) => document.getElementById(id);
 const number = (value, digits) => value.toLocaleString("en", { minimumFractionDigits: digits, maximumFractionDigits: digits });
 let chosen = slots[0];
 
+const change = (value) => `${value < 0 ? "−" : "+"}${number(100 * Math.abs(value), 1)}%`;
+const VERDICTS = { gain: "a gain", loss: "a loss", no_difference: "no difference", open: "still open" };
+
+function experimentFact(all) {
+  if (all.low == null || all.high == null) return "Experiment: too few auctions to compare with the control yet.";
+  return `Experiment, ${all.days} day(s): ${change(all.uplift)} over the control `
+    + `(${change(all.low)} to ${change(all.high)}), ${VERDICTS[all.verdict]}.`
+    + (all.needed ? ` It needs about ${number(Number(all.needed.toPrecision(2)), 0)} more auctions.` : "")
+    + (all.seller_value ? ` An unsold impression counts as ${all.seller_value}.` : "")
+    + (all.replayed == null ? "" : ` A replay, in which nobody reacts, gives ${change(all.replayed)}.`);
+}
+
 function facts(slot) {
   const lines = [];
   if (slot.auctions) {
@@ -26,6 +38,9 @@ function facts(slot) {
     const [low, high] = [Math.min(...slot.floors), Math.max(...slot.floors)];
     lines.push(`Floor: ${low === high ? low : `${low} to ${high}`} (${slot.policy}). ${slot.floor_reason ?? ""}`);
   }
+  if (slot.trials) lines.push(`The Prebid file also tries ${slot.trials.join(", ")}.`);
+  const all = slot.arms?.find((row) => row.arm === "all");
+  if (all) lines.push(experimentFact(all));
   if (slot.guaranteed_share) {
     lines.push(`Guaranteed: sell up to ${number(100 * slot.guaranteed_share, 0)}% of a day in advance.`);
   } else if (slot.offer_reason) {

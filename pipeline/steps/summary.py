@@ -6,6 +6,7 @@ from typing import Any
 
 import polars as pl
 
+from pipeline.experiments.contrast import total
 from pipeline.reserves.replay import hourly_interval
 from pipeline.runtime.context import DayContext
 from pipeline.steps.slots import ONE_BUYER
@@ -20,11 +21,46 @@ _BASELINES = {
 
 def summarise_revenue(context: DayContext) -> None:
     parts = context.query("summary/lever_parts.sql", one_buyer=ONE_BUYER)
-    rows = [_lever(part) for part in parts.partition_by("lever", "evidence", maintain_order=True)]
+    levers = parts.partition_by("lever", "evidence", maintain_order=True)
+    scored = (
+        _experiment(context, part) if part["evidence"][0] == "experiment" else _lever(part)
+        for part in levers
+    )
+    rows = [row for row in scored if row]
     context.write("revenue_summary", pl.DataFrame(rows))
     for row in rows:
         if row["evidence"] in ("replayed", "modelled") and row["uplift"] is not None:
             context.figures[f"{row['lever']}_uplift"] = row["uplift"]
+
+
+def _experiment(context: DayContext, parts: pl.DataFrame) -> dict[str, Any] | None:
+    """What the floors really added, with the cost of the control and the trials counted."""
+    cells = context.read("experiment_cells").drop_nulls("role")
+    shares = parts.select("slot", "part", "revenue_part")
+    found = total(cells.join(shares, on="slot", maintain_order="left"))
+    if found is None:
+        return None
+    gains = {
+        "uplift": found.gain,
+        "uplift_low": found.gain - found.margin,
+        "uplift_high": found.gain + found.margin,
+    }
+    uplifts = {
+        name: gain / (found.revenue - gain) if gain < found.revenue else None
+        for name, gain in gains.items()
+    }
+    if uplifts["uplift"] is not None:
+        context.figures["experiment_uplift"] = uplifts["uplift"]
+    return {
+        "lever": "reserves",
+        "impressions": found.impressions,
+        "revenue": found.revenue,
+        "baseline_revenue": found.revenue - found.gain,
+        **uplifts,
+        "evidence": "experiment",
+        "baseline": "No floors, as in the randomised control.",
+        "caveat": _joined(parts["caveats"]),
+    }
 
 
 def _lever(parts: pl.DataFrame) -> dict[str, Any]:

@@ -112,6 +112,28 @@ policies as (
     group by slot
 ),
 
+experiments as (
+    select
+        slot,
+        list(
+            struct_pack(
+                arm, auctions, verdict, floor := shown(floor), fill := shown(fill_rate),
+                uplift := shown(uplift), low := shown(uplift_low), high := shown(uplift_high),
+                needed := auctions_needed, replayed := shown(replayed_uplift),
+                days := history_days, seller_value := shown(seller_value)
+            ) order by arm <> 'control', arm = 'all', floor, arm
+        ) as arms
+    from experiment_results
+    group by slot
+),
+
+trials as (
+    select slot, list(distinct shown(floor) order by shown(floor)) as floors
+    from experiment_arms
+    where arm <> 'best'
+    group by slot
+),
+
 slots as (
     select slot from slot_market union select slot from floors
 )
@@ -140,7 +162,9 @@ select
             'guaranteed_share': shown(offers.share),
             'offer_reason': offers.reason,
             'six_revenues': six_revenues.models,
-            'policies': policies.scores
+            'policies': policies.scores,
+            'arms': experiments.arms,
+            'trials': trials.floors
         })
     )::varchar as record
 from slots
@@ -153,4 +177,6 @@ left join slot_schedules using (slot)
 left join offers using (slot)
 left join six_revenues using (slot)
 left join policies using (slot)
+left join experiments using (slot)
+left join trials using (slot)
 order by market.revenue desc nulls last, slots.slot

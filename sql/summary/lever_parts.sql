@@ -1,6 +1,7 @@
 -- Each lever's result on its own part of the day's impressions; for floors, by the hour.
 -- A slot's pre-sold share is the guaranteed lever's. Of the rest, what contracts could use is
--- theirs, and what remains belongs to the floors.
+-- theirs, and what remains belongs to the floors: to their experiment where it had a control, and
+-- otherwise to their replay.
 with pre_sold as (
     select
         slot,
@@ -81,16 +82,52 @@ floor_caveats as (
     select slot, max(caveat) as caveat from reserve_evaluation where is_recommended group by slot
 ),
 
+controlled as (
+    select slot
+    from experiment_cells
+    group by slot, hour
+    having bool_or(role = 'control') and bool_or(role <> 'control')
+),
+
+drawn as (
+    select slot, hour, sum(auctions) as auctions
+    from experiment_cells
+    where role is not null and slot in (from controlled)
+    group by slot, hour
+),
+
+-- By the slot. The step works out the gain from the arms.
+experiment as (
+    select
+        'reserves' as lever,
+        'experiment' as evidence,
+        slot,
+        left_share as part,
+        left_revenue_share as revenue_part,
+        sum(auctions) * left_share as impressions,
+        [regexp_extract(max(caveat), 'Contracts raised[^.]*\.')] as caveats
+    from drawn
+    join shares using (slot)
+    left join floor_caveats using (slot)
+    group by slot, left_share, left_revenue_share
+),
+
+replayed_hours as (
+    select hours.*, 1 - coalesce(drawn.auctions / hours.auctions, 0) as undrawn
+    from reserve_hours as hours
+    left join drawn using (slot, hour)
+),
+
 reserves as (
     select
         'reserves' as lever,
         evidence,
         hour,
-        exact_sum(auctions * left_share) as impressions,
-        exact_sum(hours.baseline_revenue * left_revenue_share) as baseline_revenue,
-        exact_sum((hours.revenue - hours.baseline_revenue) * left_revenue_share) as gain,
-        list(distinct caveat) filter (left_share > 0) as caveats
-    from reserve_hours as hours
+        exact_sum(auctions * undrawn * left_share) as impressions,
+        exact_sum(hours.baseline_revenue * undrawn * left_revenue_share) as baseline_revenue,
+        exact_sum((hours.revenue - hours.baseline_revenue) * undrawn * left_revenue_share) as gain,
+        list(distinct caveat) filter (undrawn * left_share > 0) as caveats
+    from replayed_hours as hours
     join shares using (slot)
     left join floor_caveats using (slot)
     where hours.revenue is not null
@@ -102,7 +139,8 @@ from (
     from paid
     union all by name from guaranteed
     union all by name from contracts
+    union all by name from experiment
     union all by name from reserves
 )
 where impressions > 0
-order by lever, evidence, hour
+order by lever, evidence, hour, slot
