@@ -70,7 +70,7 @@ def init(place: Place) -> None:
     "--scale",
     type=click.FloatRange(0, min_open=True),
     default=1.0,
-    help="Multiply the traffic, of about 25,000 auctions a day.",
+    help="Multiply the traffic, of about 35,000 auctions a day.",
 )
 @in_place
 def simulate(place: Place, out: Path, days: int, start: date, seed: int, scale: float) -> None:

@@ -1,6 +1,7 @@
 """A whole simulated publisher, written as the files that a real one would have."""
 
 import json
+import math
 from collections.abc import Callable, Iterable
 from dataclasses import asdict, replace
 from datetime import date, timedelta
@@ -9,6 +10,8 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
+from pipeline.simulator.first_price import FirstPriceSlot
+from pipeline.simulator.loop import closed_loop
 from pipeline.simulator.market import SlotSpec, draw_day, log_rows
 
 # About 3.4 and 9 bidders an auction, like the two groups of slots in Chen, Yuan and Wang.
@@ -19,6 +22,13 @@ _MAIN_SLOTS = (
     SlotSpec("sports-side", 3000, 2.6, -0.8, 0.8, floor=0.05, fixed_bid=1.5, fixed_share=0.45),
     SlotSpec("gallery", 3000, 3.4, -0.9, 1.1, burst_chance=0.08),
     SlotSpec("footer", 2500, 1.5, -1.2, 0.9, size="728x90"),
+)
+
+
+# Header bidding: bidders who meet a floor, and bidders who ignore it.
+_FIRST_PRICE_SLOTS = (
+    FirstPriceSlot("header-top", 8000, 2, -0.3, 1.0, size="970x250"),
+    FirstPriceSlot("header-side", 2000, 3, -0.8, 0.8, response=0.0),
 )
 
 
@@ -57,12 +67,27 @@ def write_publisher(
     small_slots: int = 40,
     track: Callable[[list[date]], Iterable[date]] = iter,
 ) -> None:
-    """Write a log a day, and beside them truth.json, contracts.csv and slotyield.toml."""
+    """Write a log a day, and beside them truth.json, contracts.csv and slotyield.toml.
+
+    The first-price slots are served each night's Prebid file. The others keep their floors.
+    """
     folder.mkdir(parents=True, exist_ok=True)
     slots = publisher_slots(seed, scale, small_slots)
-    for day in track([start + timedelta(days=n) for n in range(days)]):
-        write_log(day_log(slots, day, seed), folder / f"bids-{day}.csv")
-    truth = {"is_simulated": True, "seed": seed, "slots": [asdict(slot) for slot in slots]}
+    first_price = [
+        replace(slot, daily_auctions=math.ceil(slot.daily_auctions * scale))
+        for slot in _FIRST_PRICE_SLOTS
+    ]
+    dates = [start + timedelta(days=n) for n in range(days)]
+    for day, served in zip(track(dates), closed_loop(first_price, dates, seed), strict=False):
+        logs = [day_log(slots, day, seed), *(slot.log() for slot in served)]
+        log = pl.concat(logs, how="diagonal_relaxed").sort("timestamp", maintain_order=True)
+        write_log(log, folder / f"bids-{day}.csv")
+    truth = {
+        "is_simulated": True,
+        "seed": seed,
+        "slots": [asdict(slot) for slot in slots],
+        "first_price_slots": [asdict(slot) for slot in first_price],
+    }
     (folder / "truth.json").write_text(json.dumps(truth, indent=2) + "\n")
     (folder / "contracts.csv").write_text(_contracts(start, days + 14, scale))
     (folder / "slotyield.toml").write_text('is_simulated = true\n\n[logs]\npath = "."\n')
