@@ -14,8 +14,9 @@ _PUNCTUATION: dict[DecimalMark, tuple[str, str]] = {
 }
 _SPELLINGS: dict[DecimalMark, re.Pattern[str]] = {
     mark: re.compile(
-        rf"[+-]?((\d+|[1-9]\d{{0,2}}({group}\d{{2,3}})*{group}\d{{3}})({point}\d*)?|{point}\d+)"
-        r"([eE][+-]?\d+)?"
+        rf"[+-]?([1-9]\d{{0,2}}({group}\d{{2,3}})*{group}\d{{3}}({point}\d*)?"
+        # Nobody groups the digits before an exponent, so 1.200E+03 has one reading.
+        rf"|(\d+({point}\d*)?|{point}\d+)([eE][+-]?\d+)?)"
     )
     for mark, (point, group) in _PUNCTUATION.items()
 }
