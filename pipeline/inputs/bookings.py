@@ -60,7 +60,8 @@ def _all_bookings(settings: Settings) -> list[Booking]:
     # Every stored day asks, to see whether it is out of date, so the last answer is kept.
     rows = read_sheet(settings.guaranteed.bookings, _REQUIRED)
     for known_rows, bookings in list(_last_read):
-        if known_rows == rows:
+        # Equal cells are not enough: a line such as `# date_order` changes what they mean.
+        if rows and known_rows and known_rows[0] is rows[0]:
             return bookings
     bookings = sorted(map(_booking, rows), key=repr)
     _last_read[:] = [(rows, bookings)]

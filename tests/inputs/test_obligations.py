@@ -1,6 +1,7 @@
 import pytest
 
 from pipeline.errors import UsageError
+from pipeline.inputs.bookings import bookings_made_by
 from pipeline.inputs.obligations import obligations
 from tests.support import day
 
@@ -73,3 +74,12 @@ def test_a_wrong_row_is_named(project, write, name, lines, message):
     write(name, *lines)
     with pytest.raises(UsageError, match=f"{name}, {message}"):
         obligations(project.settings, day(0))
+
+
+def test_bookings_follow_a_corrected_date_order(project, write):
+    def booked(order):
+        header = "booked_on,slot,delivery_day,impressions,price"
+        write("bookings.csv", f"# date_order = {order}", header, "2026-01-02,s,02/03/2026,7,1")
+        return [str(b.delivery_day) for b in bookings_made_by(project.settings, day(0))]
+
+    assert (booked("day_first"), booked("month_first")) == (["2026-03-02"], ["2026-02-03"])
