@@ -25,6 +25,7 @@ class Window:
         self._logged_means: dict[str, float] = {}
         self._inventories: dict[str, Inventory] = {}
         self._forecasts = reader.read("supply_forecasts", "slot", "delivery_day", "supply")
+        self._slots = set(self._forecasts["slot"].unique())
         self.days = len(reader.days["contract_samples"])
         audiences = [self.audience(obligation) for obligation in owed]
         sample = read_auctions(reader, "contract_samples", audiences, "hour", "weight")
@@ -38,6 +39,9 @@ class Window:
 
     def has_numbers_in(self, column: str) -> bool:
         return column in self._logged_means
+
+    def has_slot(self, slot: str) -> bool:
+        return slot in self._slots
 
     def audience(self, obligation: Obligation) -> dict[str, Any]:
         """An impression that no number or rule covers has the mean of those, or else 1."""

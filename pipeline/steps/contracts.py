@@ -64,10 +64,20 @@ def plan_contracts(context: DayContext) -> None:
                 short[obligation.contract.name] += missing
                 first_short.setdefault(obligation.contract.name, when)
     _write_pacing(context, owed, short, unmatched, caveat)
-    missed = [f"{n} by {m:,.0f} from {first_short[n]}" for n, m in short.most_common() if m >= 0.5]
+    # `bookings_name_known_slots` warns of these, with their lines.
+    stray = {
+        o.contract.name
+        for o in owed
+        if o.contract.is_booking and not window.has_slot(o.contract.targeting["slot"][0])
+    }
+    missed = [
+        f"{name} by {missing:,.0f} from {first_short[name]}"
+        for name, missing in short.most_common()
+        if missing >= 0.5 and name not in stray
+    ]
     message = f"Impressions will be short, up to {days[-1]}: {listed(missed)}." if missed else ""
     context.check("contracts_can_be_met", not missed, message)
-    notes = [f"{name}: {note}" for name, note in unmatched.items()]
+    notes = [f"{name}: {note}" for name, note in unmatched.items() if name not in stray]
     context.check("contracts_match_traffic", not notes, listed(notes, " "))
     context.figures |= {"contracts": len(owed), "horizon_shortfall": float(short.total())}
 

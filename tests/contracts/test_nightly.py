@@ -245,3 +245,15 @@ def test_attributes_and_qualities_come_from_log_columns(tmp_path, kind):
     # A first-price buyer pays the 2 that it bid; at second price the reserve makes it do so.
     assert scored["exchange_revenue"] == pytest.approx(0.8 * 540 * 2 / 1000)
     assert rows(project, "revenue_summary", lever="contracts")["uplift"].item() == pytest.approx(0)
+
+
+def test_a_booking_of_an_unknown_slot_gets_one_warning(project):
+    header = "booked_on,slot,delivery_day,impressions,price"
+    write(project, "bookings.csv", header, f"{day(1)},bsuy,{day(2)},70,2")
+    assert plan(project, BRAND) == {}
+    assert rows(project, "contract_pacing", kind="booking")["horizon_shortfall"].item() == (
+        pytest.approx(70)
+    )
+    project.run(until="pg_plans")
+    failed = [c.name for c in project.warehouse.manifest.checks(day(1)) if not c.is_passed]
+    assert failed == ["bookings_name_known_slots"]
