@@ -22,6 +22,21 @@ _DELIVERED = ("contract", "day", "impressions")
 _QUALITY = ("contract", "quality")
 _ONE_DAY = timedelta(days=1)
 
+DELIVERED_EXAMPLE = """\
+contract,day,impressions
+# What each contract got on each day, not a running total. Give every day since its start.
+# Without rows, even pacing is assumed. Remove the "# " to use the example.
+# spring-sale,2026-03-01,15890
+"""
+
+QUALITY_EXAMPLE = """\
+contract,slot,device,quality
+# What an impression is worth to a contract, such as its click rate. Without rows it is 1.
+# The fitting row with the most columns filled in holds. Remove the "# " to use an example.
+# spring-sale,,mobile,0.31%
+# spring-sale,,,0.12%
+"""
+
 Parsed = TypeVar("Parsed")
 QualityRules = tuple[tuple[Targeting, float], ...]
 """The first rule that an impression fits gives its quality."""

@@ -13,6 +13,13 @@ _SHARED_SIGNS = {
     "KR": ("SEK", "NOK", "DKK", "ISK"),
 }
 
+EXAMPLE = """\
+date,currency,rate
+# Needed only if the logs hold other currencies. A rate is the worth of one unit in your currency.
+# It holds from its date until the next. Remove the "# " to use the example.
+# 2026-01-01,EUR,1.08
+"""
+
 
 def rates_on(settings: Settings, day: date, currencies: Iterable[str]) -> dict[str, float | None]:
     """The newest rate on or before a day for each foreign currency; None where there is none."""

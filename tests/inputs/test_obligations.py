@@ -1,8 +1,11 @@
+from datetime import date
+
 import pytest
 
 from pipeline.errors import UsageError
+from pipeline.inputs import contracts, rates
 from pipeline.inputs.bookings import bookings_made_by
-from pipeline.inputs.obligations import obligations
+from pipeline.inputs.obligations import DELIVERED_EXAMPLE, QUALITY_EXAMPLE, obligations
 from tests.support import day
 
 DELIVERED = "contract,day,impressions"
@@ -83,3 +86,24 @@ def test_bookings_follow_a_corrected_date_order(project, write):
         return [str(b.delivery_day) for b in bookings_made_by(project.settings, day(0))]
 
     assert (booked("day_first"), booked("month_first")) == (["2026-03-02"], ["2026-02-03"])
+
+
+def test_the_examples_are_empty_until_their_rows_are_uncommented(project, write):
+    examples = {
+        "contracts.csv": contracts.EXAMPLE,
+        "delivered.csv": DELIVERED_EXAMPLE,
+        "quality.csv": QUALITY_EXAMPLE,
+        "rates.csv": rates.EXAMPLE,
+    }
+    when = date(2026, 3, 1)
+    for name, text in examples.items():
+        write(name, text)
+    assert obligations(project.settings, when) == []
+    assert rates.rates_on(project.settings, when, ["EUR"]) == {"EUR": None}
+
+    for name, text in examples.items():
+        write(name, text.replace("# spring", "spring").replace("# 2026", "2026"))
+    (owed,) = obligations(project.settings, when)
+    assert owed.reported == 15890
+    assert [rate for _, rate in owed.quality_rules] == pytest.approx([0.0031, 0.0012])
+    assert rates.rates_on(project.settings, when, ["EUR"]) == {"EUR": 1.08}
