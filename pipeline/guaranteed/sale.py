@@ -70,7 +70,10 @@ class Sale:
     def spot_price(self, sold: Numbers = 0.0) -> np.ndarray:
         """What an auction pays after this many more are sold in advance."""
         left = np.maximum(self.supply_left - sold, 1e-12)
-        return self.curves.spot_price((self.demand_left - sold) / left)
+        # Contracts leave ξ as it is, also when they take every impression and it is 0/0.
+        is_taken = self.committed >= self.supply * (1 - 1e-9)
+        usual = self.demand / np.maximum(self.supply, 1e-300)
+        return self.curves.spot_price(np.where(is_taken, usual, (self.demand_left - sold) / left))
 
     def arrivals(self, model: str) -> np.ndarray:
         """(..., horizon_days): new buyers on each sale day, the delivery day last."""

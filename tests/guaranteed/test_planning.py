@@ -153,3 +153,11 @@ def test_sensitivities_have_the_signs_of_the_theory(model):
 def test_curves_must_be_evenly_spaced():
     with pytest.raises(ValueError, match="evenly"):
         Curves(np.array([1.0, 2, 4]), *np.ones((3, 3)))
+
+
+@pytest.mark.parametrize("committed", [0, 400, 1000 - 1e-13, 1000, 1200])
+def test_contracts_leave_the_spot_price_as_it_is(committed):
+    xi = np.linspace(2, 10, 9)
+    curves = Curves(xi, phi=xi / 4, psi=xi / 8, pi=xi / 2)
+    sale = Sale(curves, supply=1000, demand=6000, alpha=1, committed=committed)
+    assert sale.spot_price() == pytest.approx(6 / 4)
