@@ -190,6 +190,7 @@ STAGES = (
         checks=(
             Check("contracts_can_be_met", "The supply covers every contract, over the horizon."),
             Check("contracts_match_traffic", "The logs hold what each contract asks for."),
+            Check("deliveries_have_no_gaps", "Each day up to a contract's last report has one."),
             Check("target_quality_reached", "The plan delivers `contracts.target_quality`."),
             Check("bid_prices_certified", "The plan's yield is within 0.01% of the best."),
         ),

@@ -50,6 +50,8 @@ class Obligation:
     reported: int = 0
     reported_to: date | None = None
     quality_rules: QualityRules = ()
+    skipped_days: int = 0
+    """The contract's days before the last report that have none, and so count as 0."""
 
     @property
     def first_unreported(self) -> date:
@@ -97,6 +99,7 @@ def obligations(settings: Settings, day: date) -> list[Obligation]:
                     sum(so_far.values()),
                     max(so_far, default=None),
                     rules.get(contract.name, ()),
+                    _skipped_days(contract, so_far),
                 )
             )
     booked: Counter[tuple[str, date]] = Counter()
@@ -107,6 +110,11 @@ def obligations(settings: Settings, day: date) -> list[Obligation]:
         Obligation(Contract(f"{BOOKING_PREFIX}{slot}:{when}", when, when, count, {"slot": (slot,)}))
         for (slot, when), count in sorted(booked.items())
     ]
+
+
+def _skipped_days(contract: Contract, reports: dict[date, int]) -> int:
+    days = [day for day in reports if day >= contract.start]
+    return (max(days) - contract.start).days + 1 - len(days) if days else 0
 
 
 def _with_default_terms(contract: Contract, settings: Settings) -> Contract:

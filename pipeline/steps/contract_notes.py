@@ -21,6 +21,15 @@ def pacing_note(obligation: Obligation, day: date) -> str | None:
     return f"No delivery is reported{since}, so even pacing is assumed."
 
 
+def skipped_note(obligation: Obligation) -> str | None:
+    if not obligation.skipped_days:
+        return None
+    return (
+        f"{obligation.skipped_days} day(s) before {obligation.reported_to} have no row of "
+        "deliveries and count as 0, which raises the target. Add their rows."
+    )
+
+
 def traffic_note(window: Window, contract: Contract, is_matched: bool) -> str | None:
     """What the logs lack of what a contract asks for."""
     if not is_matched:

@@ -16,7 +16,7 @@ from pipeline.contracts.tradeoff import frontier, gamma_for_quality
 from pipeline.inputs.obligations import Obligation, obligations
 from pipeline.runtime.context import DayContext
 from pipeline.steps.contract_days import Window, delivery_day
-from pipeline.steps.contract_notes import listed, pacing_note, traffic_note
+from pipeline.steps.contract_notes import listed, pacing_note, skipped_note, traffic_note
 from pipeline.steps.slots import ONE_BUYER
 
 # Later days only set the rate card's supply, so they are solved less finely.
@@ -79,6 +79,8 @@ def plan_contracts(context: DayContext) -> None:
     context.check("contracts_can_be_met", not missed, message)
     notes = [f"{name}: {note}" for name, note in unmatched.items() if name not in stray]
     context.check("contracts_match_traffic", not notes, listed(notes, " "))
+    gaps = [f"{o.contract.name}: {note}" for o in owed if (note := skipped_note(o))]
+    context.check("deliveries_have_no_gaps", not gaps, listed(gaps, " "))
     context.figures |= {"contracts": len(owed), "horizon_shortfall": float(short.total())}
 
 
@@ -264,5 +266,8 @@ def _write_pacing(
 def _caveats(
     context: DayContext, owed: list[Obligation], unmatched: dict[str, str], caveat: str | None
 ) -> pl.Series:
-    notes = ((caveat, unmatched.get(o.contract.name), pacing_note(o, context.day)) for o in owed)
+    notes = (
+        (caveat, unmatched.get(o.contract.name), skipped_note(o), pacing_note(o, context.day))
+        for o in owed
+    )
     return pl.Series([" ".join(filter(None, parts)) or None for parts in notes], dtype=pl.String)

@@ -257,3 +257,12 @@ def test_a_booking_of_an_unknown_slot_gets_one_warning(project):
     project.run(until="pg_plans")
     failed = [c.name for c in project.warehouse.manifest.checks(day(1)) if not c.is_passed]
     assert failed == ["bookings_name_known_slots"]
+
+
+def test_days_missing_from_the_deliveries_get_a_warning(project):
+    write(project, "delivered.csv", "contract,day,impressions", f"brand,{day(1)},300")
+    assert "brand: 1 day(s) before" in plan(project, BRAND)["deliveries_have_no_gaps"]
+    assert "count as 0" in rows(project, "contract_bid_prices")["caveat"].item()
+    both = (f"brand,{day(number)},300" for number in (0, 1))
+    write(project, "delivered.csv", "contract,day,impressions", *both)
+    assert plan(project, BRAND) == {}
