@@ -42,6 +42,8 @@ def traffic_note(window: Window, contract: Contract, is_matched: bool) -> str | 
                     f"{' or '.join(map(repr, values))}. The logs have {have}."
                 )
         return f"It matches nothing: no sampled auction has its {' and '.join(contract.targeting)}."
+    if unknown := [s for s in contract.targeting.get("slot", ()) if not window.has_slot(s)]:
+        return f"The recent logs have no slot {listed(list(map(repr, unknown)), most=5)}."
     if contract.quality_column and not window.has_numbers_in(contract.quality_column):
         return f"Its quality column `{contract.quality_column}` holds no numbers in the logs."
     return None

@@ -266,3 +266,8 @@ def test_days_missing_from_the_deliveries_get_a_warning(project):
     both = (f"brand,{day(number)},300" for number in (0, 1))
     write(project, "delivered.csv", "contract,day,impressions", *both)
     assert plan(project, BRAND) == {}
+
+
+def test_one_misspelt_slot_among_several_is_named(project):
+    assert plan(project, BRAND + "|quiet") == {}
+    assert "no slot 'qiuet'" in plan(project, BRAND + "|qiuet")["contracts_match_traffic"]
