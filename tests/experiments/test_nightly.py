@@ -265,3 +265,28 @@ def test_a_log_of_control_alone_stops_nothing(project):
         )
     project.run()
     assert project.table("revenue_summary").filter(evidence="observed")["revenue"].len() == 2
+
+
+def test_odd_arms_and_slots_that_vanish_stop_nothing(project):
+    project.config.write_text("window_days = 1\n[compute]\nbatch_auctions = 1")
+    kinds = {
+        "gone": ("first_price", ["control", "v1"]),
+        "odd": ("first_price", ["Control", "all", "<b>", "slotyield-2026-01-01-up-w999-s0"]),
+        "theirs": ("second_price", ["v1", "v2"]),
+        "unsold": ("first_price", ["control", "v1"]),
+    }
+    for number in range(2):
+        rows = [
+            f"{slot}{n},{day(number)}T10:00:00Z,{slot},x,{'' if slot == 'unsold' else 1 + n % 5},"
+            f"{arms[n % len(arms)]},{kind}"
+            for slot, (kind, arms) in list(kinds.items())[number:]
+            for n in range(80)
+        ]
+        project.write(
+            f"{number}.csv", "auction_id,timestamp,slot,bidder,bid,arm,auction_type", *rows
+        )
+    project.run()
+    found = project.table("experiment_results").filter(day=day(1), arm="all")
+    assert found.select("slot", "auctions").rows() == [("odd", 120), ("unsold", 80)]
+    assert set(found["verdict"]) == {"open"}
+    assert set(project.table("experiment_arms").filter(day=day(1))["slot"]) == {"odd"}
