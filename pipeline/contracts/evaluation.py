@@ -27,6 +27,11 @@ class Scores:
     slots: pl.DataFrame
     """The columns of `contract_slots`."""
 
+    def scaled(self, factor: int) -> "Scores":
+        """The scores of a day that has `factor` auctions for each one replayed."""
+        amounts = pl.exclude("policy", "slot", "off_target_share") * factor
+        return Scores(self.policies.with_columns(amounts), self.slots.with_columns(amounts))
+
 
 def stream_of(plan: Plan, auctions: pl.DataFrame) -> tuple[Stream, pl.DataFrame, list[str]]:
     """The impressions that the policy decides on, in order of time; their rows of `auctions`;

@@ -33,7 +33,7 @@ class Workbench:
             compute = self.settings.compute
             self._database = queries.connect(
                 self.settings.timezone,
-                memory_limit=compute.memory_limit,
+                memory_limit=compute.database_memory,
                 threads=compute.threads,
                 spill_folder=self.scratch / "spill",
             )

@@ -48,7 +48,7 @@ class Reader:
         compute = self.settings.compute
         database = queries.connect(
             self.settings.timezone,
-            memory_limit=compute.memory_limit,
+            memory_limit=compute.database_memory,
             threads=compute.threads,
             spill_folder=self.scratch / f"spill_{uuid.uuid4().hex}",
         )

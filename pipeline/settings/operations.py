@@ -1,4 +1,4 @@
-from pydantic import Field
+from pydantic import ByteSize, Field, TypeAdapter
 
 from pipeline.settings.section import Section
 
@@ -40,13 +40,19 @@ class ComputeSettings(Section):
     """Use of the machine. None of these changes a result."""
 
     memory_limit: str | None = Field(None, pattern=r"^\d+(\.\d+)? ?[KMGT]i?B$", examples=["4GB"])
-    """The memory that DuckDB may take before it spills to disk."""
+    """The memory for one day's work. DuckDB spills to disk at 60% of it; the rest is Python's."""
 
     threads: int | None = Field(None, ge=1, examples=[4])
     """The threads of one process. Unset, one a core."""
 
-    batch_auctions: int = Field(4_000_000, ge=1)
+    batch_auctions: int = Field(2_000_000, ge=1)
     """Slots are worked through in batches of about this many auctions."""
 
     scheduler: str | None = Field(None, examples=["tcp://127.0.0.1:8786"])
     """A dask.distributed scheduler whose workers see the warehouse and logs at the same paths."""
+
+    @property
+    def database_memory(self) -> str | None:
+        if self.memory_limit is None:
+            return None
+        return f"{TypeAdapter(ByteSize).validate_python(self.memory_limit) * 6 // 10}B"

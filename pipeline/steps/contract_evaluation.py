@@ -1,16 +1,22 @@
 """Replay the delivery plan in force, and its baselines, on the day's auctions."""
 
 import json
+import math
 from datetime import UTC, datetime, time, timedelta
 from zoneinfo import ZoneInfo
 
 import polars as pl
 
+from pipeline import queries
 from pipeline.contracts.auctions import slots_showing_low_bids, with_top_and_second
 from pipeline.contracts.evaluation import score_policies
+from pipeline.contracts.plan import Plan
 from pipeline.runtime.context import DayContext
 from pipeline.steps.contract_logs import read_auctions
 from pipeline.steps.slots import ONE_BUYER
+
+_MOST_REPLAYED = 3_000_000
+"""A replay holds its auctions in memory, so a larger day is thinned to this many."""
 
 
 def evaluate_contracts(context: DayContext) -> None:
@@ -24,13 +30,22 @@ def evaluate_contracts(context: DayContext) -> None:
     for contract in ended:
         contract.update(target=0, is_at_least=False)
 
-    auctions = read_auctions(context, "auctions", plan["contracts"], "ts")
+    view, every = _replayed_auctions(context, plan)
+    plan["expected_impressions"] /= every
+    for contract in plan["contracts"]:
+        contract["target"] = round(contract["target"] / every)
+    auctions = read_auctions(context, view, plan["contracts"], "ts")
+    if auctions.is_empty():  # No targeted slot had traffic, and the whole target is short.
+        auctions = read_auctions(context, "auctions", plan["contracts"], "ts").head(1)
     is_one_buyer = auctions["is_one_buyer"].any()
     may_go_lower = set(plan["slots_showing_low_bids"]) & set(slots_showing_low_bids(auctions))
     auctions = with_top_and_second(auctions, may_go_lower).with_columns(clock=_clock(context))
     scores = score_policies(plan, auctions, context.settings.contracts.resolves_per_day)
 
     caveat = ONE_BUYER if is_one_buyer else policies["caveat"].item()
+    if every > 1:
+        scores = scores.scaled(every)
+        caveat = f"{caveat or ''} Replayed on one auction in {every}, and scaled up.".strip()
     context.write("contract_slots", scores.slots)
     context.write(
         "contract_evaluation",
@@ -42,6 +57,27 @@ def evaluate_contracts(context: DayContext) -> None:
     context.figures |= ours.select("yield", "impressions_delivered", "impressions_short").row(
         0, named=True
     )
+
+
+def _replayed_auctions(context: DayContext, plan: Plan) -> tuple[str, int]:
+    """The view to replay, and how many auctions each of its rows stands for."""
+    lists = [
+        c["off_target_quality"] is None and c["targeting"].get("slot") for c in plan["contracts"]
+    ]
+    slots = sorted({slot for listed in lists for slot in listed}) if all(lists) else []
+    database = context.database
+    queries.set_variables(database, targeted_slots=slots)
+    queries.create_view(
+        database, "targeted_auctions", queries.statement("contracts/targeted_auctions.sql")
+    )
+    every = math.ceil(len(database.view("targeted_auctions")) / _MOST_REPLAYED)
+    if every <= 1:
+        return "targeted_auctions", 1
+    queries.set_variables(database, every=every)
+    queries.create_view(
+        database, "thinned_auctions", queries.statement("contracts/thinned_auctions.sql")
+    )
+    return "thinned_auctions", every
 
 
 def _clock(context: DayContext) -> pl.Expr:
