@@ -12,6 +12,8 @@ from pipeline.steps import sales
 from pipeline.steps.bookings import KEYS
 from pipeline.steps.slots import market_bids, slot_totals
 
+_NEW_SLOT = "The slot was not in the logs that the plan rests on."
+
 
 def evaluate_guaranteed(context: DayContext) -> None:
     if context.plan_day is None:
@@ -23,6 +25,7 @@ def evaluate_guaranteed(context: DayContext) -> None:
     # The contracts' impressions count at the spot price, here as in the baseline.
     taken = (sale.supply - sale.supply_left) * sale.spot_price() / 1000
 
+    known = context.read("supply_forecasts", "slot")["slot"].unique()
     # Slots without a plan count too, or the uplift would be that of the best slots alone.
     unplanned = seen.join(forecast, on=KEYS, how="anti").with_columns(
         impressions_sold=0.0,
@@ -32,7 +35,9 @@ def evaluate_guaranteed(context: DayContext) -> None:
         planned_spot_revenue="estimated_spot_revenue",
         realised_revenue="second_price_revenue",
         stressed_revenue="second_price_revenue",
-        reason=pl.lit(sales.TOO_SMALL),
+        reason=pl.when(pl.col("slot").is_in(known.implode()))
+        .then(pl.lit(sales.TOO_SMALL))
+        .otherwise(pl.lit(_NEW_SLOT)),
     )
     frames = []
     for model in MODELS:

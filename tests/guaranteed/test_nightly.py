@@ -305,3 +305,10 @@ def test_the_barest_logs_and_settings_give_a_plan_or_a_reason(project, bids, auc
     paid = 2 * auctions / 1000 if len(bids) == 3 else 0
     assert list(project.table("pg_evaluation")["second_price_revenue"]) == pytest.approx([paid] * 2)
     assert export(project, "card.csv")[0].count("\n") == 1 + (plan["quantity"] > 0)
+
+
+def test_a_new_slot_is_not_called_small(copy):
+    write_log(day_log([replace(SLOTS[0], name="new")], LAST, 1), copy.logs / "new.csv")
+    rows = run(copy, LAST).table("pg_evaluation").filter(day=LAST, is_recommended=True)
+    reasons = dict(rows.select("slot", "reason").rows())
+    assert "not in the logs" in reasons["new"] and reasons["tiny"].startswith("Too few")
