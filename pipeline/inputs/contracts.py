@@ -88,7 +88,8 @@ def targeting_of(row: Row, other_columns: Sequence[str], attributes: Sequence[st
             attribute = _attribute(row, column, attributes)
             if attribute in targeting:
                 raise row.error(f"two columns target `{attribute}`. Remove one.")
-            targeting[attribute] = tuple(sorted({value.strip() for value in cell.split("|")}))
+            if values := {value.strip() for value in cell.split("|")} - {""}:
+                targeting[attribute] = tuple(sorted(values))
     return dict(sorted(targeting.items()))
 
 

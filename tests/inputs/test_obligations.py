@@ -107,3 +107,9 @@ def test_the_examples_are_empty_until_their_rows_are_uncommented(project, write)
     assert owed.reported == 15890
     assert [rate for _, rate in owed.quality_rules] == pytest.approx([0.0031, 0.0012])
     assert rates.rates_on(project.settings, when, ["EUR"]) == {"EUR": 1.08}
+
+
+def test_a_stray_bar_adds_no_value_to_the_targeting(project, write):
+    write("contracts.csv", "contract,start,end,impressions,slot", f"a,{day(0)},{day(6)},9,x| y|")
+    (owed,) = obligations(project.settings, day(0))
+    assert owed.contract.targeting == {"slot": ("x", "y")}
