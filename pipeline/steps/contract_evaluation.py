@@ -9,7 +9,7 @@ import polars as pl
 
 from pipeline import queries
 from pipeline.contracts.auctions import slots_showing_low_bids, with_top_and_second
-from pipeline.contracts.evaluation import score_policies
+from pipeline.contracts.evaluation import BASELINE, score_policies
 from pipeline.contracts.plan import Plan
 from pipeline.runtime.context import DayContext
 from pipeline.steps.contract_logs import read_auctions
@@ -17,6 +17,7 @@ from pipeline.steps.slots import ONE_BUYER
 
 _MOST_REPLAYED = 3_000_000
 """A replay holds its auctions in memory, so a larger day is thinned to this many."""
+_UNEVEN_SHARE = 0.1
 
 
 def evaluate_contracts(context: DayContext) -> None:
@@ -42,9 +43,11 @@ def evaluate_contracts(context: DayContext) -> None:
     auctions = with_top_and_second(auctions, may_go_lower).with_columns(clock=_clock(context))
     scores = score_policies(plan, auctions, context.settings.contracts.resolves_per_day)
 
-    caveat = ONE_BUYER if is_one_buyer else policies["caveat"].item()
     if every > 1:
         scores = scores.scaled(every)
+    caveat = ONE_BUYER if is_one_buyer else policies["caveat"].item()
+    caveat = caveat or _uneven_delivery(scores.policies)
+    if every > 1:
         caveat = f"{caveat or ''} Replayed on one auction in {every}, and scaled up.".strip()
     context.write("contract_slots", scores.slots)
     context.write(
@@ -78,6 +81,18 @@ def _replayed_auctions(context: DayContext, plan: Plan) -> tuple[str, int]:
         database, "thinned_auctions", queries.statement("contracts/thinned_auctions.sql")
     )
     return "thinned_auctions", every
+
+
+def _uneven_delivery(policies: pl.DataFrame) -> str | None:
+    """A baseline that misses its targets sells more, which would read as the plan's loss."""
+    ours, theirs = (policies.filter(policy=p).row(0, named=True) for p in ("bid_price", BASELINE))
+    missed = theirs["impressions_short"] - ours["impressions_short"]
+    if missed <= _UNEVEN_SHARE * ours["impressions_delivered"]:
+        return None
+    return (
+        f"Serving contracts first left {missed:,} more impressions undelivered than the plan, "
+        "which gets no credit for that, so its gain is understated."
+    )
 
 
 def _clock(context: DayContext) -> pl.Expr:

@@ -271,3 +271,21 @@ def test_days_missing_from_the_deliveries_get_a_warning(project):
 def test_one_misspelt_slot_among_several_is_named(project):
     assert plan(project, BRAND + "|quiet") == {}
     assert "no slot 'qiuet'" in plan(project, BRAND + "|qiuet")["contracts_match_traffic"]
+
+
+def test_a_baseline_that_misses_its_targets_is_pointed_out(tmp_path):
+    project = Project(tmp_path)
+    project.config.write_text(SETTINGS)
+    # The first day's log starts in the evening, so the baseline waits for the evening again.
+    auctions = [
+        f"{day(number)}T{minute // 60:02}:{minute % 60:02}:00Z,busy,{1 + minute % 7},0.5"
+        for number, first in ((0, 1200), (1, 0))
+        for minute in range(first, 1440)
+    ]
+    project.write("log.csv", "timestamp,slot,top_bid,second_bid", *auctions)
+    write(project, "contracts.csv", HEADER, f"brand,{day(1)},{day(1)},1000,busy")
+    project.run(until="contract_evaluation")
+    scores = rows(project, "contract_evaluation")
+    short = dict(scores.select("policy", "impressions_short").rows())
+    assert short["bid_price"] == 0 < short["contracts_first"]
+    assert f"left {short['contracts_first']} more impressions" in scores["caveat"][0]
