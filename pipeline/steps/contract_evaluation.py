@@ -15,7 +15,7 @@ from pipeline.runtime.context import DayContext
 from pipeline.steps.contract_logs import read_auctions
 from pipeline.steps.slots import ONE_BUYER
 
-_MOST_REPLAYED = 3_000_000
+_MOST_REPLAYED = 2_000_000
 """A replay holds its auctions in memory, so a larger day is thinned to this many."""
 _UNEVEN_SHARE = 0.1
 

@@ -1,7 +1,7 @@
 """The rows of one day's auctions: each once, on the day that it began, in one currency."""
 
 from dataclasses import dataclass
-from datetime import date
+from datetime import date, timedelta
 from itertools import pairwise
 
 import duckdb
@@ -11,6 +11,8 @@ from pipeline.inputs.rates import rates_on
 from pipeline.intake.stored import MIDNIGHT_REACH, ONE_DAY, DayLogs, parts_select
 from pipeline.logs.clock import day_start, expect_day
 from pipeline.settings import Settings
+
+_ROWS_AT_ONCE = 5_000_000
 
 
 @dataclass(frozen=True)
@@ -52,8 +54,7 @@ def gather_rows(
     repeated = 0
     if _may_overlap(logs) and parts:
         queries.create_view(database, "overlapping", select)
-        database.execute(queries.statement("auctions/find_surplus.sql"))
-        repeated = database.sql("select coalesce(sum(copies), 0) from surplus").fetchall()[0][0]
+        repeated = _count_surplus(database, logs)
         select = queries.statement("auctions/without_surplus.sql") if repeated else select
 
     if rates and parts:
@@ -69,6 +70,25 @@ def gather_rows(
         {part.log_detail for part in parts},
         {name for part in (*parts, *next_parts) for name in part.columns},
     )
+
+
+def _count_surplus(database: duckdb.DuckDBPyConnection, logs: DayLogs) -> int:
+    """Make the table `surplus`, unless no row is in two files."""
+    database.execute(queries.statement("auctions/shared_spans.sql"))
+    database.execute("create or replace table repeated (content ubigint, ts timestamp)")
+    first, last = database.sql("select min(first_ts), max(last_ts) from reach").fetchall()[0]
+    if first is None:
+        return 0
+    # In slices, since several servers' logs overlap all day, and all rows must then be compared.
+    slices = 1 + sum(part.file.rows for part in logs.parts) // _ROWS_AT_ONCE
+    step = (last - first) / slices + timedelta(seconds=1)
+    for start in (first + number * step for number in range(slices)):
+        span = {"start": start, "end": start + step}
+        database.execute(queries.statement("auctions/add_repeated.sql"), span)
+    if not len(database.table("repeated")):
+        return 0
+    database.execute(queries.statement("auctions/find_surplus.sql"))
+    return database.sql("select coalesce(sum(copies), 0) from surplus").fetchall()[0][0]
 
 
 def _may_overlap(logs: DayLogs) -> bool:

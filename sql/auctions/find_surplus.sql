@@ -12,28 +12,12 @@ with spans as (
     group by part
 ),
 
-shared as (
-    select a.part, greatest(a.first_ts, b.first_ts) as first_ts, least(a.last_ts, b.last_ts) as last_ts
-    from spans as a
-    join spans as b on a.part <> b.part and a.first_ts <= b.last_ts and b.first_ts <= a.last_ts
-),
-
-reach as (
-    select part, rank, min(shared.first_ts) as first_ts, max(shared.last_ts) as last_ts
-    from shared
-    join spans using (part)
-    group by part, rank
-),
-
-hashed as materialized (
+hashed as not materialized (
     select rank, row_hash(overlapping) as content, ts, auction_id is not null as has_id
     from overlapping
     join reach using (part)
-    where ts between first_ts and last_ts
-),
-
-repeated as (
-    select content, ts from hashed group by content, ts having min(rank) < max(rank)
+    join spans using (part)
+    where ts between reach.first_ts and reach.last_ts
 ),
 
 counts as materialized (
