@@ -111,6 +111,7 @@ STAGES = (
             Check("payments_follow_rules", "No payment is above the top bid or below the floor."),
             Check("prices_look_like_cpm", "Prices are not a thousand or a million times off."),
             Check("sales_count_once", "No auction has two payments, or is in two kinds of log."),
+            Check("ids_are_not_reused", "No auction's bids are over ten minutes apart."),
             Check("log_is_representative", "The log shows the market, not one buyer's wins."),
         ),
     ),

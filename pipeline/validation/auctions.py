@@ -133,6 +133,12 @@ def _rules(facts: dict[str, Any], without_rate: list[str], settings: Settings) -
         ),
         _scale_rule(facts, currency),
         _Rule(
+            "ids_are_not_reused",
+            f"{facts['drawn_out']:,} auctions have bids over ten minutes apart. If the log reuses "
+            "ids, several auctions count as one, with too high a price: make auction_id unique.",
+            [_at_most("drawn_out")],
+        ),
+        _Rule(
             "sales_count_once",
             f"{facts['paid_twice']:,} auctions state two different payments, and only the higher "
             "counts. Give each sale of a slot its own auction_id."

@@ -16,6 +16,7 @@ select
     auction_id,
     slot,
     min(ts) as ts,
+    max(ts) - min(ts) > interval 10 minute as is_drawn_out,
     count(bid) as bid_count,
     max(bid, 2)[1] as top_bid,
     max(bid, 2)[2] as second_bid,

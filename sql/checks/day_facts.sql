@@ -21,7 +21,8 @@ found as (
 ),
 
 paid_twice as (
-    select count(*) filter (is_paid_twice) as paid_twice from gathered
+    select count(*) filter (is_paid_twice) as paid_twice, count(*) filter (is_drawn_out) as drawn_out
+    from gathered
 ),
 
 -- Auctions gathered from bid rows are unique among themselves; only the others can repeat a key.

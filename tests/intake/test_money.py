@@ -71,3 +71,8 @@ def test_a_bidder_counts_once_among_more_bidders_than_there_are_bits(project):
         (70, 70, 69, 1),
         (2, 2, 1, 0),
     ]
+
+
+def test_an_id_that_comes_back_hours_later_gets_a_warning(project):
+    project.write("log.csv", HEADER, "1,2026-01-05T01:00:00Z,s,x,1", "1,2026-01-05T15:00:00Z,s,y,5")
+    assert list(failed_checks(project)) == ["ids_are_not_reused"]

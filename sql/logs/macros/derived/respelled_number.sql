@@ -2,7 +2,7 @@
 create macro respelled_number(text) as
     case
         when text is null or is_plain_number(text) then text
-        when getvariable('decimal_mark') = ',' and regexp_full_match(text, '\d+,\d+([eE]-\d+)?')
+        when getvariable('decimal_mark') = ',' and regexp_full_match(text, '\d+,\d+([eE][+-]?\d+)?')
             then replace(text, ',', '.')
         when stated(text) is null then null
         when money_parts(text).digits = '' then text
