@@ -42,8 +42,8 @@ def demo(place: Place, with_ui: bool, days: int) -> None:
 @click.command()
 @in_place
 def init(place: Place) -> None:
-    """Write commented settings, and example contracts and bookings. It overwrites nothing."""
-    from pipeline.inputs import bookings, contracts
+    """Write commented settings, and example sheets. It overwrites nothing."""
+    from pipeline.inputs import bookings, contracts, obligations, rates
     from pipeline.settings.load import DEFAULT_FILE
     from pipeline.settings.template import settings_template
 
@@ -53,6 +53,9 @@ def init(place: Place) -> None:
         (config, settings_template()),
         (config.with_name("contracts.csv"), contracts.EXAMPLE),
         (config.with_name("bookings.csv"), bookings.EXAMPLE),
+        (config.with_name("delivered.csv"), obligations.DELIVERED_EXAMPLE),
+        (config.with_name("quality.csv"), obligations.QUALITY_EXAMPLE),
+        (config.with_name("rates.csv"), rates.EXAMPLE),
     ):
         if path.exists():
             click.echo(f"Kept {path}")

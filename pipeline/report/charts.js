@@ -107,7 +107,7 @@ function marketCurves(parent, { curves, hours }) {
 function priceSchedules(parent, { schedules }) {
   if (!schedules) return null;
   const traces = schedules.flatMap((plan, index) => [
-    { ...line(plan.model, plan.days_before, plan.price, { color: COLOURS[index] }), mode: "lines+markers", marker: { size: 4 } },
+    { ...line(plan.label, plan.days_before, plan.price, { color: COLOURS[index] }), mode: "lines+markers", marker: { size: 4 } },
     line("its cap", plan.days_before, plan.price_cap, { color: COLOURS[index], dash: "dot", width: 1 }),
   ]);
   return figure(parent, "Guaranteed price under its cap", `Modelled, for delivery on ${schedules[0].delivery_day}.`,
@@ -119,7 +119,7 @@ function sixRevenues(parent, { six_revenues: models }) {
   const y = ["Top bids ", "Paid (observed) ", "Spot estimate ", "Planned ", "With the day's bids ", "Stressed "];
   return figure(parent, "The six revenues",
     "The last three are modelled: a whole selling period for this day, priced the day before.",
-    models.map((plan) => ({ type: "bar", orientation: "h", name: plan.model, y, x: plan.revenues })),
+    models.map((plan) => ({ type: "bar", orientation: "h", name: plan.label, y, x: plan.revenues })),
     titled(currency), { autorange: "reversed" }, { showlegend: true });
 }
 

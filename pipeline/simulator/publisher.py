@@ -31,6 +31,14 @@ _FIRST_PRICE_SLOTS = (
     FirstPriceSlot("header-side", 2000, 3, -0.8, 0.8, response=0.0),
 )
 
+_QUALITY = """\
+contract,device,quality
+car-launch,desktop,1.2
+car-launch,mobile,0.8
+uk-bank,desktop,1.3
+uk-bank,mobile,0.7
+"""
+
 
 def publisher_slots(seed: int, scale: float = 1.0, small_slots: int = 40) -> list[SlotSpec]:
     """Six busy slots, and a long tail whose traffic falls with its rank."""
@@ -67,7 +75,7 @@ def write_publisher(
     small_slots: int = 40,
     track: Callable[[list[date]], Iterable[date]] = iter,
 ) -> None:
-    """Write a log a day, and beside them truth.json, contracts.csv and slotyield.toml.
+    """Write a log a day, and beside them truth.json, the contracts and slotyield.toml.
 
     The first-price slots are served each night's Prebid file. The others keep their floors.
     """
@@ -89,6 +97,7 @@ def write_publisher(
         "first_price_slots": [asdict(slot) for slot in first_price],
     }
     (folder / "truth.json").write_text(json.dumps(truth, indent=2) + "\n")
+    (folder / "quality.csv").write_text(_QUALITY)
     (folder / "contracts.csv").write_text(_contracts(start, days + 14, scale))
     (folder / "slotyield.toml").write_text('is_simulated = true\n\n[logs]\npath = "."\n')
 

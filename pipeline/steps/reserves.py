@@ -108,7 +108,7 @@ def _caveat() -> pl.Expr:
     notes = {
         ONE_BUYER: pl.col("is_one_buyer"),
         "Contracts raised the floor; what they gain by it is not in this revenue.": (
-            pl.col("is_raised_by_contracts") & pl.col("is_recommended")
+            pl.col("is_raised_by_contracts") & (pl.col("is_recommended") | is_changed)
         ),
         "The log hides bids that would decide the outcome.": pl.col("revenue").is_null(),
         "The log has no bids, so they are assumed to be log-normal.": (

@@ -30,7 +30,7 @@ curves as (
         list(shown(psi) order by xi) as psi,
         list(shown(pi) order by xi) as pi
     from slot_curves
-    where method <> 'pooled'
+    where method <> 'pooled' and segment = 'all'
     group by slot
 ),
 
@@ -57,20 +57,20 @@ furthest as (
 schedules as (
     select
         slot,
-        model,
+        concat_ws(', ', model, nullif(segment, 'all')) as label,
         delivery_day,
         list(delivery_day - sale_day order by sale_day) as days_before,
         list(shown(price) order by sale_day) as price,
         list(shown(price_cap) order by sale_day) as price_cap
     from pg_schedules
     semi join furthest using (slot, model, delivery_day)
-    group by slot, model, delivery_day
+    group by slot, label, delivery_day
 ),
 
 slot_schedules as (
     select
         slot,
-        list(struct_pack(model, delivery_day, days_before, price, price_cap) order by model) as plans
+        list(struct_pack(label, delivery_day, days_before, price, price_cap) order by label) as plans
     from schedules
     group by slot
 ),
@@ -87,13 +87,13 @@ six_revenues as (
         slot,
         list(
             struct_pack(
-                model,
+                label := concat_ws(', ', model, nullif(segment, 'all')),
                 revenues := [
                     shown(first_price_revenue), shown(second_price_revenue),
                     shown(estimated_spot_revenue), shown(planned_revenue),
                     shown(realised_revenue), shown(stressed_revenue)
                 ]
-            ) order by model
+            ) order by model, segment
         ) as models
     from pg_evaluation
     group by slot
