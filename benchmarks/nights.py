@@ -17,7 +17,6 @@ from pipeline.graph import STAGES
 from pipeline.graph.model import Phase
 from pipeline.intake.take import take_in
 from pipeline.runtime.execute import run_stage
-from pipeline.runtime.state import State
 from pipeline.settings.load import load_settings
 from pipeline.simulator.market import SlotSpec
 from pipeline.simulator.publisher import day_log, write_log
@@ -98,7 +97,7 @@ def _open(folder):
 def _compute(task):
     folder, phase, day = task
     for stage in STAGES.values():
-        if stage.phase is phase and State(*_open(folder)).is_due(stage, day):
+        if stage.phase is phase:
             run_stage(*_open(folder), stage, day, "history")
 
 

@@ -144,7 +144,7 @@ class State:
     @cached_property
     def _settled(self) -> set[date]:
         noted = set((self._warehouse.manifest.note("settled") or "").split())
-        return {day for day, seal in self._seals.items() if seal in noted}
+        return {day for day, seal in self._seals.items() if seal in noted} if noted else set()
 
     def _find_is_due(self, stage: Stage, day: date) -> bool:
         if day in self._settled or self.is_frozen(stage, day):
