@@ -50,7 +50,12 @@ def main(arguments: list[str] | None = None) -> None:
         sys.exit(1)
     except Exception as error:
         # By name, so that --help need not import the databases.
-        if type(error).__name__ not in ("OperationalError", "IOException"):
+        if type(error).__name__ not in (
+            "OperationalError",
+            "IOException",
+            "FatalException",
+            "TransactionException",
+        ):
             raise
         cause = str(getattr(error, "orig", error)).partition("\n")[0]
         remedy = "Check that the disk has room; if files were lost, run `slotyield repair`."

@@ -86,6 +86,8 @@ def _build(warehouse: Warehouse, path: Path) -> None:
             _describe(database, "table", table)
         database.execute(f"create macro format_version() as {FORMAT_VERSION}")
         database.commit()
+        # Closing does this too, but hides a full disk, and an empty catalog would be swapped in.
+        database.execute("checkpoint")
 
 
 def _copy(database: duckdb.DuckDBPyConnection, table: Table, rows: list[tuple]) -> None:
