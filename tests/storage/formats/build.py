@@ -45,7 +45,7 @@ def _anonymise(manifest, folder):
 
 
 def _without_owner(member):
-    return member.replace(uid=0, gid=0, uname="", gname="", mtime=0)
+    return member.replace(uid=0, gid=0, uname="", gname="", mtime=0, deep=False)
 
 
 if __name__ == "__main__":
