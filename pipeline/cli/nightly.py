@@ -63,6 +63,7 @@ class _Run:
         self.settings = place.settings
         self.warehouse = place.warehouse(create=True)
         self.errors: list[str] = []
+        self.warehouse.manifest.set_note("settings_path", self.config or "")
         publish_catalog(self.warehouse)
 
     @cached_property

@@ -13,6 +13,8 @@ if TYPE_CHECKING:
     from pipeline.settings import Settings
     from pipeline.storage.warehouse import Warehouse
 
+_OWN_SETTINGS = ("run", "demo", "init", "simulate")
+
 
 @dataclass(frozen=True)
 class Place:
@@ -35,10 +37,26 @@ class Place:
 
         return load_settings(self.config)
 
+    def as_last_run(self) -> "Place":
+        """With no settings file of its own, take the one that the warehouse was last run with.
+
+        Results would otherwise be shown under another currency, or not marked as simulated.
+        """
+        from pipeline.storage.warehouse import MANIFEST
+
+        if self.config or self.config_path or not (self._root / MANIFEST).exists():
+            return self
+        last = Path(self.warehouse().manifest.note("settings_path") or "")
+        return Place(self.folder, last) if last.is_file() else self
+
+    @property
+    def _root(self) -> Path:
+        return self.folder or Path("warehouse")
+
     def warehouse(self, *, create: bool = False) -> "Warehouse":
         from pipeline.storage.warehouse import Warehouse
 
-        return Warehouse(self.folder or Path("warehouse"), create=create)
+        return Warehouse(self._root, create=create)
 
 
 class Day(click.ParamType):
@@ -70,6 +88,7 @@ def in_place(command: Callable[..., None]) -> Callable[..., None]:
     )
     @functools.wraps(command)
     def placed(warehouse: Path | None, config: Path | None, **options: Any) -> None:
-        command(Place(warehouse, config), **options)
+        place = Place(warehouse, config)
+        command(place if command.__name__ in _OWN_SETTINGS else place.as_last_run(), **options)
 
     return placed

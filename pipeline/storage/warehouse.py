@@ -26,9 +26,10 @@ class Warehouse:
     def __init__(self, root: Path, *, create: bool = True) -> None:
         self.root = root.resolve()
         if not create and not (self.root / MANIFEST).exists():
+            demo = f", such as {root / 'demo'}" if (root / "demo" / MANIFEST).exists() else ""
             raise UsageError(
                 f"{root} holds no warehouse. Run `slotyield run --logs PATH` first, or name "
-                "another folder with --warehouse."
+                f"another folder with --warehouse{demo}."
             )
         try:
             self.root.mkdir(parents=True, exist_ok=True)

@@ -1,4 +1,5 @@
 import json
+from pathlib import Path
 
 import pytest
 
@@ -94,3 +95,5 @@ def test_simulated_logs_run_and_are_labelled(slotyield):
     assert slotyield("simulate", "--out", "sim", "--days", 1, "--scale", 0.02).status == 0
     outcome = slotyield("run", "--config", "sim/slotyield.toml")
     assert (outcome.status, "on simulated logs" in outcome.out) == (0, True)
+    assert slotyield("report").status == 0
+    assert "These logs are simulated" in Path("report.html").read_text("utf-8")
