@@ -29,7 +29,13 @@ def picture(reader: Reader, table: str) -> dict[str, dg.MetadataValue]:
         include_x_axis=True,
         legend_at_bottom=True,
         js=[],
-        style=CleanStyle(background="white", plot_background="white", font_family="sans-serif"),
+        style=CleanStyle(
+            background="white",
+            plot_background="white",
+            guide_stroke_color="#e3e7ec",
+            major_guide_stroke_color="#e3e7ec",
+            stroke_width=2,
+        ),
     )
     for name, points in series.items():
         chart.add("".join(c for c in name if c.isprintable()), points)

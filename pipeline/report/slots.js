@@ -38,6 +38,9 @@ function facts(slot) {
     const [low, high] = [Math.min(...slot.floors), Math.max(...slot.floors)];
     lines.push(`Floor: ${low === high ? low : `${low} to ${high}`} (${slot.policy}). ${slot.floor_reason ?? ""}`);
   }
+  if (slot.is_raised) {
+    lines.push("Contracts raise this floor to keep impressions for themselves, so exchange revenue alone may fall.");
+  }
   if (slot.trials) lines.push(`The Prebid file also tries ${slot.trials.join(", ")}.`);
   const all = slot.arms?.find((row) => row.arm === "all");
   if (all) lines.push(experimentFact(all));

@@ -42,7 +42,9 @@ def day_spans(
             kind, detail = "failed", failures[day].partition("\n")[0]
         elif due:
             kind = "out of date" if state.status(day) else "missing"
-            detail = ", ".join(due) if len(due) < len(STAGES) else ""
+            detail = (
+                ", ".join(due) if len(due) <= 4 else f"{due[0]} and {len(due) - 1} later stages"
+            )
         elif state.status(day) == "blocked":
             checks = warehouse.manifest.checks(day)
             kind = "blocked"

@@ -152,6 +152,9 @@ select
             'floors': case when len(list_distinct(hourly)) = 1 then hourly[:1] else hourly end,
             'floor_reason': floors.reason,
             'caveat': floors.caveat,
+            'is_raised': slots.slot in (
+                select slot from reserve_recommendations where is_raised_by_contracts
+            ),
             'revenue_curve': case
                 when revenue_curves.slot is not null
                     then {'reserve': revenue_curves.reserve, 'revenue': revenue_curves.revenue}
