@@ -3,11 +3,13 @@
 python -m benchmarks.bench_night [night] [large] [slots] [year] [commands]
 """
 
+import os
 import shutil
 import sys
 import tempfile
 import time
 from pathlib import Path
+from unittest import mock
 
 from benchmarks.measure import seconds, show
 from benchmarks.nights import NIGHT, Publisher, bare_duckdb, command, days_before, zipf_slots
@@ -105,7 +107,11 @@ def commands(folder):
         0.3,
         "best of 5",
     )
-    at_most("The demo, s", command("demo", folder=folder).seconds, 90, "14 days")
+    # An empty cache, as just after installing: the first demo has to compile its kernels.
+    with mock.patch.dict(os.environ, NUMBA_CACHE_DIR=str(folder / "kernels")):
+        for name in ("first", "second"):
+            cost = command("demo", "--warehouse", name, folder=folder)
+            at_most(f"The {name} demo, s", cost.seconds, 90, "14 days")
 
 
 if __name__ == "__main__":
