@@ -1,6 +1,6 @@
 """A whole night against bare DuckDB. It takes about half an hour and 20 GB of disk.
 
-python -m benchmarks.bench_night [night] [large] [slots] [year] [commands]
+python -m benchmarks.bench_night [ingestion] [night] [large] [slots] [year] [commands]
 """
 
 import os
@@ -58,14 +58,20 @@ def ingestion_seconds(log, folder):
     return time.perf_counter() - start
 
 
+def ingestion(folder):
+    log = Publisher(folder / "ingestion", zipf_slots(200, BIDS)).write_day(NIGHT)
+    baseline = seconds(lambda: bare_duckdb(log))
+    ours = min(ingestion_seconds(log, folder / "ingestion" / "warehouse") for _ in range(3))
+    at_most("Ingestion / bare DuckDB", ours / baseline, 1.5, f"{ours:.1f} s / {baseline:.1f} s")
+    shutil.rmtree(folder / "ingestion")
+
+
 def nights(folder, parts):
     publisher = prepared(folder / "night", zipf_slots(200, BIDS))
     log = publisher.write_day(NIGHT)
     baseline = seconds(lambda: bare_duckdb(log))
-    ingestion = min(ingestion_seconds(log, folder / "ingestion") for _ in range(2))
     night = best_night(publisher)
     show("Bare DuckDB on 10M bids", f"{baseline:.1f} s")
-    at_most("Ingestion / bare DuckDB", ingestion / baseline, 1.5, f"{ingestion:.1f} s")
     at_most("A night / bare DuckDB", night.seconds / baseline, 6, f"{night.seconds:.1f} s")
     at_most("A night's memory, GB", night.gigabytes, 3, "peak resident")
     if "large" in parts:
@@ -90,7 +96,8 @@ def year(folder):
     for days in (7, 365):
         publisher = Publisher(folder / str(days), slots)
         publisher.add_history(days_before(days, 8), zipf_slots(2, 200))
-        publisher.add_history(days_before(7))
+        publisher.add_history(days_before(7, 2))
+        publisher.write_day(days_before(1)[0])
         publisher.run()
         publisher.write_day(NIGHT)
         costs.append(best_night(publisher, 3).seconds)
@@ -115,8 +122,10 @@ def commands(folder):
 
 
 if __name__ == "__main__":
-    chosen = set(sys.argv[1:]) or {"night", "large", "slots", "year", "commands"}
+    chosen = set(sys.argv[1:]) or {"ingestion", "night", "large", "slots", "year", "commands"}
     with tempfile.TemporaryDirectory() as scratch:
+        if "ingestion" in chosen:
+            ingestion(Path(scratch))
         if chosen & {"night", "large", "slots"}:
             nights(Path(scratch), chosen)
         if "year" in chosen:

@@ -4,7 +4,8 @@ import codecs
 import hashlib
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from pathlib import Path
 
@@ -39,11 +40,17 @@ class Survey:
 
 
 def survey(path: Path) -> Survey:
-    found, hasher, line = Survey(absent=(b'"', b" ", b"+", b"/", b"\\")), hashlib.sha256(), 0
+    # Hashing releases the interpreter, so it runs beside the scan.
+    with ThreadPoolExecutor(1) as pool, path.open("rb") as file:
+        hashed = pool.submit(hashlib.file_digest, file, "sha256")
+        return replace(_scan(path), digest=hashed.result().hexdigest())
+
+
+def _scan(path: Path) -> Survey:
+    found, line = Survey(absent=(b'"', b" ", b"+", b"/", b"\\")), 0
     utf8 = codecs.getincrementaldecoder("utf-8")()
     with path.open("rb") as file:
         while block := file.read(BLOCK):
-            hasher.update(block)
             if not block.isascii() or utf8.getstate()[0]:
                 found.is_ascii = False
                 try:
@@ -59,7 +66,7 @@ def survey(path: Path) -> Survey:
             line = line if first < 0 else len(block) - block.rfind(b"\n") - 1
     if utf8.getstate()[0]:
         found.is_tidy, found.encoding = False, GUESSED_ENCODING
-    found.digest, found.is_finished = hasher.hexdigest(), line == 0
+    found.is_finished = line == 0
     return found
 
 
