@@ -8,6 +8,7 @@ import shutil
 import sys
 import tempfile
 import time
+from collections import Counter
 from pathlib import Path
 from unittest import mock
 
@@ -26,6 +27,23 @@ def at_most(name, ratio, limit, detail):
     show(name, f"{ratio:.2f} ({detail})", f"at most {limit}", ratio <= limit)
 
 
+def baseline_seconds(log):
+    # Writes still on their way to disk slow the baseline by half, which flatters every ratio.
+    os.sync()
+    return seconds(lambda: bare_duckdb(log))
+
+
+def show_profile(warehouse, start):
+    """Where a night's time went, from the moments at which its stages were stored."""
+    query = "select stage, built_at from builds where day = ? order by built_at"
+    spent = Counter()
+    for stage, at in Warehouse(warehouse).manifest.select(query, str(NIGHT)):
+        spent[stage if STAGES[stage].reads_logs else STAGES[stage].group] += at - start
+        start = at
+    spent["publishing"] = time.time() - start
+    show("Seconds until each was stored", ", ".join(f"{k} {v:.1f}" for k, v in spent.items()))
+
+
 def prepared(folder, slots):
     """Six days of history, and exports and a report from the last of them."""
     publisher = Publisher(folder, slots)
@@ -35,13 +53,17 @@ def prepared(folder, slots):
     return publisher
 
 
-def best_night(publisher, repeats=2):
+def best_night(publisher, repeats=2, profile=False):
     """The quickest run, each from a copy of the same warehouse."""
     warehouse, saved = publisher.folder / "warehouse", publisher.folder / "saved"
     shutil.copytree(warehouse, saved)
     costs = []
     for _ in range(repeats):
+        os.sync()
+        start = time.time()
         costs.append(publisher.run())
+        if profile:
+            show_profile(warehouse, start)
         shutil.rmtree(warehouse)
         shutil.copytree(saved, warehouse)
     shutil.rmtree(saved)
@@ -60,7 +82,7 @@ def ingestion_seconds(log, folder):
 
 def ingestion(folder):
     log = Publisher(folder / "ingestion", zipf_slots(200, BIDS)).write_day(NIGHT)
-    baseline = seconds(lambda: bare_duckdb(log))
+    baseline = baseline_seconds(log)
     ours = min(ingestion_seconds(log, folder / "ingestion" / "warehouse") for _ in range(3))
     at_most("Ingestion / bare DuckDB", ours / baseline, 1.5, f"{ours:.1f} s / {baseline:.1f} s")
     shutil.rmtree(folder / "ingestion")
@@ -69,8 +91,9 @@ def ingestion(folder):
 def nights(folder, parts):
     publisher = prepared(folder / "night", zipf_slots(200, BIDS))
     log = publisher.write_day(NIGHT)
-    baseline = seconds(lambda: bare_duckdb(log))
-    night = best_night(publisher)
+    before = baseline_seconds(log)
+    night = best_night(publisher, profile=True)
+    baseline = min(before, baseline_seconds(log))
     show("Bare DuckDB on 10M bids", f"{baseline:.1f} s")
     at_most("A night / bare DuckDB", night.seconds / baseline, 6, f"{night.seconds:.1f} s")
     at_most("A night's memory, GB", night.gigabytes, 3, "peak resident")
