@@ -64,8 +64,9 @@ def evaluate_contracts(context: DayContext) -> None:
 
 def _replayed_auctions(context: DayContext, plan: Plan) -> tuple[str, int]:
     """The view to replay, and how many auctions each of its rows stands for."""
-    lists = [
-        c["off_target_quality"] is None and c["targeting"].get("slot") for c in plan["contracts"]
+    lists: list[list[str]] = [
+        c["targeting"].get("slot", []) if c["off_target_quality"] is None else []
+        for c in plan["contracts"]
     ]
     slots = sorted({slot for listed in lists for slot in listed}) if all(lists) else []
     database = context.database
