@@ -12,6 +12,7 @@ import numpy as np
 from numba import njit
 
 from pipeline.guaranteed.kernel import (
+    DEMAND,
     LIMIT,
     MIN_PRICE,
     NET,
@@ -25,6 +26,7 @@ from pipeline.guaranteed.kernel import (
 _CELLS = 32
 _PARTS = 3
 _TOLERANCE = 2e-3
+_STEEP = 0.5
 _VALUE, _CAP, _AT_CAP, _BEST = range(4)
 """For each step and grid point: the value after the step, the cap, and the share of buyers who buy
 at the cap and at the price that is best in the cell above."""
@@ -55,6 +57,43 @@ def plan_fluid(
             # A cap that rises and falls can hide a cliff in a cell. Then the two disagree.
             if abs(hoped - revenue) <= _TOLERANCE * revenue:
                 break
+
+
+@njit(cache=True, nogil=True)
+def has_steep_cap(
+    problems: np.ndarray,
+    curves: np.ndarray,
+    first_steps: np.ndarray,
+    waiting: np.ndarray,
+    sensitivities: np.ndarray,
+    premiums: np.ndarray,
+) -> np.ndarray:
+    """Which problems have a cap that somewhere falls about as fast as the price does with sales.
+
+    At y sales the price falls by at least 1 / (sensitivity · y) with each more.
+    """
+    found = np.zeros(len(problems), np.bool_)
+    for row, problem in enumerate(problems):
+        xi, phi, psi, pi = curves[row]
+        most = min(problem[LIMIT], waiting[row, -1])
+        for k in range(len(xi) - 1 if most > 0 else 0):
+            low, high = _sold_at(problem, xi[k]), _sold_at(problem, xi[k + 1])
+            if high <= 0 or low >= most:
+                continue
+            # Sales move ξ fastest at the end of the stretch.
+            sold = min(high, most)
+            pace = (problem[DEMAND] - problem[SUPPLY]) / (problem[SUPPLY] - sold) ** 2
+            for n in range(first_steps[row], len(premiums)):
+                before, after = phi[k] + premiums[n] * psi[k], phi[k + 1] + premiums[n] * psi[k + 1]
+                fall = max((before - after) * (after < pi[k + 1]), pi[k] - pi[k + 1])
+                slope = fall / (xi[k + 1] - xi[k]) * pace
+                found[row] |= slope * sensitivities[row, n] * sold > _STEEP
+    return found
+
+
+@njit(cache=True, nogil=True)
+def _sold_at(problem: np.ndarray, xi: float) -> float:
+    return (xi * problem[SUPPLY] - problem[DEMAND]) / max(xi - 1, 1e-9)
 
 
 @njit(cache=True, nogil=True)

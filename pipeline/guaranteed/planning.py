@@ -5,8 +5,9 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 
 from pipeline.guaranteed.continuous import plan_continuous
-from pipeline.guaranteed.fluid import plan_fluid
+from pipeline.guaranteed.fluid import has_steep_cap, plan_fluid
 from pipeline.guaranteed.kernel import PRICE, SALES
+from pipeline.guaranteed.lots import improve_in_lots
 from pipeline.guaranteed.sale import Numbers, Plan, Sale
 
 MODELS = ("continuous", "stochastic")
@@ -52,8 +53,15 @@ def plan_sales(sale: Sale, model: str = "continuous", threads: int = 1) -> Plan:
         part = slice(start, start + _CHUNK)
         kernel(*(array[part] for array in given), premiums, schedules[part])
 
+    def solve_again(row: int) -> None:
+        problem, curves, first, *by_step = (array[row] for array in given)
+        left = (array[first:] for array in (*by_step, premiums, schedules[row]))
+        improve_in_lots(problem, curves, *left)
+
     with ThreadPoolExecutor(threads) as pool:
         list(pool.map(solve, range(0, len(buyers), _CHUNK)))
+        if model == "stochastic":
+            list(pool.map(solve_again, np.flatnonzero(has_steep_cap(*given, premiums))))
     return _settled(sale, model, premiums, schedules.reshape(*shape, steps, 2))
 
 

@@ -61,28 +61,41 @@ def solve_stochastic(
     sold = np.arange(most + 1)
     left = supply - sold
     xi = np.divide(demand - sold, left, out=np.full(most + 1, np.inf), where=left > 0)
-    sensitivity = alpha * (1 + beta * np.arange(steps)[::-1])
-    logs = np.log(np.maximum(sold, 1))
+    spot_revenue = left * np.where(left > 0, spot_price(xi), 0)
+    if np.isnan(spot_revenue).any():
+        raise ValueError("spot_price must give a finite number for each finite xi")
+    return best_sales(
+        arrived,
+        alpha * (1 + beta * np.arange(steps)[::-1]),
+        1.0 - expected_penalty,
+        float(min_price),
+        lambda step, count: price_cap(step, xi[:count]),
+        spot_revenue,
+    )
 
+
+def best_sales(
+    arrived: np.ndarray,
+    sensitivity: np.ndarray,
+    net: float,
+    min_price: float,
+    caps: Callable[[int, int], ArrayLike],
+    spot_revenue: np.ndarray,
+) -> StochasticSolution:
+    """`spot_revenue[y]` is that of the rest after y sales; `caps(step, count)` is for y < count."""
+    steps, most = len(arrived), len(spot_revenue) - 1
+    logs = np.log(np.maximum(np.arange(most + 1), 1))
     value = np.full(most + 1, -np.inf)
     value[0] = 0
     origins = []
     for step in range(steps):
         count = int(min(most, arrived[step])) + 1
-        cap = np.array(np.broadcast_to(price_cap(step, xi[:count]), count), float)
+        cap = np.array(np.broadcast_to(caps(step, count), count), float)
         value[:count], origin = _advance(
-            value[:count],
-            arrived[step],
-            sensitivity[step],
-            1.0 - expected_penalty,
-            float(min_price),
-            cap,
-            logs,
+            value[:count], arrived[step], sensitivity[step], net, min_price, cap, logs
         )
         origins.append(origin)
-    value += left * np.where(left > 0, spot_price(xi), 0)
-    if np.isnan(value).any():
-        raise ValueError("spot_price must give a finite number for each finite xi")
+    value += spot_revenue
 
     y = int(np.argmax(value))
     revenue, prices, sales = float(value[y]), np.full(steps, np.nan), np.zeros(steps, int)

@@ -39,11 +39,11 @@ def solve_exactly(sale):
     )
 
 
-def test_the_nightly_stochastic_plan_is_within_half_a_percent_of_the_exact_one():
+@pytest.mark.parametrize("waves", [2, None], ids=["smooth cap", "sawtooth cap"])
+def test_the_nightly_stochastic_plan_is_within_half_a_percent_of_the_exact_one(waves):
     rng, selling = np.random.default_rng(0), 0
     for _ in range(300):
-        # A cubic, or a local fit over 60% of the hours, cannot turn more often.
-        sale = random_sale(rng, waves=2)
+        sale = random_sale(rng, waves=waves)
         plan, exact = plan_sales(sale, "stochastic"), solve_exactly(sale)
         assert plan.revenue >= 0.995 * exact.revenue
         # Only by selling out at the cap can it earn more than the paper's model.
@@ -53,12 +53,15 @@ def test_the_nightly_stochastic_plan_is_within_half_a_percent_of_the_exact_one()
     assert selling > 100
 
 
-def test_a_sawtooth_cap_costs_more_than_that_in_few_plans():
-    rng = np.random.default_rng(0)
-    sales = [random_sale(rng) for _ in range(300)]
-    costs = [1 - plan_sales(s, "stochastic").revenue / solve_exactly(s).revenue for s in sales]
-    assert np.mean(np.maximum(costs, 0)) < 0.0005
-    assert np.mean(np.greater(costs, 0.005)) < 0.01
+@pytest.mark.parametrize("scale", [1, 7])
+def test_the_best_sale_is_found_where_the_cap_allows_only_a_narrow_island(scale):
+    xi = np.linspace(3.2773, 11.7015, 12)
+    phi = 0.3482 * (xi / xi[0]) ** 0.2283
+    psi = np.array([185, 344, 376, 232, 130, 224, 372, 350, 191, 136, 267, 387]) / 1000
+    terms = {"arrival_share": 0.4556, "days_left": 2, "min_price_ratio": 0.0}
+    curves, supply = Curves(xi, phi, psi, 1.4427 * phi), 5000.0 * scale
+    sale = Sale(curves, supply, 5.4622 * supply, 2.3156, deliverable=supply, **terms)
+    assert plan_sales(sale, "stochastic").revenue >= 0.995 * solve_exactly(sale).revenue
 
 
 @BOTH
