@@ -15,16 +15,22 @@ def day_start(day: date, zone: str) -> datetime:
     return datetime.combine(day, time(), ZoneInfo(zone)).astimezone(UTC).replace(tzinfo=None)
 
 
+def steady_offset(first: date, last: date, zone: str) -> timedelta | None:
+    """How far the clock is ahead of UTC on all of these days; None if that changes."""
+    days = (first + n * _ONE_DAY for n in range((last - first).days + 2))
+    offsets = {datetime.combine(day, time()) - day_start(day, zone) for day in days}
+    return offsets.pop() if len(offsets) == 1 else None
+
+
 def expect_day(database: duckdb.DuckDBPyConnection, day: date, zone: str) -> None:
     """Let `local_time` add a fixed offset around a day, which is far quicker than zone rules."""
     for reach in (7, 1, 0):
-        days = [day + n * _ONE_DAY for n in range(-reach, reach + 2)]
-        offsets = {datetime.combine(d, time()) - day_start(d, zone) for d in days}
-        if len(offsets) == 1:
+        first, last = day - reach * _ONE_DAY, day + reach * _ONE_DAY
+        if (offset := steady_offset(first, last, zone)) is not None:
             queries.set_variables(
                 database,
-                steady_from=day_start(days[0], zone),
-                steady_to=day_start(days[-1], zone),
-                steady_offset=int(offsets.pop().total_seconds()),
+                steady_from=day_start(first, zone),
+                steady_to=day_start(last + _ONE_DAY, zone),
+                steady_offset=int(offset.total_seconds()),
             )
             return

@@ -20,6 +20,15 @@ FIELDS = (
 
 
 @dataclass(frozen=True)
+class Cells:
+    """Where the fields are in a line of delimited text."""
+
+    delimiter: str
+    width: int
+    positions: dict[str, int]
+
+
+@dataclass(frozen=True)
 class Reading:
     """How to read one file.
 
@@ -52,6 +61,9 @@ class Reading:
 
     decimal_mark: DecimalMark | None = "."
     """The likely mark, where no number shows it. Only "." is certain: the file has real numbers."""
+
+    cells: Cells | None = None
+    """Only if each field is one column as it stands."""
 
     def records(self, with_care: bool) -> duckdb.DuckDBPyRelation:
         """`FIELDS` as text; the ones that the format lacks are null."""

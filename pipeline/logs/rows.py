@@ -12,6 +12,7 @@ from pipeline.logs.clock import expect_day
 from pipeline.logs.files import OpenLog
 from pipeline.logs.reading import FIELDS, Reading
 from pipeline.logs.text import count_lines
+from pipeline.logs.tidy_bids import write_tidy_bids
 from pipeline.settings import Settings
 
 _ALWAYS = ("day", "auction_id", "ts", "is_local", "slot", "bidder", "bid")
@@ -53,6 +54,8 @@ def write_rows(log: OpenLog, reading: Reading, settings: Settings) -> TypedFile:
     stated += ["floor_currency"] if "currency" in stated else []
     columns = list(dict.fromkeys([*_ALWAYS, *stated]))
     if "." in (reading.decimal_mark, settings.logs.decimal_mark or "."):
+        if write_tidy_bids(log, reading, settings, columns, target):
+            return TypedFile(target, columns, is_clean=True)
         with suppress(duckdb.InvalidInputException):
             reading.records(False).create_view("spelled")
             count = _copy(log, settings, columns, target, with_care=False)

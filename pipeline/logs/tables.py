@@ -18,7 +18,7 @@ from pipeline import queries
 from pipeline.logs.delimited import DELIMITERS, Layout, read_delimited
 from pipeline.logs.documents import json_layout, read_documents
 from pipeline.logs.files import OpenLog
-from pipeline.logs.reading import LogDetail, Reading
+from pipeline.logs.reading import Cells, LogDetail, Reading
 from pipeline.spelling.numbers import DecimalMark
 from pipeline.spelling.text import squashed
 
@@ -69,17 +69,21 @@ class Table:
     ) -> Reading:
         """`keys` gives the column of each field. `computed` fields are added, or replace those."""
         keys = {name: key for name, key in keys.items() if key in self.keys}
+        cells, positions = None, {name: self.keys.index(key) for name, key in keys.items()}
+        if self.layout and not (computed or scales):
+            cells = Cells(self.layout.delimiter, self.layout.width, positions)
         return Reading(
             format_name,
             detail,
             self.rows,
             {name: self.column(key) for name, key in keys.items()} | computed,
             self.description,
-            {name: self.names[self.keys.index(key)].strip() for name, key in keys.items()},
+            {name: self.names[position].strip() for name, position in positions.items()},
             self.header_line or 0,
             scales or {},
             is_line_a_row=self.layout is not None,
             decimal_mark=self.decimal_mark,
+            cells=cells,
         )
 
 
