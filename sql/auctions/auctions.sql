@@ -60,6 +60,16 @@ ruled as (
             else greatest(second_bid, floor, 0)
         end as rule_payment
     from floored
+),
+
+-- Slot and time sort in half the time as one number. Three days' microseconds fit in 38 bits.
+slots as (
+    select slot, row_number() over (order by slot) as slot_rank
+    from (
+        select slot from gathered
+        union
+        select slot from day_rows where getvariable('has_whole_auctions')
+    )
 )
 
 select
@@ -87,4 +97,8 @@ select
     device,
     attributes
 from ruled
-order by slot, ts, auction_id, top_bid
+left join slots using (slot)
+order by
+    slot_rank * (1::bigint << 38) + epoch_us(ts) - epoch_us(getvariable('day') - 1),
+    auction_id,
+    top_bid

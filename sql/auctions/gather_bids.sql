@@ -1,5 +1,5 @@
 -- One row per auction that is logged bid by bid, in one pass that takes every bid for another
--- bidder's. Each bidder has one of 64 bits, so fewer bits than named bids flags a possible repeat.
+-- bidder's. Each bidder has one of 64 bits, so fewer bits than bids flags a possible repeat.
 create or replace table gathered as
 with bid_rows as not materialized (
     select * from day_rows where log_detail = 'all_bids'
@@ -20,8 +20,7 @@ select
     count(bid) as bid_count,
     max(bid, 2)[1] as top_bid,
     max(bid, 2)[2] as second_bid,
-    count(case when bid is not null then bit end)
-        > bit_count(bit_or(case when bid is not null then bit end)) as may_repeat,
+    count(bid) > bit_count(bit_or(case when bid is not null then bit end)) as may_repeat,
     -- Floors may differ by bidder, and the winner's is the one that the payment had to reach.
     case
         when getvariable('has_payment')
