@@ -11,7 +11,7 @@ from pipeline.errors import UsageError
 from pipeline.intake.scan import changed_files, list_files, logs_path
 from pipeline.runtime.clock import last_closed_day, now
 from pipeline.runtime.publish import is_publishing_due
-from pipeline.runtime.state import State
+from pipeline.runtime.state import State, served_day
 from pipeline.runtime.status import staleness
 from pipeline.runtime.versions import digest
 from pipeline.runtime.webhook import post_failure
@@ -104,7 +104,7 @@ def _next_steps(project: Project, days: dg.PartitionsDefinition) -> Iterator[lis
 def _report_staleness(project: Project) -> None:
     """Logs that stop coming fail nothing, so they are reported here, once for each lost day."""
     warehouse, settings = project.warehouse, project.settings
-    problem = State(warehouse, settings).served_day() and staleness(warehouse, settings)
+    problem = served_day(warehouse, settings) and staleness(warehouse, settings)
     is_new = problem and warehouse.manifest.note("stale") != problem
     if problem and is_new and not post_failure(settings, "plans_are_fresh", problem):
         warehouse.manifest.set_note("stale", problem)

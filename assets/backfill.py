@@ -20,7 +20,7 @@ from assets.resources import Project
 from pipeline.errors import SlotyieldError
 from pipeline.graph import STAGES
 from pipeline.graph.model import Stage
-from pipeline.runtime.state import State
+from pipeline.runtime.state import earlier_results
 
 
 def compute_side_by_side(
@@ -30,8 +30,9 @@ def compute_side_by_side(
     place, days = (project.warehouse_folder, project.settings_file), tuple(work)
     spawn = multiprocessing.get_context("spawn")
     with project.warehouse.scratch() as running:
-        for day in days:
-            (running / str(day)).touch()
+        for day, stages in work.items():
+            for stage in stages:
+                _marker(running, stage.name, day).touch()
         pool = ProcessPoolExecutor(jobs, spawn, initializer=_end_with_parent)
         try:
             futures = [
@@ -71,17 +72,25 @@ def _compute(
     day: date,
     names: list[str],
 ) -> list[str]:
+    begun: list[str] = []
+
     def wait(stage: Stage, day: date) -> None:
-        while True:
-            state = State(launcher.project.warehouse, launcher.project.settings)
-            earlier = [(s, d) for s, d in state.needs(stage, day) if d < day]
-            if not any((running / str(d)).exists() and state.is_due(s, d) for s, d in earlier):
-                return
-            time.sleep(0.1)
+        if begun:  # A day's stages run one by one, so the last has ended.
+            _marker(running, begun[-1], day).unlink()
+        begun.append(stage.name)
+        for needed, earlier in earlier_results(stage, day, launcher.project.settings):
+            while _marker(running, needed.name, earlier).exists():
+                time.sleep(0.05)
 
     try:
         launcher = _launcher(place, days)
         launcher.console.wait = wait
         return launcher.compute(day, [STAGES[name] for name in names])
     finally:
-        (running / str(day)).unlink(missing_ok=True)
+        for name in names:
+            _marker(running, name, day).unlink(missing_ok=True)
+
+
+def _marker(running: Path, stage: str, day: date) -> Path:
+    """A file that is there until the stage has run for the day, or will not."""
+    return running / f"{day} {stage}"

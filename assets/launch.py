@@ -9,8 +9,9 @@ import dagster as dg
 
 from assets.build import build_definitions
 from assets.instance import fail_dead_runs, open_instance
-from assets.resources import Console, Project
+from assets.resources import MORE_FOLLOWS, Console, Project
 from pipeline.graph.model import Stage
+from pipeline.storage.catalog import publish_catalog
 
 _QUIET = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
 
@@ -29,7 +30,8 @@ class Launcher:
         self._definitions = build_definitions(self.project, self.console, days)
 
     def take_in(self) -> list[str]:
-        return self._run("take_in_logs")
+        """It leaves the catalog to the runs that follow, or to `close`."""
+        return self._run("take_in_logs", tags={MORE_FOLLOWS: "true"})
 
     def compute(self, day: date, stages: list[Stage]) -> list[str]:
         tables = [dg.AssetKey(table.name) for stage in stages for table in stage.tables]
@@ -41,6 +43,7 @@ class Launcher:
 
     def close(self) -> None:
         self._instance.dispose()
+        publish_catalog(self.project.warehouse)
 
     def _run(self, job: str, **options: Any) -> list[str]:
         result = self._definitions.resolve_job_def(job).execute_in_process(

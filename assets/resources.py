@@ -16,6 +16,9 @@ from pipeline.settings.load import load_settings
 from pipeline.storage.catalog import publish_catalog
 from pipeline.storage.warehouse import Warehouse
 
+MORE_FOLLOWS = "slotyield/more_follows"
+"""The tag of a run whose caller will bring the catalog up to date."""
+
 
 class Project(dg.ConfigurableResource):
     """The warehouse folder and the settings file."""
@@ -43,7 +46,8 @@ class Project(dg.ConfigurableResource):
                 yield self
             finally:
                 Path(is_alive.lock_file).unlink(missing_ok=True)
-                publish_catalog(self.warehouse)
+                if MORE_FOLLOWS not in context.run.tags:
+                    publish_catalog(self.warehouse)
 
 
 @dataclass

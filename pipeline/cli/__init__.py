@@ -1,5 +1,6 @@
 """The `slotyield` command. Each command imports what it needs, so that `--help` is instant."""
 
+import atexit
 import gc
 import sys
 
@@ -39,6 +40,8 @@ for _command in (
 def main(arguments: list[str] | None = None) -> None:
     # Imports make millions of lasting objects, which the default has scanned again and again.
     gc.set_threshold(200_000, 20, 20)
+    # Taking them apart at the end would cost two seconds.
+    atexit.register(gc.freeze)
     try:
         slotyield(arguments, prog_name="slotyield")
     except SlotyieldError as error:

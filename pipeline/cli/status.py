@@ -6,7 +6,7 @@ from pipeline.cli.console import say, show_table
 from pipeline.errors import UsageError
 from pipeline.intake.scan import changed_files, list_files, logs_path
 from pipeline.queries import statement
-from pipeline.runtime.state import State
+from pipeline.runtime.state import served_day
 from pipeline.runtime.status import day_spans, staleness
 from pipeline.settings import Settings
 from pipeline.storage.catalog import open_catalog
@@ -34,7 +34,7 @@ def show_status(warehouse: Warehouse, settings: Settings) -> None:
     with suppress(UsageError):
         if new := changed_files(warehouse, settings, list_files(logs_path(warehouse, settings))):
             say(f"{len(new):,} file(s) are new, changed or unreadable, such as {new[0]}.")
-    if served := State(warehouse, settings).served_day():
+    if served := served_day(warehouse, settings):
         say(staleness(warehouse, settings) or f"The plans in force were made from {served}.")
     if any(span.state in ("missing", "out of date", "failed") for span in spans):
         say("`slotyield run` computes what is due.")

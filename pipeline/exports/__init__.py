@@ -11,17 +11,37 @@ class Kind:
     table: str
     """The plan. Its newest day is the default."""
 
+    also_reads: tuple[str, ...]
+
     files: tuple[str, ...]
     """The names under which the nightly run writes it."""
 
 
+_FLOORS = ("reserve_recommendations", "reserve_size_prices")
+
 EXPORTS: dict[str, Kind] = {
     "bid-prices": Kind(
-        "pipeline.exports.bid_prices:render", "contract_policies", ("bid-prices.json",)
+        "pipeline.exports.bid_prices:render",
+        "contract_policies",
+        ("contract_bid_prices", "contract_pacing"),
+        ("bid-prices.json",),
     ),
-    "prebid": Kind("pipeline.exports.prebid:render", "reserve_prices", ("prebid-floors.json",)),
-    "gam": Kind("pipeline.exports.gam:render", "reserve_prices", ("gam-pricing-rules.csv",)),
+    "prebid": Kind(
+        "pipeline.exports.prebid:render",
+        "reserve_prices",
+        (*_FLOORS, "experiment_arms"),
+        ("prebid-floors.json",),
+    ),
+    "gam": Kind(
+        "pipeline.exports.gam:render",
+        "reserve_prices",
+        (*_FLOORS, "reserve_curves"),
+        ("gam-pricing-rules.csv",),
+    ),
     "rate-card": Kind(
-        "pipeline.exports.rate_card:render", "pg_plans", ("rate-card.csv", "rate-card.json")
+        "pipeline.exports.rate_card:render",
+        "pg_plans",
+        ("pg_schedules", "demand_parameters"),
+        ("rate-card.csv", "rate-card.json"),
     ),
 }

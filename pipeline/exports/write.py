@@ -8,7 +8,7 @@ from pipeline.exports import Kind
 from pipeline.exports.model import Export, ExportRequest, NothingToExportError
 from pipeline.graph import STAGE_OF
 from pipeline.runtime.reading import read_day
-from pipeline.runtime.state import State
+from pipeline.runtime.state import State, served_day
 from pipeline.settings import Settings
 from pipeline.storage.warehouse import Warehouse, write_atomically
 
@@ -22,12 +22,12 @@ def write_export(
     allow_unrepresentative: bool = False,
 ) -> tuple[date, Export]:
     """Write a day's plan, the newest by default."""
-    state, stage = State(warehouse, settings), STAGE_OF[kind.table]
-    day = day or state.served_day(stage)
-    if day is None or state.status(day, stage) != "done":
+    stage = STAGE_OF[kind.table]
+    day = day or served_day(warehouse, settings, stage)
+    if day is None or State(warehouse, settings, day, day).status(day, stage) != "done":
         when = f" for {day}" if day else ""
         raise NothingToExportError(f"There is no plan{when}. `slotyield run` makes plans.")
-    with read_day(warehouse, settings, day) as reader:
+    with read_day(warehouse, settings, day, (kind.table, *kind.also_reads)) as reader:
         request = ExportRequest(reader, out.name, allow_unrepresentative)
         export: Export = pkgutil.resolve_name(kind.render)(request)
     for name, text in (export.companions | {out.name: export.text}).items():

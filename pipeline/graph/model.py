@@ -94,7 +94,8 @@ class Stage:
     """The settings or sections that results depend on. The step cannot read others."""
 
     user_data: Callable[[Settings, date], object] | None = None
-    """What the step takes from users' files for a day. A new repr makes that day out of date."""
+    """What the step takes from users' files for a day. A new repr makes that day out of date.
+    All that it reads must be in `pipeline.inputs.timeline` too."""
 
     checks: tuple[Check, ...] = ()
     """Shown on the first table."""

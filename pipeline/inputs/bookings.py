@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field, replace
 from datetime import date
 
-from pipeline.inputs.sheets import Row, read_sheet
+from pipeline.inputs.sheets import Row, parse_sheet
 from pipeline.settings import Settings
 
 _REQUIRED = ("booked_on", "slot", "delivery_day", "impressions", "price")
@@ -31,16 +31,13 @@ class Booking:
     delivered: int | None = None
 
 
-_last_read: list[tuple[list[Row], list[Booking]]] = []
-
-
 def bookings_made_by(settings: Settings, day: date) -> list[Booking]:
     """Later bookings and deliveries are left out, so that no plan sees the future."""
     return [
         replace(booking, delivered=None)
         if booking.delivery_day > day and booking.delivered is not None
         else booking
-        for booking in _all_bookings(settings)
+        for booking in all_bookings(settings)
         if booking.booked_on <= day
     ]
 
@@ -56,16 +53,12 @@ def recent_bookings(settings: Settings, day: date) -> list[Booking]:
     return [b for b in bookings_made_by(settings, day) if (day - b.delivery_day).days < days]
 
 
-def _all_bookings(settings: Settings) -> list[Booking]:
-    # Every stored day asks, to see whether it is out of date, so the last answer is kept.
-    rows = read_sheet(settings.guaranteed.bookings, _REQUIRED)
-    for known_rows, bookings in list(_last_read):
-        # Equal cells are not enough: a line such as `# date_order` changes what they mean.
-        if rows and known_rows and known_rows[0] is rows[0]:
-            return bookings
-    bookings = sorted(map(_booking, rows), key=repr)
-    _last_read[:] = [(rows, bookings)]
-    return bookings
+def all_bookings(settings: Settings) -> list[Booking]:
+    return parse_sheet(_bookings, settings.guaranteed.bookings, _REQUIRED)
+
+
+def _bookings(rows: list[Row]) -> list[Booking]:
+    return sorted(map(_booking, rows), key=repr)
 
 
 def _booking(row: Row) -> Booking:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from datetime import date
 from pathlib import Path
 
-from pipeline.inputs.sheets import Row, read_sheet
+from pipeline.inputs.sheets import Row, parse_sheet
 from pipeline.spelling.text import squashed
 
 BOOKING_PREFIX = "booking:"
@@ -48,8 +48,12 @@ class Contract:
 
 def read_contracts(path: Path, attributes: Sequence[str] = ()) -> list[Contract]:
     """In name order. `attributes` are the further columns that are kept from the logs."""
+    return list(parse_sheet(_contracts, path, _REQUIRED, tuple(attributes)))
+
+
+def _contracts(rows: list[Row], attributes: Sequence[str]) -> list[Contract]:
     contracts: dict[str, Contract] = {}
-    for row in read_sheet(path, _REQUIRED):
+    for row in rows:
         name, start, end = row.text("contract"), row.day("start"), row.day("end")
         if name in contracts:
             raise row.error(f"there is already a contract {name!r}. Give each its own name.")

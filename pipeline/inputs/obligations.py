@@ -1,10 +1,8 @@
 """What is owed on a day: contracts with their deliveries and qualities, and bookings."""
 
 from collections import Counter
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from datetime import date, timedelta
-from typing import Any, TypeVar
 
 from pipeline.inputs.bookings import open_bookings
 from pipeline.inputs.contracts import (
@@ -15,7 +13,7 @@ from pipeline.inputs.contracts import (
     read_contracts,
     targeting_of,
 )
-from pipeline.inputs.sheets import Row, read_sheet
+from pipeline.inputs.sheets import Row, parse_sheet
 from pipeline.settings import Settings
 
 _DELIVERED = ("contract", "day", "impressions")
@@ -37,7 +35,6 @@ contract,slot,device,quality
 # spring-sale,,,0.12%
 """
 
-Parsed = TypeVar("Parsed")
 QualityRules = tuple[tuple[Targeting, float], ...]
 """The first rule that an impression fits gives its quality."""
 
@@ -80,25 +77,29 @@ class Obligation:
         return max(self.contract.impressions - self.reported, 0)
 
 
-def obligations(settings: Settings, day: date) -> list[Obligation]:
-    """Those that run on a day or within its horizon, as far as they were known on that day."""
+def signed_contracts(settings: Settings) -> list[tuple[Contract, dict[date, int], QualityRules]]:
+    """Each contract with its reported deliveries and its quality rules, whatever their dates."""
     files, attributes = settings.contracts, settings.logs.attributes
     contracts = read_contracts(files.file, attributes)
     names = frozenset(contract.name for contract in contracts)
-    reports = _once(_reports, read_sheet(files.delivered, _DELIVERED), names)
-    rules = _once(_quality_rules, read_sheet(files.quality, _QUALITY), names, attributes)
-    last_day = day + timedelta(days=settings.guaranteed.horizon_days)
+    reports = parse_sheet(_reports, files.delivered, _DELIVERED, names)
+    rules = parse_sheet(_quality_rules, files.quality, _QUALITY, names, attributes)
+    return [(c, reports.get(c.name, {}), rules.get(c.name, ())) for c in contracts]
 
+
+def obligations(settings: Settings, day: date) -> list[Obligation]:
+    """Those that run on a day or within its horizon, as far as they were known on that day."""
+    last_day = day + timedelta(days=settings.guaranteed.horizon_days)
     found = []
-    for contract in contracts:
+    for contract, reports, rules in signed_contracts(settings):
         if contract.end >= day >= (contract.signed_on or day) and contract.start <= last_day:
-            so_far = {when: n for when, n in reports.get(contract.name, {}).items() if when <= day}
+            so_far = {when: n for when, n in reports.items() if when <= day}
             found.append(
                 Obligation(
                     _with_default_terms(contract, settings),
                     sum(so_far.values()),
                     max(so_far, default=None),
-                    rules.get(contract.name, ()),
+                    rules,
                     _skipped_days(contract, so_far),
                 )
             )
@@ -147,17 +148,3 @@ def _quality_rules(
         name: tuple(sorted(own.values(), key=lambda rule: -len(rule[0])))
         for name, own in rules.items()
     }
-
-
-_LAST: dict[Callable[..., Any], tuple[Row, tuple[object, ...], Any]] = {}
-
-
-def _once(parse: Callable[..., Parsed], rows: list[Row], *arguments: object) -> Parsed:
-    """Every stored day asks for these long files, and an unchanged one gives the same rows."""
-    last = _LAST.get(parse)
-    if rows and last and last[0] is rows[0] and last[1] == arguments:
-        return last[2]
-    parsed = parse(rows, *arguments)
-    if rows:
-        _LAST[parse] = (rows[0], arguments, parsed)
-    return parsed

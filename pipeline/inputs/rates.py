@@ -1,9 +1,10 @@
 """rates.csv: what a unit of each other currency is worth in the configured one, by date."""
 
+from bisect import bisect_right
 from collections.abc import Iterable
 from datetime import date
 
-from pipeline.inputs.sheets import read_sheet
+from pipeline.inputs.sheets import Row, parse_sheet
 from pipeline.settings import Settings
 
 _REQUIRED = ("date", "currency", "rate")
@@ -25,15 +26,27 @@ def rates_on(settings: Settings, day: date, currencies: Iterable[str]) -> dict[s
     """The newest rate on or before a day for each foreign currency; None where there is none."""
     codes = {name: _code(name, settings.currency) for name in currencies}
     foreign = {name: code for name, code in codes.items() if code != settings.currency}
-    rates: dict[tuple[date, str], float] = {}
-    for row in read_sheet(settings.logs.rates, _REQUIRED) if foreign else ():
-        key, rate = (row.day("date"), row.text("currency").upper()), row.number("rate")
+    if not foreign:
+        return {}
+    rates = parse_sheet(_rates, settings.logs.rates, _REQUIRED, settings.currency)
+    return {name: _in_force(rates.get(code, []), day) for name, code in foreign.items()}
+
+
+def _rates(rows: list[Row], own: str) -> dict[str, list[tuple[date, float]]]:
+    """By currency, oldest first."""
+    rates: dict[str, dict[date, float]] = {}
+    for row in rows:
+        since, code, rate = row.day("date"), row.text("currency").upper(), row.number("rate")
         if rate == 0:
-            raise row.error(f"`rate` is 0. Give the worth of one {key[1]} in {settings.currency}.")
-        if rates.setdefault(key, rate) != rate:
-            raise row.error(f"there is already another rate for {key[1]} on {key[0]}. Remove one.")
-    in_force = {code: rate for (since, code), rate in sorted(rates.items()) if since <= day}
-    return {name: in_force.get(code) for name, code in foreign.items()}
+            raise row.error(f"`rate` is 0. Give the worth of one {code} in {own}.")
+        if rates.setdefault(code, {}).setdefault(since, rate) != rate:
+            raise row.error(f"there is already another rate for {code} on {since}. Remove one.")
+    return {code: sorted(dated.items()) for code, dated in rates.items()}
+
+
+def _in_force(rates: list[tuple[date, float]], day: date) -> float | None:
+    earlier = bisect_right(rates, day, key=lambda rate: rate[0])
+    return rates[earlier - 1][1] if earlier else None
 
 
 def _code(name: str, own: str) -> str:

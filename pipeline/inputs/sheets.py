@@ -2,16 +2,19 @@
 
 import math
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from functools import cache, cached_property, lru_cache
 from pathlib import Path
+from typing import Any, TypeVar
 
 from pipeline.errors import UsageError, located
 from pipeline.inputs.grid import Grid, read_grid
 from pipeline.spelling import dates, numbers
 from pipeline.spelling.text import squashed
+
+Parsed = TypeVar("Parsed")
 
 _OPTIONS = {"date_order": ("day_first", "month_first"), "decimal_mark": (".", ",")}
 _MISSING = {"n/a", "#n/a", "null", "nan", "\\n"}
@@ -137,20 +140,42 @@ def read_sheet(path: Path, required: Sequence[str]) -> list[Row]:
     The file is CSV in any common encoding and delimiter, or a workbook. A workbook of the same
     name stands in for a CSV file that is not there.
     """
+    return _rows(*_content(path), tuple(required))
+
+
+def parse_sheet(
+    parse: Callable[..., Parsed], path: Path, required: tuple[str, ...], *arguments: Hashable
+) -> Parsed:
+    """`parse(rows, *arguments)`. The result is shared while the file stays the same, because
+    whether a day is out of date is asked for many days, and each answer needs it."""
+    return _parsed(parse, *_content(path), required, arguments)
+
+
+@lru_cache(maxsize=16)
+def _parsed(
+    parse: Callable[..., Any],
+    path: Path,
+    content: bytes | None,
+    required: tuple[str, ...],
+    arguments: tuple[Hashable, ...],
+) -> Any:
+    return parse(_rows(path, content, required), *arguments)
+
+
+def _content(path: Path) -> tuple[Path, bytes | None]:
     if path.suffix == ".csv" and not path.exists():
         path = path.with_suffix(".xlsx")
     try:
-        content = path.read_bytes()
+        return path, path.read_bytes()
     except FileNotFoundError:
-        return []
+        return path, None
     except OSError as error:
         raise UsageError(located(path, None, f"it cannot be read: {error.strerror}.")) from None
-    return list(_rows(path, content, tuple(required)))
 
 
-# Whether a day is out of date is asked for every day, and each answer reads the file.
-@lru_cache(maxsize=16)
-def _rows(path: Path, content: bytes, required: tuple[str, ...]) -> list[Row]:
+def _rows(path: Path, content: bytes | None, required: tuple[str, ...]) -> list[Row]:
+    if content is None:
+        return []
     grid = read_grid(path, content, required)
     if not grid.lines:
         return []

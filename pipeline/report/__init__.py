@@ -9,7 +9,7 @@ from markupsafe import Markup
 
 from pipeline.errors import SlotyieldError
 from pipeline.report.facts import gather_facts
-from pipeline.runtime.state import State
+from pipeline.runtime.state import State, served_day
 from pipeline.settings import Settings
 from pipeline.storage.warehouse import Warehouse, write_atomically
 
@@ -19,9 +19,8 @@ _FOLDER = Path(__file__).parent
 def write_report(
     warehouse: Warehouse, settings: Settings, out: Path, day: date | None = None
 ) -> date:
-    state = State(warehouse, settings)
-    day = day or state.served_day()
-    if day is None or state.status(day) != "done":
+    day = day or served_day(warehouse, settings)
+    if day is None or State(warehouse, settings, day, day).status(day) != "done":
         when = f" for {day}" if day else ""
         raise SlotyieldError(f"There are no results{when}. See `slotyield status`.")
     environment = jinja2.Environment(

@@ -6,8 +6,9 @@ from typing import Any
 from markupsafe import Markup
 
 from pipeline import __version__, queries
+from pipeline.intake.stored import StoredLogs
 from pipeline.runtime.reading import read_day
-from pipeline.runtime.state import State
+from pipeline.runtime.state import served_day
 from pipeline.runtime.status import day_spans, staleness
 from pipeline.settings import Settings
 from pipeline.storage.warehouse import Warehouse
@@ -46,13 +47,12 @@ def gather_facts(warehouse: Warehouse, settings: Settings, day: date) -> dict[st
 
 
 def _attention(warehouse: Warehouse, settings: Settings, day: date) -> list[str]:
-    state = State(warehouse, settings)
     found = [check.message for check in warehouse.manifest.checks(day) if not check.is_passed]
-    if rejected := state.logs.rejected_rows(day):
+    if rejected := StoredLogs(warehouse).rejected_rows(day):
         found.append(
             f"{rejected:,} log row(s) were unreadable. The table rejected_rows lists them."
         )
-    is_newest = day == state.served_day()
+    is_newest = day == served_day(warehouse, settings)
     if is_newest:
         found += filter(None, [staleness(warehouse, settings)])
         found += (warehouse.manifest.note("unreadable") or "").splitlines()

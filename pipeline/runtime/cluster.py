@@ -2,7 +2,8 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
-from typing import Any, TypeVar
+from typing import TypeVar
+from uuid import uuid4
 
 from pipeline.errors import SlotyieldError, UsageError
 from pipeline.settings.operations import ComputeSettings
@@ -14,14 +15,17 @@ _SECONDS_FOR_A_WORKER = 120
 
 
 def map_tasks(
-    compute: ComputeSettings, function: Callable[..., Result], items: Sequence[Item], *shared: Any
+    compute: ComputeSettings,
+    function: Callable[[Item], Result],
+    items: Sequence[Item],
+    name: str = "take_in",
 ) -> Iterator[Result]:
-    """`function(item, *shared)` for each item, in order.
+    """`function(item)` for each item, in order. The scheduler shows the tasks under `name`.
 
     A task whose worker dies is run again elsewhere, so it must not commit anything itself.
     """
     if compute.scheduler is None or not items:
-        yield from (function(item, *shared) for item in items)
+        yield from map(function, items)
         return
     try:
         from distributed import Client
@@ -39,5 +43,7 @@ def map_tasks(
         ) from None
     with client:
         # In a partial, so that dask does not search the arguments for tasks of its own.
-        futures = [client.submit(partial(function, item, *shared), pure=False) for item in items]
+        futures = [
+            client.submit(partial(function, item), key=f"{name}-{uuid4()}") for item in items
+        ]
         yield from (future.result() for future in futures)

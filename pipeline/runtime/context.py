@@ -6,7 +6,7 @@ from collections.abc import Callable
 from contextlib import closing
 from dataclasses import dataclass, field, replace
 from datetime import date
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -22,6 +22,9 @@ from pipeline.storage.records import CheckResult
 from pipeline.storage.views import conformed
 
 Result = TypeVar("Result")
+
+# Ids, times and prices never fit a dictionary, and a small limit finds that out early.
+_PARQUET = "format parquet, dictionary_size_limit 2048, write_bloom_filter false"
 
 
 @dataclass
@@ -52,6 +55,8 @@ class Reader:
             threads=compute.threads,
             spill_folder=self.scratch / f"spill_{uuid.uuid4().hex}",
         )
+        # Polars takes text in this form without copying it.
+        database.execute("set arrow_output_version = '1.4'; set produce_arrow_string_view = true")
         queries.set_variables(database, day=self.day)
         if self.slots is not None:
             queries.set_variables(database, first_slot=self.slots[0], last_slot=self.slots[-1])
@@ -89,16 +94,33 @@ class Reader:
                 room = self.settings.compute.batch_auctions
             batches[-1].append(slot)
             room -= auctions_by_slot[slot]
+        return self._map(function, [(slots, arguments) for slots in batches])
+
+    def map_rows(
+        self, function: Callable[..., Result], rows: pl.DataFrame, size: int
+    ) -> list[Result]:
+        """Call `function(reader, some_rows)` on rows that are in order of slot, at least once.
+
+        No setting changes these batches, so results may depend on them.
+        """
+        batches = list(rows.iter_slices(size)) or [rows]
+        return self._map(function, [(sorted(set(part["slot"])), (part,)) for part in batches])
+
+    def _map(
+        self, function: Callable[..., Result], batches: list[tuple[list[str], tuple]]
+    ) -> list[Result]:
         whole = Reader(self.day, self.settings, self.views, self.days, self.plan_day, self.scratch)
-        readers = [replace(whole, slots=batch) for batch in batches]
-        return list(map_tasks(self.settings.compute, _on_batch, readers, function, arguments))
+        tasks = [(replace(whole, slots=slots or None), arguments) for slots, arguments in batches]
+        name = f"{function.__module__.rpartition('.')[2]}.{function.__name__}"
+        return list(map_tasks(self.settings.compute, partial(_on_batch, function), tasks, name))
 
     def close(self) -> None:
         if database := vars(self).pop("database", None):
             database.close()
 
 
-def _on_batch(reader: Reader, function: Callable[..., Result], arguments: tuple) -> Result:
+def _on_batch(function: Callable[..., Result], task: tuple[Reader, tuple]) -> Result:
+    reader, arguments = task
     with closing(reader):
         return function(reader, *arguments)
 
@@ -142,7 +164,7 @@ class DayContext(Reader):
 
     def _write(self, table: str, select: str, parameters: dict[str, object]) -> None:
         path = self.scratch / f"{table}.parquet"
-        copy = f"copy ({conformed(TABLES[table], select)}) to $target (format parquet)"
+        copy = f"copy ({conformed(TABLES[table], select)}) to $target ({_PARQUET})"
         count = self.database.execute(copy, parameters | {"target": str(path)}).fetchall()[0][0]
         self.written[table] = (path, count)
         # Later statements of the step can read what it has written.

@@ -25,7 +25,8 @@ def run_stage(
 ) -> Build:
     try:
         with warehouse.scratch() as scratch:
-            build = _build(warehouse, State(warehouse, settings), stage, day, run_id, scratch)
+            state = State.around(warehouse, settings, stage, day)
+            build = _build(warehouse, state, stage, day, run_id, scratch)
         warehouse.manifest.commit_build(build)
     except Exception as error:
         with suppress(sqlite3.Error):  # On a full disk this fails too, and would hide the cause.
@@ -118,8 +119,8 @@ def _declared_checks(stage: Stage, results: list[CheckResult]) -> list[CheckResu
 
 
 def _sources(warehouse: Warehouse, state: State, stage: Stage, day: date) -> list[str]:
-    """The log files behind a result: its day's own, and those behind what it read."""
+    """The sets of log files behind a result: its day's own, and those behind what it read."""
     if stage.reads_logs:
-        return state.logs.digests(day)
+        return [warehouse.manifest.source_set(state.logs.digests(day))]
     read = [(STAGE_OF[w.table].name, d) for w in stage.inputs for d in state.input_days(w, day)]
     return warehouse.manifest.sources_behind(read)

@@ -2,7 +2,7 @@
 
 from datetime import timedelta
 
-from pipeline.runtime.state import State
+from pipeline.runtime.state import State, served_day
 from pipeline.settings import Settings
 from pipeline.storage.catalog import publish_catalog
 from pipeline.storage.warehouse import Warehouse
@@ -10,8 +10,9 @@ from pipeline.storage.warehouse import Warehouse
 
 def clean_up(warehouse: Warehouse, settings: Settings) -> int:
     """Expire old bids, and delete files past their grace period. Returns how many went."""
-    State(warehouse, settings).remember_settled()
-    _expire_bids(warehouse, settings)
+    state = State(warehouse, settings)
+    state.remember_settled()
+    _expire_bids(warehouse, state)
     # First, so that the catalog points at nothing that is about to go.
     publish_catalog(warehouse)
     return warehouse.delete_superseded(settings.warehouse.grace_hours)
@@ -39,10 +40,10 @@ def repair(warehouse: Warehouse) -> list[str]:
     return sorted(names.get(owner, owner) for owner in lost)
 
 
-def _expire_bids(warehouse: Warehouse, settings: Settings) -> None:
-    keep, state = settings.warehouse.keep_bids_days, State(warehouse, settings)
+def _expire_bids(warehouse: Warehouse, state: State) -> None:
+    keep = state.settings.warehouse.keep_bids_days
     # Counted from the logs and not the clock, so that an archive is not emptied by its age.
-    newest = state.served_day()
+    newest = served_day(warehouse, state.settings)
     if keep is None or newest is None:
         return
     before = min([newest - timedelta(days=keep - 1), *state.days_with_unread_logs()])

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from pipeline import __version__
 from pipeline.exports import EXPORTS
-from pipeline.runtime.state import State
+from pipeline.runtime.state import served_day
 from pipeline.runtime.versions import digest
 from pipeline.settings import Settings
 from pipeline.storage.warehouse import Warehouse
@@ -24,7 +24,7 @@ def report_path(warehouse: Warehouse) -> Path:
 
 
 def is_publishing_due(warehouse: Warehouse, settings: Settings) -> bool:
-    if State(warehouse, settings).served_day() is None:
+    if served_day(warehouse, settings) is None:
         return False
     is_current = warehouse.manifest.note("published") == _key(warehouse, settings)
     return not (is_current and report_path(warehouse).exists())
@@ -59,7 +59,7 @@ def publish_report(warehouse: Warehouse, settings: Settings) -> date | None:
 
     with warehouse.lock("publish"):
         key = _key(warehouse, settings)
-        if State(warehouse, settings).served_day() is None:
+        if served_day(warehouse, settings) is None:
             return None
         day = write_report(warehouse, settings, report_path(warehouse))
         warehouse.manifest.set_note("published", key)
@@ -73,6 +73,6 @@ def _withdraw(out: Path) -> None:
 
 
 def _key(warehouse: Warehouse, settings: Settings) -> str:
-    day = State(warehouse, settings).served_day()
+    day = served_day(warehouse, settings)
     chosen = settings.model_dump(exclude={"compute", "nightly", "warehouse"})
     return digest([__version__, warehouse.manifest.note("revision"), day, chosen])

@@ -4,6 +4,7 @@ A result's fingerprint hashes its code, settings, users' data and the fingerprin
 It is out of date when the stored fingerprint is no longer the one that it would get.
 """
 
+from collections import deque
 from collections.abc import Container, Iterable
 from datetime import date, timedelta
 from functools import cached_property
@@ -11,6 +12,7 @@ from itertools import takewhile
 
 from pipeline.graph import STAGE_OF, STAGES
 from pipeline.graph.model import Input, Phase, Stage
+from pipeline.inputs.timeline import dated_facts
 from pipeline.intake.stored import StoredLogs
 from pipeline.runtime.clock import now
 from pipeline.runtime.versions import code_version, digest, relevant_settings
@@ -24,13 +26,32 @@ GATE = STAGES["auctions"]
 ONE_DAY = timedelta(days=1)
 
 
+def served_day(warehouse: Warehouse, settings: Settings, stage: Stage = GATE) -> date | None:
+    """The newest day with a result. Today's is for tomorrow, so an earlier day goes first."""
+    days = set(warehouse.manifest.newest_days_done(stage.name, 2))
+    return max(days - {now(settings).date()} or days, default=None)
+
+
 class State:
-    def __init__(self, warehouse: Warehouse, settings: Settings) -> None:
+    def __init__(
+        self,
+        warehouse: Warehouse,
+        settings: Settings,
+        first: date = date.min,
+        last: date = date.max,
+    ) -> None:
+        """Only a snapshot of all days can tell what is due."""
         self.settings = settings
         self._warehouse = warehouse
-        self._builds = warehouse.manifest.build_states()
+        self._builds = warehouse.manifest.build_states(first, last)
         self._is_due: dict[tuple[str, date], bool] = {}
         self._recipes: dict[str, str] = {}
+
+    @classmethod
+    def around(cls, warehouse: Warehouse, settings: Settings, stage: Stage, day: date) -> "State":
+        """Just the days that one stage can read, so that a long history costs it nothing."""
+        reach = max((wanted.days(settings) for wanted in stage.inputs), default=0)
+        return cls(warehouse, settings, date.fromordinal(max(day.toordinal() - reach, 1)), day)
 
     @cached_property
     def logs(self) -> StoredLogs:
@@ -45,13 +66,6 @@ class State:
         build = self._builds.get((stage.name, day))
         return build[0] if build else None
 
-    def served_day(self, stage: Stage = GATE) -> date | None:
-        """The newest day with a result. Today's is for tomorrow, so an earlier day goes first."""
-        days = {
-            d for name, d in self._builds if name == stage.name and self.status(d, stage) == "done"
-        }
-        return max(days - {now(self.settings).date()} or days, default=None)
-
     def days_with_unread_logs(self) -> list[date]:
         """The days for which a stage has yet to read the log rows or the bids."""
         readers = [stage for stage in STAGES.values() if stage.phase is Phase.LOGS]
@@ -65,7 +79,9 @@ class State:
     def input_days(self, wanted: Input, day: date) -> list[date]:
         """The stored days of a table that a stage reads, oldest first."""
         producer = STAGE_OF[wanted.table]
-        stored = [d for d in self._span(wanted, day) if self.status(d, producer) == "done"]
+        stored = [
+            d for d in _span(wanted, day, self.settings) if self.status(d, producer) == "done"
+        ]
         if wanted.span == "plan_in_force":
             return stored[-1:]
         return [d for d in stored if wanted.span == "same_day" or self.status(d) == "done"]
@@ -123,22 +139,28 @@ class State:
 
     def _own_inputs(self, stage: Stage, day: date) -> object:
         """What a result depends on, other than other results."""
+        user_data = stage.user_data(self.settings, day) if stage.user_data else None
+        logs = self.logs.key(day, self.settings) if stage.reads_logs else None
+        return [str(day), self._recipe(stage), repr(user_data), logs]
+
+    def _recipe(self, stage: Stage) -> str:
         if stage.name not in self._recipes:
             recipe = [code_version(stage), relevant_settings(stage, self.settings)]
             self._recipes[stage.name] = digest(recipe)
-        user_data = stage.user_data(self.settings, day) if stage.user_data else None
-        logs = self.logs.key(day, self.settings) if stage.reads_logs else None
-        return [str(day), self._recipes[stage.name], repr(user_data), logs]
+        return self._recipes[stage.name]
 
     @cached_property
     def _seals(self) -> dict[date, str]:
         """For each day in order, a hash of all that it and the days before it are made from."""
-        seals, seal = {}, ""
+        seal = digest([[self._recipe(s) for s in STAGES.values()], self.settings.model_dump()])
+        seals, facts = {}, deque(dated_facts(self.settings))
         for day in sorted(self.days):
-            stages = [
-                (self._own_inputs(s, day), self._builds.get((s.name, day))) for s in STAGES.values()
-            ]
-            seals[day] = seal = digest([seal, stages])
+            news = []
+            while facts and facts[0][0] <= day:
+                news.append(facts.popleft()[1])
+            builds = [self._builds.get((name, day)) for name in STAGES]
+            logs = self.logs.key(day, self.settings)
+            seals[day] = seal = digest([seal, str(day), news, logs, builds])
         return seals
 
     @cached_property
@@ -167,15 +189,27 @@ class State:
             return []
         needs = [] if stage.reads_logs else [(GATE, day)]
         for wanted in stage.inputs:
-            days = [d for d in self._span(wanted, day) if d == day or d in self.days]
+            days = [d for d in _span(wanted, day, self.settings) if d == day or d in self.days]
             if wanted.span == "plan_in_force":
                 planning = [d for d in days if self.status(d) == "done" or self.is_due(GATE, d)]
                 days = [d for d in days if planning and d >= planning[-1]]
             needs += [(STAGE_OF[wanted.table], d) for d in days]
         return needs
 
-    def _span(self, wanted: Input, day: date) -> list[date]:
-        if wanted.span == "same_day":
-            return [day]
-        last = day - ONE_DAY if wanted.span == "plan_in_force" else day
-        return [last - back * ONE_DAY for back in reversed(range(wanted.days(self.settings)))]
+
+def earlier_results(stage: Stage, day: date, settings: Settings) -> list[tuple[Stage, date]]:
+    """All results of earlier days that can change what a stage reads."""
+    return [
+        (producer, earlier)
+        for wanted in stage.inputs
+        for earlier in _span(wanted, day, settings)
+        for producer in (GATE, STAGE_OF[wanted.table])
+        if earlier < day
+    ]
+
+
+def _span(wanted: Input, day: date, settings: Settings) -> list[date]:
+    if wanted.span == "same_day":
+        return [day]
+    last = day - ONE_DAY if wanted.span == "plan_in_force" else day
+    return [last - back * ONE_DAY for back in reversed(range(wanted.days(settings)))]

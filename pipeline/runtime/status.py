@@ -5,7 +5,7 @@ from datetime import date, timedelta
 
 from pipeline.graph import STAGES
 from pipeline.runtime.clock import last_closed_day, now
-from pipeline.runtime.state import State
+from pipeline.runtime.state import State, served_day
 from pipeline.settings import Settings
 from pipeline.storage.warehouse import Warehouse
 
@@ -57,10 +57,7 @@ def day_spans(
 
 def staleness(warehouse: Warehouse, settings: Settings) -> str | None:
     """Why the plans being served are older than they should be, if they are."""
-    served, expected = (
-        State(warehouse, settings).served_day(),
-        last_closed_day(settings, now(settings)),
-    )
+    served, expected = served_day(warehouse, settings), last_closed_day(settings, now(settings))
     if served is None:
         return "There are no plans yet."
     if served < expected and not settings.is_simulated:

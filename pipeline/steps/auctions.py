@@ -7,9 +7,11 @@ import duckdb
 from pipeline import queries
 from pipeline.intake.stored import DayLogs
 from pipeline.runtime.context import DayContext
+from pipeline.runtime.meanwhile import meanwhile
 from pipeline.settings import Settings
 from pipeline.steps.day_rows import DayRows, gather_rows
 from pipeline.validation.auctions import check_auctions
+from pipeline.validation.engine import great_expectations
 
 _OPTIONAL = (
     "floor", "payment", "is_floor_hidden", "auction_type", "arm", "size", "country", "device",
@@ -32,9 +34,10 @@ def build_bids(context: DayContext) -> None:
 
 def build_auctions(context: DayContext) -> None:
     assert context.logs
-    settings = context.settings
-    rows = _gather_auctions(context.database, context.logs, settings, context.day)
-    context.write_query("auctions", "auctions/auctions.sql")
+    settings, database = context.settings, context.database
+    with meanwhile(great_expectations):
+        rows = _gather_auctions(database, context.logs, settings, context.day)
+        context.write_query("auctions", "auctions/auctions.sql")
 
     facts = context.scratch / "day_facts.parquet"
     found = context.query("checks/day_facts.sql", rejected_rows=context.logs.rejected_rows)

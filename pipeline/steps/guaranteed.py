@@ -9,23 +9,20 @@ import polars as pl
 from pipeline.guaranteed.planning import MODELS
 from pipeline.guaranteed.sale import Plan
 from pipeline.inputs.bookings import open_bookings
-from pipeline.runtime.context import DayContext
+from pipeline.runtime.context import DayContext, Reader
 from pipeline.steps import sales
 from pipeline.steps.bookings import check_bookings
 from pipeline.steps.slots import slot_totals
 
 _PROMISES = ("prices_within_bounds", "nothing_oversold", "beats_selling_nothing")
+_BATCH = 15_000
+"""Sales: 500 markets over 30 days."""
 
 
 def plan_guaranteed(context: DayContext) -> None:
     bookings, totals = open_bookings(context.settings, context.day), slot_totals(context)
     facts = sales.slot_facts(totals)
     rows = sales.sale_rows(context, bookings).join(facts, on="slot", maintain_order="left")
-    days_left = (rows["delivery_day"] - context.day).dt.total_days().to_numpy()
-    sale = replace(sales.as_sale(context, rows), days_left=days_left)
-    rows = rows.with_columns(
-        available=sale.available, spot_price=sale.spot_price(), min_price=sale.min_price
-    )
     is_quiet = pl.col("demand") < 2 * pl.col("supply")
     unplanned = (
         totals.join(rows, on="slot", how="anti")
@@ -44,20 +41,9 @@ def plan_guaranteed(context: DayContext) -> None:
         .join(facts, on="slot")
     )
 
-    plans, schedules = [unplanned], []
-    for model in MODELS:
-        plan = sales.solve(context, sale, model)
-        planned = rows.with_columns(
-            quantity=plan.quantity,
-            guaranteed_share=plan.quantity / np.maximum(sale.supply, 1e-300),
-            pg_revenue=plan.pg_revenue / 1000,
-            rtb_revenue=plan.rtb_revenue / 1000,
-            spot_only_revenue=plan.spot_only_revenue / 1000,
-            reason=sales.reasons(sale, plan, rows["is_first_price"].to_numpy()),
-            **sales.labels(context, model),
-        )
-        plans.append(planned)
-        schedules.append(_schedule(planned, plan, sale.days_before))
+    batches = context.map_rows(_plan_batch, rows, _BATCH)
+    plans = [unplanned, *(batch[model][0] for model in MODELS for batch in batches)]
+    schedules = [batch[model][1] for model in MODELS for batch in batches]
     everything = pl.concat(plans, how="diagonal_relaxed").with_columns(caveat=sales.caveats())
     context.write("pg_plans", everything.sort("slot", "segment", "delivery_day", "model"))
     context.write("pg_schedules", pl.concat(schedules))
@@ -71,6 +57,29 @@ def plan_guaranteed(context: DayContext) -> None:
         "impressions_on_offer": float(offered["quantity"].sum()),
         "impressions_booked": sum(booking.impressions for booking in bookings),
     }
+
+
+def _plan_batch(reader: Reader, rows: pl.DataFrame) -> dict[str, tuple[pl.DataFrame, pl.DataFrame]]:
+    """Each model's plans and schedules."""
+    days_left = (rows["delivery_day"] - reader.day).dt.total_days().to_numpy()
+    sale = replace(sales.as_sale(reader, rows), days_left=days_left)
+    rows = rows.with_columns(
+        available=sale.available, spot_price=sale.spot_price(), min_price=sale.min_price
+    )
+    found = {}
+    for model in MODELS:
+        plan = sales.solve(reader, sale, model)
+        planned = rows.with_columns(
+            quantity=plan.quantity,
+            guaranteed_share=plan.quantity / np.maximum(sale.supply, 1e-300),
+            pg_revenue=plan.pg_revenue / 1000,
+            rtb_revenue=plan.rtb_revenue / 1000,
+            spot_only_revenue=plan.spot_only_revenue / 1000,
+            reason=sales.reasons(sale, plan, rows["is_first_price"].to_numpy()),
+            **sales.labels(reader, model),
+        )
+        found[model] = planned, _schedule(planned, plan, sale.days_before)
+    return found
 
 
 def check_promises(context: DayContext) -> None:

@@ -6,7 +6,7 @@ import polars as pl
 from pipeline.market.demand import BidDistribution, fit_alphas
 from pipeline.market.fitting import Hours, fit_curves
 from pipeline.market.lognormal import LogNormal
-from pipeline.runtime.context import DayContext
+from pipeline.runtime.context import DayContext, Reader
 from pipeline.steps.bookings import learn_from_bookings
 from pipeline.steps.slots import bid_distribution, market_bids, slot_totals
 
@@ -33,14 +33,7 @@ def fit_market(context: DayContext) -> None:
         .join(slots.drop("segment", "supply", "demand", "revenue"), on="slot")
     )
     markets = pl.concat([slots.filter(is_thick), segments], how="diagonal").sort("slot", "segment")
-    markets = markets.with_row_index("market")
-    bids = market_bids(context, markets)
-    context.database.register("markets", markets.to_arrow())
-    hours = context.query("market/market_hours.sql")
-    fitted = [
-        pl.concat([batch, _fit(context, batch, hours, bids)], how="horizontal")
-        for batch in markets.iter_slices(_BATCH)
-    ]
+    fitted = context.map_rows(_fit_batch, markets, _BATCH) if len(markets) else []
     if len(thin := slots.filter(~is_thick)):
         fitted.append(_pooled(context, thin, slots))
 
@@ -65,17 +58,21 @@ def _share(amount: pl.Expr) -> pl.Expr:
     return amount / amount.sum().over("slot", pl.col("segment") == "all")
 
 
+def _fit_batch(reader: Reader, markets: pl.DataFrame) -> pl.DataFrame:
+    numbered = markets.with_row_index("market")
+    bids = market_bids(reader, numbered)
+    reader.database.register("markets", numbered.to_arrow())
+    hours = reader.query("market/market_hours.sql")
+    return pl.concat([markets, _fit(reader, markets, hours, bids)], how="horizontal")
+
+
 def _fit(
-    context: DayContext,
-    markets: pl.DataFrame,
-    hours: pl.DataFrame,
-    bids: dict[int, BidDistribution],
+    reader: Reader, markets: pl.DataFrame, hours: pl.DataFrame, bids: dict[int, BidDistribution]
 ) -> pl.DataFrame:
-    """One row for each of some consecutive markets, with each curve as an array."""
-    settings, numbers = context.settings.market, markets["market"].to_list()
-    seen = [bids.get(number) for number in numbers]
+    """One row for each market, with each curve as an array. Markets are numbered from 0."""
+    settings, seen = reader.settings.market, [bids.get(number) for number in range(len(markets))]
     fit = fit_curves(
-        _padded(hours.filter(pl.col("market").is_between(numbers[0], numbers[-1]))),
+        _padded(hours),
         markets["is_first_price"].to_numpy(),
         np.array([known.fit_lognormal().sigma if known else np.nan for known in seen]),
         settings.assumed_bid_count,
@@ -97,7 +94,7 @@ def _fit(
 
 def _padded(hours: pl.DataFrame) -> Hours:
     hours = hours.with_columns(day=pl.col("day").rank("dense").over("market") - 1)
-    market = hours["market"].to_numpy().astype(int) - hours["market"][0]
+    market = hours["market"].to_numpy().astype(int)
     place = np.arange(len(hours)) - np.searchsorted(market, market)
     arrays = np.zeros((6, market[-1] + 1, place.max() + 1))
     for array, column in zip(arrays, ("day", "supply", *_CURVES), strict=True):
@@ -107,7 +104,7 @@ def _padded(hours: pl.DataFrame) -> Hours:
 
 def _pooled(context: DayContext, thin: pl.DataFrame, slots: pl.DataFrame) -> pl.DataFrame:
     """One fit of all slots together, at a price level between each thin slot's and the pool's."""
-    pool = slots.select(pl.col("is_first_price", "has_top_bids", "has_all_bids").all(), market=0)
+    pool = slots.select(pl.col("is_first_price", "has_top_bids", "has_all_bids").all())
     hours = context.query("market/pool_hours.sql", has_top_bids=pool["has_top_bids"][0])
     bids = bid_distribution(context.query("market/pool_levels.sql"))
     known = {0: bids} if bids and bids.prices[-1] > 0 and pool["has_all_bids"][0] else {}

@@ -11,24 +11,34 @@ import duckdb
 
 from pipeline.graph import TABLES
 from pipeline.graph.ledger import BUILDS, CHECK_RESULTS, LEDGER, LOG_FILES
-from pipeline.graph.model import Table
-from pipeline.queries import OFFLINE, create_view, identifier, literal
+from pipeline.graph.model import Column, Table
+from pipeline.queries import OFFLINE, create_view, identifier, literal, statement
 from pipeline.storage.manifest import FORMAT_VERSION
 from pipeline.storage.records import StoredFile
 from pipeline.storage.sources import LEDGER_QUERY
 from pipeline.storage.views import table_select
 from pipeline.storage.warehouse import Warehouse, move_durably
 
-_LEDGER_QUERIES = {
-    LOG_FILES.name: LEDGER_QUERY,
-    BUILDS.name: """
-        select day, stage, status, run_id, datetime(built_at, 'unixepoch'), code_version, settings,
-            sources
-        from builds order by day, stage""",
-    CHECK_RESULTS.name: """
-        select day, stage, json_extract(value, '$.name'), json_extract(value, '$.is_passed'),
+_SOURCE_SETS = Table(
+    "source_sets", "", (Column("key", "VARCHAR", ""), Column("digests", "VARCHAR", ""))
+)
+
+_COPIED = {
+    "log_files": (LOG_FILES, LEDGER_QUERY),
+    "check_results": (
+        CHECK_RESULTS,
+        """select day, stage, json_extract(value, '$.name'), json_extract(value, '$.is_passed'),
             json_extract(value, '$.is_blocking'), json_extract(value, '$.message')
         from builds, json_each(checks) order by day, stage""",
+    ),
+    "ledger.builds": (
+        BUILDS,
+        """select day, stage, status, run_id, datetime(built_at, 'unixepoch'), code_version,
+            settings, sources
+        from builds order by day, stage""",
+    ),
+    # After the builds, so that it has every set that they name.
+    "ledger.source_sets": (_SOURCE_SETS, "select key, digests from source_sets"),
 }
 
 
@@ -81,22 +91,25 @@ def _build(warehouse: Warehouse, path: Path) -> None:
             select = table_select(table, warehouse.root, files.get(table.name, []))
             create_view(database, table.name, select)
             _describe(database, "view", table)
+        database.execute("create schema ledger")
+        for name, (table, query) in _COPIED.items():
+            _copy(database, name, table, warehouse.manifest.select(query))
+        create_view(database, BUILDS.name, statement("catalog/builds.sql"))
         for table in LEDGER:
-            _copy(database, table, warehouse.manifest.select(_LEDGER_QUERIES[table.name]))
-            _describe(database, "table", table)
+            _describe(database, "view" if table is BUILDS else "table", table)
         database.execute(f"create macro format_version() as {FORMAT_VERSION}")
         database.commit()
         # Closing does this too, but hides a full disk, and an empty catalog would be swapped in.
         database.execute("checkpoint")
 
 
-def _copy(database: duckdb.DuckDBPyConnection, table: Table, rows: list[tuple]) -> None:
+def _copy(database: duckdb.DuckDBPyConnection, name: str, table: Table, rows: list[tuple]) -> None:
     columns = ", ".join(
         f"(entry ->> {index})::{column.type} as {identifier(column.name)}"
         for index, column in enumerate(table.columns)
     )
     database.execute(
-        f"create table {identifier(table.name)} as select {columns}"
+        f"create table {name} as select {columns}"
         " from (select unnest($rows::json::json[]) as entry)",
         {"rows": json.dumps(rows)},
     )

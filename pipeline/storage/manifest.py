@@ -3,6 +3,7 @@
 It is SQLite, so each change is one transaction that survives a crash, and processes take turns.
 """
 
+import hashlib
 import json
 import sqlite3
 import time
@@ -33,6 +34,8 @@ _SCHEMA = (
     """create table builds (stage text, day text, status text, fingerprint text, run_id text,
         built_at real, code_version text, settings text, sources text, checks text, figures text,
         primary key (stage, day))""",
+    "create index builds_by_day on builds (day, stage, status, fingerprint)",
+    "create table source_sets (key text primary key, digests text not null)",
     "create table failures (stage text, day text, message text, primary key (stage, day))",
     "insert into notes values ('revision', 0)",
     f"pragma user_version = {FORMAT_VERSION}",
@@ -115,20 +118,36 @@ class Manifest:
         rows = self.select("select day, stage, message from failures order by day, stage")
         return {date.fromisoformat(day): f"{stage}: {message}" for day, stage, message in rows}
 
-    def build_states(self) -> dict[tuple[str, date], tuple[Status, str]]:
-        """The status and fingerprint of each stage and day."""
-        rows = self.select("select stage, day, status, fingerprint from builds")
-        return {(stage, date.fromisoformat(day)): (*rest,) for stage, day, *rest in rows}
+    def build_states(self, first: date, last: date) -> dict[tuple[str, date], tuple[Status, str]]:
+        """The status and fingerprint of each stage, from one day to another."""
+        query = "select stage, day, status, fingerprint from builds where day between ? and ?"
+        return {
+            (stage, date.fromisoformat(day)): (status, fingerprint)
+            for stage, day, status, fingerprint in self.select(query, str(first), str(last))
+        }
+
+    def newest_days_done(self, stage: str, count: int) -> list[date]:
+        query = "select day from builds where stage = ? and status = 'done' order by day desc"
+        return [date.fromisoformat(day) for (day,) in self.select(f"{query} limit ?", stage, count)]
+
+    def source_set(self, digests: list[str]) -> str:
+        """A key for one day's log files. With hourly logs a window has thousands, too many to
+        list with every result."""
+        listed = json.dumps(digests)
+        key = hashlib.sha256(listed.encode()).hexdigest()[:16]
+        with self.transaction() as db:
+            db.execute("insert or ignore into source_sets values (?, ?)", (key, listed))
+        return key
 
     def sources_behind(self, builds: Iterable[tuple[str, date]]) -> list[str]:
-        """The digests of the log files behind some stages' days."""
+        """The keys of the sets of log files behind some stages' days."""
         rows = self.select(
             "select distinct source.value from json_each(?) as wanted"
             " join builds on stage = json_extract(wanted.value, '$[0]')"
             " and day = json_extract(wanted.value, '$[1]'), json_each(sources) as source",
             json.dumps([(stage, str(day)) for stage, day in builds]),
         )
-        return sorted(digest for (digest,) in rows)
+        return sorted(key for (key,) in rows)
 
     def checks(self, day: date) -> list[CheckResult]:
         rows = self.select("select checks from builds where day = ? order by stage", str(day))

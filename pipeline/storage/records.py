@@ -37,6 +37,8 @@ class Build:
     code_version: str
     settings: dict[str, Any]
     sources: list[str]
+    """Keys of `source_sets`."""
+
     files: list[StoredFile] = field(default_factory=list)
     checks: list[CheckResult] = field(default_factory=list)
     figures: dict[str, float] = field(default_factory=dict)

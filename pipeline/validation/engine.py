@@ -1,8 +1,10 @@
 """Run expectations on DuckDB views, without moving rows into Python."""
 
+import importlib
 import logging
 import os
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 import duckdb
@@ -15,13 +17,17 @@ Expectation = tuple[str, dict[str, Any]]
 _WHOLE = "select * from"
 
 
+def great_expectations() -> ModuleType:
+    """It takes seconds to import, which runs that check nothing should not pay."""
+    os.environ["GX_ANALYTICS_ENABLED"] = "false"
+    return importlib.import_module("great_expectations")
+
+
 def validate(
     views: dict[str, str], suites: dict[str, list[Expectation]], scratch: Path
 ) -> dict[str, list[bool]]:
     """Whether each expectation on each view holds. `views` maps a name to its select."""
-    os.environ["GX_ANALYTICS_ENABLED"] = "false"
-    # It takes seconds to import, which runs that check nothing should not pay.
-    import great_expectations as gx
+    gx = great_expectations()
     import sqlalchemy
     from great_expectations.data_context.types import base
 

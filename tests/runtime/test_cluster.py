@@ -48,7 +48,9 @@ def test_a_cluster_gives_the_tables_of_a_local_run(client, expected, tmp_path):
     assert len(project.take_in().taken) == DAYS
     assert sum(tasks_done(client).values()) == DAYS
     project.run()
-    assert sum(tasks_done(client).values()) > 2 * DAYS
+    kinds = client.run_on_scheduler(lambda dask_scheduler: list(dask_scheduler.task_prefixes))
+    spread = {kind.partition(".")[0] for kind in kinds}
+    assert spread >= {"take_in", "reserves", "market_model", "guaranteed"}
     stress.assert_same(project.daily_tables(), expected)
 
 

@@ -1,0 +1,21 @@
+"""Import slow libraries while DuckDB works, which it does without the interpreter."""
+
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+
+
+@contextmanager
+def meanwhile(load: Callable[[], object]) -> Iterator[None]:
+    """The block must import nothing itself: two threads can deadlock on one package's cycles."""
+
+    def attempt() -> None:
+        with suppress(Exception):  # Whoever needs the library meets the same error.
+            load()
+
+    thread = threading.Thread(target=attempt)
+    thread.start()
+    try:
+        yield
+    finally:
+        thread.join()
