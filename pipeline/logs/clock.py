@@ -1,7 +1,11 @@
-"""Days in a time zone. They have 23, 24 or 25 hours."""
+"""Days in a time zone. They have 23, 24 or 25 hours.
 
-from datetime import UTC, date, datetime, time, timedelta
-from zoneinfo import ZoneInfo
+The zone's rules are always DuckDB's. The system's can be older or newer, and a mix of the two
+would give one row two times.
+"""
+
+from datetime import date, datetime, time, timedelta
+from functools import cache
 
 import duckdb
 
@@ -10,9 +14,19 @@ from pipeline import queries
 _ONE_DAY = timedelta(days=1)
 
 
+@cache
 def day_start(day: date, zone: str) -> datetime:
     """In UTC, as stored times are."""
-    return datetime.combine(day, time(), ZoneInfo(zone)).astimezone(UTC).replace(tzinfo=None)
+    if zone == "UTC":
+        return datetime.combine(day, time())
+    with _calendar().cursor() as cursor:
+        cursor.execute(queries.statement("logs/day_start.sql"), {"day": day, "zone": zone})
+        return cursor.fetchall()[0][0]
+
+
+@cache
+def _calendar() -> duckdb.DuckDBPyConnection:
+    return queries.connect(threads=1)
 
 
 def steady_offset(first: date, last: date, zone: str) -> timedelta | None:

@@ -28,6 +28,9 @@ MOST_THREADS = 6
 """Arrow writes a file on one thread, which is a third of the work. DuckDB spreads all of it."""
 
 _BLOCK_BYTES = 10 << 20
+_MOST_DAYS = 100
+"""In one block, since each day's offset from UTC is looked up."""
+
 _PRICES = ("bid", "floor", "payment")
 _NAMES = ("auction_id", "slot", "bidder", "size", "country", "device")
 _MISSING = ("null", "\\n", "na", "n/a", "#n/a", "none", "-")
@@ -189,6 +192,7 @@ def _times(text: pa.ChunkedArray, zone: str) -> dict[str, pa.ChunkedArray]:
     first_day, last_day = (
         (datetime(1970, 1, 1) + timedelta(microseconds=end)).date() for end in (earliest, latest)
     )
+    _require((last_day - first_day).days <= _MOST_DAYS)
     offset = steady_offset(first_day - timedelta(days=1), last_day + timedelta(days=1), zone)
     _require(offset is not None)
     utc = pc.subtract(written, offset) if is_local and offset else written

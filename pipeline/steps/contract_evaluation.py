@@ -2,8 +2,7 @@
 
 import json
 import math
-from datetime import UTC, datetime, time, timedelta
-from zoneinfo import ZoneInfo
+from datetime import timedelta
 
 import polars as pl
 
@@ -11,6 +10,7 @@ from pipeline import queries
 from pipeline.contracts.auctions import slots_showing_low_bids, with_top_and_second
 from pipeline.contracts.evaluation import BASELINE, score_policies
 from pipeline.contracts.plan import Plan
+from pipeline.logs.clock import day_start
 from pipeline.runtime.context import DayContext
 from pipeline.steps.contract_logs import read_auctions
 from pipeline.steps.slots import ONE_BUYER
@@ -98,9 +98,6 @@ def _uneven_delivery(policies: pl.DataFrame) -> str | None:
 
 def _clock(context: DayContext) -> pl.Expr:
     """The time of day from 0 to 24. A day of 23 or 25 hours is stretched to fit."""
-    zone = ZoneInfo(context.settings.timezone)
-    start, end = (
-        datetime.combine(day, time(), zone).astimezone(UTC).replace(tzinfo=None)
-        for day in (context.day, context.day + timedelta(days=1))
-    )
+    days = (context.day, context.day + timedelta(days=1))
+    start, end = (day_start(day, context.settings.timezone) for day in days)
     return (pl.col("ts") - start).dt.total_microseconds() * (24e-6 / (end - start).total_seconds())
