@@ -1,5 +1,7 @@
 """rates.csv: what a unit of each other currency is worth in the configured one, by date."""
 
+import re
+import unicodedata
 from bisect import bisect_right
 from collections.abc import Iterable
 from datetime import date
@@ -37,6 +39,9 @@ def _rates(rows: list[Row], own: str) -> dict[str, list[tuple[date, float]]]:
     rates: dict[str, dict[date, float]] = {}
     for row in rows:
         since, code, rate = row.day("date"), row.text("currency").upper(), row.number("rate")
+        # Passed over, a mistyped code would leave an older rate in force.
+        if not (re.fullmatch(r"[A-Z]{3}|KR", code) or unicodedata.category(code[-1]) == "Sc"):
+            raise row.error(f"`currency` is {row.text('currency')!r}, not a code such as EUR.")
         if rate == 0:
             raise row.error(f"`rate` is 0. Give the worth of one {code} in {own}.")
         if rates.setdefault(code, {}).setdefault(since, rate) != rate:

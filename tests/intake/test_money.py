@@ -1,5 +1,7 @@
 import pytest
 
+from pipeline.errors import UsageError
+from pipeline.inputs.rates import rates_on
 from tests.logs.support import T, auctions, json_lines
 from tests.support import HEADER, day
 
@@ -76,3 +78,10 @@ def test_a_bidder_counts_once_among_more_bidders_than_there_are_bits(project):
 def test_an_id_that_comes_back_hours_later_gets_a_warning(project):
     project.write("log.csv", HEADER, "1,2026-01-05T01:00:00Z,s,x,1", "1,2026-01-05T15:00:00Z,s,y,5")
     assert list(failed_checks(project)) == ["ids_are_not_reused"]
+
+
+def test_a_mistyped_currency_does_not_leave_an_older_rate_in_force(project):
+    rates = f"date,currency,rate\n{day(0)},EUR,1.5\n{day(1)},EUR.,2\n"
+    (project.folder / "rates.csv").write_text(rates)
+    with pytest.raises(UsageError, match=r"line 3: `currency` is 'EUR\.'"):
+        rates_on(project.settings, day(1), ["EUR"])
