@@ -22,7 +22,7 @@ from pipeline.storage.records import (
     StoredFile,
 )
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 _SCHEMA = (
     "create table notes (key text primary key, value text not null)",
@@ -34,12 +34,21 @@ _SCHEMA = (
     """create table builds (stage text, day text, status text, fingerprint text, run_id text,
         built_at real, code_version text, settings text, sources text, checks text, figures text,
         primary key (stage, day))""",
-    "create index builds_by_day on builds (day, stage, status, fingerprint)",
-    "create table source_sets (key text primary key, digests text not null)",
     "create table failures (stage text, day text, message text, primary key (stage, day))",
     "insert into notes values ('revision', 0)",
-    f"pragma user_version = {FORMAT_VERSION}",
 )
+"""That of format 1."""
+
+_UPGRADES = {
+    2: (
+        "create index builds_by_day on builds (day, stage, status, fingerprint)",
+        "create table source_sets (key text primary key, digests text not null)",
+        # Format 1 listed the digests with each build.
+        "insert into source_sets select 'build ' || rowid, sources from builds",
+        "update builds set sources = json_array('build ' || rowid)",
+    ),
+}
+"""The statements that lead to each later format from the one before."""
 
 
 class Manifest:
@@ -51,10 +60,13 @@ class Manifest:
                 f"{path.parent} has warehouse format {version}, and this release reads up to "
                 f"{FORMAT_VERSION}. Upgrade Slotyield."
             )
-        if version == 0:
+        if version < FORMAT_VERSION:
+            steps = {1: (*_SCHEMA, *more_schema)} | _UPGRADES
             with self.transaction() as db:
-                if db.execute("pragma user_version").fetchone()[0] == 0:
-                    for statement in (*_SCHEMA, *more_schema):
+                # Read again, since another process may have come first.
+                version = db.execute("pragma user_version").fetchone()[0]
+                for number in range(version + 1, FORMAT_VERSION + 1):
+                    for statement in (*steps[number], f"pragma user_version = {number}"):
                         db.execute(statement)
 
     def select(self, query: str, *parameters: object) -> list[Any]:

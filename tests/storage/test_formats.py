@@ -17,6 +17,13 @@ def test_a_warehouse_of_each_format_opens_whole_and_takes_another_day(version, t
     assert (
         contents(project, {name: table["columns"] for name, table in expected.items()}) == expected
     )
+    traced = project.query(
+        "select parse_filename(file) from builds"
+        " join log_files on json_contains(sources, to_json(digest))"
+        " where stage = 'reserve_prices' and day = ? order by all",
+        day(1),
+    )
+    assert traced == [(f"{day(0)}.csv",), (f"{day(1)}.csv",), ("odd.csv",)]
 
     project.simulate([2])
     project.run()
