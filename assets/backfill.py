@@ -76,7 +76,7 @@ def _compute(
 
     def wait(stage: Stage, day: date) -> None:
         if begun:  # A day's stages run one by one, so the last has ended.
-            _marker(running, begun[-1], day).unlink()
+            _marker(running, begun[-1], day).unlink(missing_ok=True)
         begun.append(stage.name)
         for needed, earlier in earlier_results(stage, day, launcher.project.settings):
             while _marker(running, needed.name, earlier).exists():

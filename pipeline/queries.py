@@ -1,6 +1,5 @@
 """The statements under sql/, and DuckDB connections that can run them."""
 
-import re
 from collections.abc import Iterable
 from functools import cache
 from pathlib import Path
@@ -66,7 +65,7 @@ def literal(text: str) -> str:
 
 def exact_path(path: Path | str) -> str:
     """Escape a path so that DuckDB does not read it as a pattern."""
-    return re.sub(r"[\[*?]", r"[\g<0>]", str(path))
+    return str(path).replace("[", "[[]").replace("*", "[*]").replace("?", "[?]")
 
 
 def parquet_scan(paths: Iterable[Path | str]) -> str:

@@ -7,7 +7,7 @@ from contextlib import contextmanager, suppress
 
 @contextmanager
 def meanwhile(load: Callable[[], object]) -> Iterator[None]:
-    """The block must import nothing itself: two threads can deadlock on one package's cycles."""
+    """The block must not import what `load` does: two threads can deadlock on import cycles."""
 
     def attempt() -> None:
         with suppress(Exception):  # Whoever needs the library meets the same error.

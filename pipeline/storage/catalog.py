@@ -4,7 +4,6 @@ Nothing ever opens it for writing, so readers and the nightly run cannot lock ea
 """
 
 import hashlib
-import json
 from pathlib import Path
 
 import duckdb
@@ -16,7 +15,7 @@ from pipeline.queries import OFFLINE, create_view, identifier, literal, statemen
 from pipeline.storage.manifest import FORMAT_VERSION
 from pipeline.storage.records import StoredFile
 from pipeline.storage.sources import LEDGER_QUERY
-from pipeline.storage.views import table_select
+from pipeline.storage.views import conformed, table_select
 from pipeline.storage.warehouse import Warehouse, move_durably
 
 _SOURCE_SETS = Table(
@@ -104,15 +103,15 @@ def _build(warehouse: Warehouse, path: Path) -> None:
 
 
 def _copy(database: duckdb.DuckDBPyConnection, name: str, table: Table, rows: list[tuple]) -> None:
-    columns = ", ".join(
-        f"(entry ->> {index})::{column.type} as {identifier(column.name)}"
+    import pyarrow
+
+    columns = {
+        column.name: pyarrow.array([row[index] for row in rows], None if rows else "string")
         for index, column in enumerate(table.columns)
-    )
-    database.execute(
-        f"create table {name} as select {columns}"
-        " from (select unnest($rows::json::json[]) as entry)",
-        {"rows": json.dumps(rows)},
-    )
+    }
+    database.register("copied", pyarrow.table(columns))
+    database.execute(f"create table {name} as {conformed(table, 'from copied')}")
+    database.unregister("copied")
 
 
 def _describe(database: duckdb.DuckDBPyConnection, kind: str, table: Table) -> None:

@@ -15,9 +15,9 @@ def table_select(table: Table, root: Path, files: Iterable[StoredFile]) -> str:
 
 
 def _scan(table: Table, root: Path, files: Iterable[StoredFile]) -> str:
-    by_signature: dict[str, list[Path]] = {}
+    by_signature: dict[str, list[str]] = {}
     for file in files:
-        by_signature.setdefault(file.signature, []).append(root / file.path)
+        by_signature.setdefault(file.signature, []).append(f"{root}/{file.path}")
     if list(by_signature) == [table.signature]:
         return parquet_scan(by_signature[table.signature])
     nulls = ", ".join(f"null::{c.type} as {identifier(c.name)}" for c in table.columns)

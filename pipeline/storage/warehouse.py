@@ -1,5 +1,6 @@
 """The warehouse folder."""
 
+import glob
 import os
 import shutil
 import sqlite3
@@ -67,12 +68,14 @@ class Warehouse:
         now = time.time()
         expired = [p for p, at in self.manifest.retired().items() if at <= now - grace_hours * 3600]
         known = self.manifest.select("select path from files union select path from retired")
-        listed = {path for (path,) in known}
+        # As text, since a year has tens of thousands and `Path` is slow.
+        found = glob.glob("data/*/*.parquet", root_dir=self.root)  # noqa: PTH207
+        listed = {os.path.normpath(path) for (path,) in known}
+        unlisted = [self.root / path for path in found if os.path.normpath(path) not in listed]
         orphans = [
             path
-            for path in (*self.root.glob("data/*/*.parquet"), *self.root.glob("tmp/*"))
-            if f"data/{path.parent.name}/{path.name}" not in listed
-            and _modified(path) < now - _ABANDONED_AFTER
+            for path in (*unlisted, *self.root.glob("tmp/*"))
+            if _modified(path) < now - _ABANDONED_AFTER
         ]
         for path in (*orphans, *(self.root / path for path in expired)):
             if path.is_dir():
