@@ -1,6 +1,7 @@
 """Large simulated publishers, and the measured runs of the real command on them."""
 
 import os
+import shutil
 import subprocess
 import sys
 import time
@@ -86,8 +87,39 @@ class Publisher:
             for phase in Phase:
                 list(pool.map(_compute, [(self.folder, phase, day) for day in days]))
 
-    def run(self, *arguments):
-        return command(*arguments or ["run"], folder=self.folder)
+    def write_sales(self, days):
+        """Each day a contract of ten days with its deliveries, and ten bookings."""
+        contracts, delivered = ["contract,start,end,impressions,slot"], ["contract,day,impressions"]
+        bookings = ["booked_on,slot,delivery_day,impressions,price,delivered"]
+        for day in days:
+            slot = self.slots[day.toordinal() % 5].name
+            contracts.append(f"from-{day},{day},{day + timedelta(days=9)},200,{slot}")
+            for ahead in range(10):
+                then = day + timedelta(days=ahead)
+                delivered += [f"from-{day},{then},20"] * (then <= NIGHT)
+                sale = f"{day},{self.slots[ahead].name},{then + timedelta(days=1)},10,2.5"
+                bookings.append(f"{sale},{10 if then < NIGHT else ''}")
+        files = {"contracts": contracts, "delivered": delivered, "bookings": bookings}
+        for name, rows in files.items():
+            (self.folder / f"{name}.csv").write_text("\n".join(rows))
+
+    def run(self):
+        return command("run", folder=self.folder)
+
+    def save(self):
+        shutil.copytree(self.folder / "warehouse", self.folder / "saved", copy_function=_copy)
+
+    def night(self):
+        """A run from the saved warehouse."""
+        shutil.rmtree(self.folder / "warehouse")
+        shutil.copytree(self.folder / "saved", self.folder / "warehouse", copy_function=_copy)
+        os.sync()
+        return self.run()
+
+
+def _copy(source, target):
+    """Parquet files never change, so they can be shared."""
+    return os.link(source, target) if source.endswith(".parquet") else shutil.copy2(source, target)
 
 
 def _open(folder):
@@ -104,6 +136,7 @@ def _compute(task):
 def measured(arguments, folder):
     """The time and peak memory of a process."""
     environment = os.environ | {"PYTHONPATH": str(Path(__file__).parent.parent)}
+    environment.pop("PYTHONDONTWRITEBYTECODE", None)  # An installed package has its bytecode.
     with (folder / "output.txt").open("w") as output:
         start = time.perf_counter()
         process = subprocess.Popen(
