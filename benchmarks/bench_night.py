@@ -79,7 +79,7 @@ def ingestion(folder):
         )
         compare(f"{name} / bare DuckDB", *times, 1.5)
         with log.open("a") as file:
-            file.write(f'1,{NIGHT}T12:00:00.000Z,"top, left",dsp-01,1.0,0.05,300x250,US,mobile\n')
+            file.write(f'1,{NIGHT}T12:00:00.000Z,"top left",dsp-01,1.0,0.05,300x250,US,mobile\n')
     shutil.rmtree(folder)
 
 

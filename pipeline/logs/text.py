@@ -3,8 +3,9 @@
 import codecs
 import hashlib
 import re
+from collections import deque
 from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from pathlib import Path
@@ -15,6 +16,7 @@ BLOCK = 1 << 20
 MAX_LINE_BYTES = 16 << 20
 GUESSED_ENCODING = "Windows-1252"
 
+_BLOCKS_AHEAD = 4
 _WORD = re.compile(rb"[a-z]?[\x80-\xff]+[a-z]?")
 _LINE_END = re.compile(rb"\r+\n?")
 _REPLACEMENT = "\ufffd".encode()
@@ -40,30 +42,39 @@ class Survey:
 
 
 def survey(path: Path) -> Survey:
-    # Hashing releases the interpreter, so it runs beside the scan.
-    with ThreadPoolExecutor(1) as pool, path.open("rb") as file:
-        hashed = pool.submit(hashlib.file_digest, file, "sha256")
-        return replace(_scan(path), digest=hashed.result().hexdigest())
+    digest = hashlib.sha256()
+
+    def blocks() -> Iterator[bytes]:
+        # Hashing releases the interpreter, so it runs beside the scan.
+        with ThreadPoolExecutor(1) as pool, path.open("rb") as file:
+            hashing: deque[Future[None]] = deque()
+            while block := file.read(BLOCK):
+                hashing.append(pool.submit(digest.update, block))
+                yield block
+                if len(hashing) > _BLOCKS_AHEAD:
+                    hashing.popleft().result()
+
+    found = _scan(blocks())
+    return replace(found, digest=digest.hexdigest())
 
 
-def _scan(path: Path) -> Survey:
+def _scan(blocks: Iterator[bytes]) -> Survey:
     found, line = Survey(absent=(b'"', b" ", b"+", b"/", b"\\")), 0
     utf8 = codecs.getincrementaldecoder("utf-8")()
-    with path.open("rb") as file:
-        while block := file.read(BLOCK):
-            if not block.isascii() or utf8.getstate()[0]:
-                found.is_ascii = False
-                try:
-                    found.is_tidy &= "\ufeff" not in utf8.decode(block)
-                except UnicodeDecodeError:
-                    found.is_tidy, found.encoding = False, GUESSED_ENCODING
-                    utf8.reset()
-            found.is_tidy &= not any(byte in block for byte in b"\r\0\1\x1a")
-            found.absent = tuple(character for character in found.absent if character not in block)
-            first = block.find(b"\n")
-            line += len(block) if first < 0 else first
-            found.longest_line = max(found.longest_line, line)
-            line = line if first < 0 else len(block) - block.rfind(b"\n") - 1
+    for block in blocks:
+        if not block.isascii() or utf8.getstate()[0]:
+            found.is_ascii = False
+            try:
+                found.is_tidy &= "\ufeff" not in utf8.decode(block)
+            except UnicodeDecodeError:
+                found.is_tidy, found.encoding = False, GUESSED_ENCODING
+                utf8.reset()
+        found.is_tidy &= not any(byte in block for byte in b"\r\0\1\x1a")
+        found.absent = tuple(character for character in found.absent if character not in block)
+        first = block.find(b"\n")
+        line += len(block) if first < 0 else first
+        found.longest_line = max(found.longest_line, line)
+        line = line if first < 0 else len(block) - block.rfind(b"\n") - 1
     if utf8.getstate()[0]:
         found.is_tidy, found.encoding = False, GUESSED_ENCODING
     found.is_finished = line == 0

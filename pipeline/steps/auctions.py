@@ -13,10 +13,8 @@ from pipeline.steps.day_rows import DayRows, gather_rows
 from pipeline.validation.auctions import check_auctions
 from pipeline.validation.engine import great_expectations
 
-_OPTIONAL = (
-    "floor", "payment", "is_floor_hidden", "auction_type", "arm", "size", "country", "device",
-    "attributes",
-)  # fmt: skip
+_LABELS = ("auction_type", "arm", "size", "country", "device")
+_OPTIONAL = ("floor", "payment", "is_floor_hidden", "attributes", *_LABELS)
 
 
 def build_bids(context: DayContext) -> None:
@@ -74,6 +72,12 @@ def _gather_auctions(
         has_whole_auctions=bool(rows.details - {"all_bids"}),
         **flags,
     )
+    for name in _LABELS:
+        known = None
+        if rows.is_as_stored and name in rows.columns:  # Only then does listing them cost little.
+            queries.set_variables(database, listed=name)
+            known = database.execute(queries.statement("auctions/few_values.sql")).fetchall()[0][0]
+        queries.set_variables(database, **{f"known_{name}": known})
     database.execute(queries.statement("auctions/gather_bids.sql"))
     queries.create_view(
         database, "whole_auctions", queries.statement("auctions/whole_auctions.sql")

@@ -33,11 +33,14 @@ select
     end as is_paid_twice,
     case when getvariable('has_is_floor_hidden') then bool_and(is_floor_hidden) end
         as is_floor_hidden,
-    case when getvariable('has_auction_type') then max(auction_type) end as auction_type,
-    case when getvariable('has_arm') then max(arm) end as arm,
-    case when getvariable('has_size') then max(size) end as size,
-    case when getvariable('has_country') then max(country) end as country,
-    case when getvariable('has_device') then max(device) end as device,
+    case when getvariable('has_auction_type') then max_text(auction_type, getvariable('known_auction_type')) end
+        as auction_type,
+    case when getvariable('has_arm') then max_text(arm, getvariable('known_arm')) end as arm,
+    case when getvariable('has_size') then max_text(size, getvariable('known_size')) end as size,
+    case when getvariable('has_country') then max_text(country, getvariable('known_country')) end
+        as country,
+    case when getvariable('has_device') then max_text(device, getvariable('known_device')) end
+        as device,
     case when getvariable('has_attributes') then max(attributes) end as attributes
 from bid_rows
 left join bits using (bidder)

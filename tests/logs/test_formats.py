@@ -260,3 +260,12 @@ SAMPLES = re.findall(
 @pytest.mark.parametrize("sample", SAMPLES, ids=range(len(SAMPLES)))
 def test_each_sample_in_the_manual_is_read(tmp_path, sample):
     assert set(read(tmp_path, sample)["slot"]) & {"home-top", "2200001", "slot-1"}
+
+
+@pytest.mark.parametrize("sizes", [5, 100], ids=["few values", "many values"])
+def test_an_auction_whose_rows_differ_gets_the_greatest_size(tmp_path, sizes):
+    given = {n: [f"{(n * k) % sizes}x1" for k in (1, 3, 7)] + [""] for n in range(100)}
+    rows = [f"{n:03},{T},s,b{k},1,{size}," for n in given for k, size in enumerate(given[n])]
+    found = read(tmp_path, "\n".join([f"{HEADER},size,country", *rows]))
+    assert found["size"].to_list() == [max(own) for own in given.values()]
+    assert found["country"].null_count() == 100
