@@ -2,6 +2,7 @@
 
 import atexit
 import gc
+import os
 import sys
 
 import click
@@ -42,6 +43,8 @@ def main(arguments: list[str] | None = None) -> None:
     gc.set_threshold(200_000, 20, 20)
     # Taking them apart at the end would cost two seconds.
     atexit.register(gc.freeze)
+    # The matrices are small, and its idle threads would spin on cores that other work needs.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     try:
         slotyield(arguments, prog_name="slotyield")
     except SlotyieldError as error:

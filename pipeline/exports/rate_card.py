@@ -19,6 +19,7 @@ _COLUMNS = (
     "expected_sales", "booked", "spot_price", "threshold", "deal_id", "model", "evidence",
     "is_simulated", "caveat",
 )  # fmt: skip
+_DAYS = ("delivery_day", "sale_day")
 _FIXED_PRICE = 3
 """OpenRTB's auction type for a deal whose `bidfloor` is the agreed price."""
 
@@ -62,7 +63,7 @@ def _offer(plan: dict[str, Any]) -> dict[str, Any]:
         "expected_sales": round(min(plan["expected_sales"], float(plan["quantity"])), 1),
         "spot_price": round(plan["spot_price"] * scale) / scale,
         "threshold": plan["threshold"] and round(plan["threshold"] * scale) / scale,
-        "deal_id": f"pg-{market}-{plan['delivery_day']:%Y%m%d}-{plan['sale_day']:%Y%m%d}",
+        "deal_id": "-".join(["pg", market, *(plan[day].replace("-", "") for day in _DAYS)]),
     }
 
 
@@ -94,4 +95,4 @@ def _deals(offers: list[dict[str, Any]]) -> str:
         {"id": str(number), "tagid": slot, "pmp": {"private_auction": 0, "deals": listed}}
         for number, (slot, listed) in enumerate(deals.items(), 1)
     ]
-    return json.dumps({"imp": imps}, default=str, allow_nan=False) + "\n"
+    return json.dumps({"imp": imps}, allow_nan=False) + "\n"

@@ -68,26 +68,30 @@ def has_steep_cap(
     sensitivities: np.ndarray,
     premiums: np.ndarray,
 ) -> np.ndarray:
-    """Which problems have a cap that somewhere falls about as fast as the price does with sales.
+    """Which problems have a cap that falls so fast that one more sale can call for one more.
 
-    At y sales the price falls by at least 1 / (sensitivity · y) with each more.
+    A day must sell at least pool · exp(-sensitivity · cap), or its price is over the cap.
     """
     found = np.zeros(len(problems), np.bool_)
     for row, problem in enumerate(problems):
         xi, phi, psi, pi = curves[row]
-        most = min(problem[LIMIT], waiting[row, -1])
-        for k in range(len(xi) - 1 if most > 0 else 0):
-            low, high = _sold_at(problem, xi[k]), _sold_at(problem, xi[k + 1])
-            if high <= 0 or low >= most:
-                continue
-            # Sales move ξ fastest at the end of the stretch.
-            sold = min(high, most)
-            pace = (problem[DEMAND] - problem[SUPPLY]) / (problem[SUPPLY] - sold) ** 2
-            for n in range(first_steps[row], len(premiums)):
+        most = 0.0
+        for n in range(first_steps[row], len(premiums)):
+            pool, a = waiting[row, n], sensitivities[row, n]
+            most += max(pool - most, 0.0) * np.exp(-a * problem[MIN_PRICE])
+            most = min(most, problem[LIMIT])
+            for k in range(len(xi) - 1 if most > 0 else 0):
                 before, after = phi[k] + premiums[n] * psi[k], phi[k + 1] + premiums[n] * psi[k + 1]
                 fall = max((before - after) * (after < pi[k + 1]), pi[k] - pi[k + 1])
-                slope = fall / (xi[k + 1] - xi[k]) * pace
-                found[row] |= slope * sensitivities[row, n] * sold > _STEEP
+                low, high = _sold_at(problem, xi[k]), _sold_at(problem, xi[k + 1])
+                if fall <= 0 or high <= 0 or low >= most:
+                    continue
+                # Sales move ξ fastest at the end of the stretch, where the cap is also lowest.
+                left = problem[SUPPLY] - min(high, most)
+                slope = fall / (xi[k + 1] - xi[k]) * (problem[DEMAND] - problem[SUPPLY]) / left**2
+                cap = max(min(after, pi[k], pi[k + 1]), problem[MIN_PRICE])
+                least = min((pool - max(low, 0.0)) / max(np.expm1(a * cap), 1e-12), most)
+                found[row] |= slope * a * least > _STEEP
     return found
 
 

@@ -49,19 +49,18 @@ def plan_sales(sale: Sale, model: str = "continuous", threads: int = 1) -> Plan:
     )
     schedules = np.zeros((len(buyers), steps, 2))
 
+    is_steep = has_steep_cap(*given, premiums) if model == "stochastic" else np.zeros(0, bool)
+
     def solve(start: int) -> None:
         part = slice(start, start + _CHUNK)
         kernel(*(array[part] for array in given), premiums, schedules[part])
-
-    def solve_again(row: int) -> None:
-        problem, curves, first, *by_step = (array[row] for array in given)
-        left = (array[first:] for array in (*by_step, premiums, schedules[row]))
-        improve_in_lots(problem, curves, *left)
+        for row in start + np.flatnonzero(is_steep[part]):
+            problem, curves, first, *by_step = (array[row] for array in given)
+            left = (array[first:] for array in (*by_step, premiums, schedules[row]))
+            improve_in_lots(problem, curves, *left)
 
     with ThreadPoolExecutor(threads) as pool:
         list(pool.map(solve, range(0, len(buyers), _CHUNK)))
-        if model == "stochastic":
-            list(pool.map(solve_again, np.flatnonzero(has_steep_cap(*given, premiums))))
     return _settled(sale, model, premiums, schedules.reshape(*shape, steps, 2))
 
 

@@ -68,14 +68,16 @@ class Training:
 
     @cached_property
     def _barred(self) -> np.ndarray:
+        """(24, candidates); one row where all hours have the same bounds, as most slots do."""
         lowest, highest = self.lowest[:, None], self.highest[:, None]
+        if (lowest == lowest[0]).all() and (highest == highest[0]).all():
+            lowest, highest = lowest[:1], highest[:1]
         return np.where((self.candidates < lowest) | (self.candidates > highest), -np.inf, 0)
 
     def best(self, curve: np.ndarray) -> np.ndarray:
         """The best allowed floors (folds, 24) on curves (folds, 24 or 1, candidates)."""
-        if curve.shape[1] == 1 and (self._barred == self._barred[0]).all():
-            return self.candidates[(curve + self._barred[0]).argmax(axis=2)].repeat(24, axis=1)
-        return self.candidates[(curve + self._barred).argmax(axis=2)]
+        floors = self.candidates[(curve + self._barred).argmax(axis=2)]
+        return floors.repeat(24 // floors.shape[1], axis=1)
 
     def best_all_day(self, curve: np.ndarray) -> np.ndarray:
         """The best floors (folds,) that every hour allows, on curves (folds, 1, candidates)."""

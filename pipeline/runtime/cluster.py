@@ -1,6 +1,7 @@
 """Run independent tasks here, or on a dask.distributed cluster that shares the warehouse folder."""
 
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import TypeVar
 from uuid import uuid4
@@ -19,11 +20,18 @@ def map_tasks(
     function: Callable[[Item], Result],
     items: Sequence[Item],
     name: str = "take_in",
+    is_light: bool = False,
 ) -> Iterator[Result]:
     """`function(item)` for each item, in order. The scheduler shows the tasks under `name`.
 
-    A task whose worker dies is run again elsewhere, so it must not commit anything itself.
+    Without a cluster, tasks that need little memory run two at a time: one has the interpreter
+    while the other is in DuckDB or a kernel. A task whose worker dies is run again elsewhere, so
+    it must not commit anything itself.
     """
+    if compute.scheduler is None and is_light and compute.threads != 1:
+        with ThreadPoolExecutor(2) as pool:
+            yield from pool.map(function, items)
+        return
     if compute.scheduler is None or not items:
         yield from map(function, items)
         return

@@ -2,7 +2,7 @@
 
 import shutil
 import uuid
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import closing
 from dataclasses import dataclass, field, replace
 from datetime import date
@@ -79,7 +79,11 @@ class Reader:
         return pl.DataFrame((view.select(*columns) if columns else view).to_arrow_table())
 
     def map_slots(
-        self, function: Callable[..., Result], auctions_by_slot: dict[str, int], *arguments: Any
+        self,
+        function: Callable[..., Result],
+        auctions_by_slot: dict[str, int],
+        *arguments: Any,
+        is_light: bool = False,
     ) -> list[Result]:
         """Call `function(reader, *arguments)` on batches of slots, to bound memory.
 
@@ -94,7 +98,7 @@ class Reader:
                 room = self.settings.compute.batch_auctions
             batches[-1].append(slot)
             room -= auctions_by_slot[slot]
-        return self._map(function, [(slots, arguments) for slots in batches])
+        return self._map(function, [(slots, arguments) for slots in batches], is_light)
 
     def map_rows(
         self, function: Callable[..., Result], rows: pl.DataFrame, size: int
@@ -104,15 +108,20 @@ class Reader:
         No setting changes these batches, so results may depend on them.
         """
         batches = list(rows.iter_slices(size)) or [rows]
-        return self._map(function, [(sorted(set(part["slot"])), (part,)) for part in batches])
+        tasks = [(sorted(set(part["slot"])), (part,)) for part in batches]
+        return self._map(function, tasks, is_light=True)
 
     def _map(
-        self, function: Callable[..., Result], batches: list[tuple[list[str], tuple]]
+        self,
+        function: Callable[..., Result],
+        batches: Sequence[tuple[list[str], tuple]],
+        is_light: bool,
     ) -> list[Result]:
         whole = Reader(self.day, self.settings, self.views, self.days, self.plan_day, self.scratch)
         tasks = [(replace(whole, slots=slots or None), arguments) for slots, arguments in batches]
         name = f"{function.__module__.rpartition('.')[2]}.{function.__name__}"
-        return list(map_tasks(self.settings.compute, partial(_on_batch, function), tasks, name))
+        on_batch = partial(_on_batch, function)
+        return list(map_tasks(self.settings.compute, on_batch, tasks, name, is_light))
 
     def close(self) -> None:
         if database := vars(self).pop("database", None):

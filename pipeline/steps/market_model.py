@@ -10,7 +10,7 @@ from pipeline.runtime.context import DayContext, Reader
 from pipeline.steps.bookings import learn_from_bookings
 from pipeline.steps.slots import bid_distribution, market_bids, slot_totals
 
-_BATCH = 500
+_BATCH = 1000
 _CURVES = ("xi", "phi", "psi", "pi")
 _POOL_WEIGHT = 20
 """A slot with this many auctions trusts its own price level and the pool's equally."""

@@ -50,7 +50,7 @@ def plan_reserves(context: DayContext) -> None:
     )
     rows = pl.col("auctions").clip(upper_bound=_ROWS_PER_DAY * len(window.days))
     batches = context.map_slots(
-        _plan_batch, dict(window.planned.select("slot", rows).iter_rows()), window
+        _plan_batch, dict(window.planned.select("slot", rows).iter_rows()), window, is_light=True
     )
     plan = conclude(window, thin, [slot for batch in batches for slot in batch])
     plan = with_learned_floors(plan, context.read("experiment_arms"))

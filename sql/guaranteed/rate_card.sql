@@ -2,8 +2,8 @@
 select
     slot,
     segment,
-    delivery_day,
-    day + 1 as sale_day,
+    delivery_day::varchar as delivery_day,
+    (day + 1)::varchar as sale_day,
     price,
     price_cap,
     floor(pg_plans.quantity + 1e-6)::bigint as quantity,
