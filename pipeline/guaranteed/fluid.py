@@ -21,6 +21,7 @@ from pipeline.guaranteed.kernel import (
     SUPPLY,
     market_after,
     sales_grid,
+    sold_at,
 )
 
 _CELLS = 32
@@ -83,7 +84,7 @@ def has_steep_cap(
             for k in range(len(xi) - 1 if most > 0 else 0):
                 before, after = phi[k] + premiums[n] * psi[k], phi[k + 1] + premiums[n] * psi[k + 1]
                 fall = max((before - after) * (after < pi[k + 1]), pi[k] - pi[k + 1])
-                low, high = _sold_at(problem, xi[k]), _sold_at(problem, xi[k + 1])
+                low, high = sold_at(problem, xi[k]), sold_at(problem, xi[k + 1])
                 if fall <= 0 or high <= 0 or low >= most:
                     continue
                 # Sales move ξ fastest at the end of the stretch, where the cap is also lowest.
@@ -93,11 +94,6 @@ def has_steep_cap(
                 least = min((pool - max(low, 0.0)) / max(np.expm1(a * cap), 1e-12), most)
                 found[row] |= slope * a * least > _STEEP
     return found
-
-
-@njit(cache=True, nogil=True)
-def _sold_at(problem: np.ndarray, xi: float) -> float:
-    return (xi * problem[SUPPLY] - problem[DEMAND]) / max(xi - 1, 1e-9)
 
 
 @njit(cache=True, nogil=True)

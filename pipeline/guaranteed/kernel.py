@@ -25,6 +25,12 @@ def market_after(
 
 
 @njit(cache=True, nogil=True)
+def sold_at(problem: np.ndarray, xi: float) -> float:
+    """The sales in advance that bring the rest to this ξ."""
+    return (xi * problem[SUPPLY] - problem[DEMAND]) / max(xi - 1, 1e-9)
+
+
+@njit(cache=True, nogil=True)
 def sales_grid(
     problem: np.ndarray, xi: np.ndarray, most: float, cells: int, parts: int
 ) -> np.ndarray:
@@ -33,8 +39,7 @@ def sales_grid(
     for j in range(1, cells + 1):
         even = most * (j / cells)
         while k <= parts * (len(xi) - 1):
-            at = xi[0] + (xi[1] - xi[0]) * k / parts
-            bend = (at * problem[SUPPLY] - problem[DEMAND]) / max(at - 1, 1e-9)
+            bend = sold_at(problem, xi[0] + (xi[1] - xi[0]) * k / parts)
             if bend >= even - 1e-5 * most:
                 break
             if bend > sold[count - 1] + (0.2 / cells if k % parts else 1e-5) * most:

@@ -134,20 +134,17 @@ def column_key(name: str) -> str:
     return re.sub(r"[\s_]+", "_", name.strip()).casefold()
 
 
-def read_sheet(path: Path, required: Sequence[str]) -> list[Row]:
-    """The rows under the header; none if there is no such file. "# " starts a comment line.
-
-    The file is CSV in any common encoding and delimiter, or a workbook. A workbook of the same
-    name stands in for a CSV file that is not there.
-    """
-    return _rows(*_content(path), tuple(required))
-
-
 def parse_sheet(
     parse: Callable[..., Parsed], path: Path, required: tuple[str, ...], *arguments: Hashable
 ) -> Parsed:
-    """`parse(rows, *arguments)`. The result is shared while the file stays the same, because
-    whether a day is out of date is asked for many days, and each answer needs it."""
+    """`parse(rows, *arguments)`, on the rows under the header; none if there is no such file.
+
+    The file is CSV in any common encoding and delimiter, or a workbook. A workbook of the same
+    name stands in for a CSV file that is not there. "# " starts a comment line.
+
+    The result is shared while the file stays the same, because whether a day is out of date is
+    asked for many days, and each answer needs it.
+    """
     return _parsed(parse, *_content(path), required, arguments)
 
 

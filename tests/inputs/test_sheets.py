@@ -5,7 +5,7 @@ import pytest
 import xlsxwriter
 
 from pipeline.errors import UsageError
-from pipeline.inputs.sheets import read_sheet
+from pipeline.inputs.sheets import parse_sheet
 
 NAMES = ("slot", "delivery_day", "impressions", "price")
 HEADER = ",".join(NAMES)
@@ -18,7 +18,7 @@ def read(path, content=None):
         path.write_bytes(content if isinstance(content, bytes) else content.encode())
     return [
         (row.text("slot"), row.day("delivery_day"), row.count("impressions"), row.number("price"))
-        for row in read_sheet(path, NAMES)
+        for row in parse_sheet(list, path, NAMES)
     ]
 
 
@@ -55,7 +55,7 @@ def test_a_workbook_stands_in_for_the_csv_file(tmp_path):
         for index, row in enumerate([["Bookings"], [], NAMES, *ROWS]):
             sheet.write_row(index, 1, row)
     assert read(tmp_path / "b.csv") == ROWS
-    assert [row.line for row in read_sheet(tmp_path / "b.xlsx", NAMES)] == [4, 5]
+    assert [row.line for row in parse_sheet(list, tmp_path / "b.xlsx", NAMES)] == [4, 5]
 
 
 @pytest.mark.parametrize(
