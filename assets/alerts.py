@@ -5,7 +5,7 @@ from datetime import date
 import dagster as dg
 
 from assets.resources import Project
-from pipeline.runtime.webhook import post_failure
+from pipeline.publish.webhook import post_failure
 
 
 @dg.failure_hook(required_resource_keys={"project"})

@@ -8,13 +8,13 @@ import dagster as dg
 from assets.instance import fail_dead_runs
 from assets.resources import Project
 from pipeline.errors import UsageError
-from pipeline.intake.scan import changed_files, list_files, logs_path
+from pipeline.ingest.intake.scan import changed_files, list_files, logs_path
+from pipeline.publish.served import is_publishing_due
+from pipeline.publish.webhook import post_failure
 from pipeline.runtime.clock import last_closed_day, now
-from pipeline.runtime.publish import is_publishing_due
+from pipeline.runtime.day_spans import staleness
 from pipeline.runtime.state import State, served_day
-from pipeline.runtime.status import staleness
 from pipeline.runtime.versions import digest
-from pipeline.runtime.webhook import post_failure
 from pipeline.settings import Settings
 
 _UNFINISHED = [dg.DagsterRunStatus[name] for name in ("QUEUED", "STARTING", "STARTED")]

@@ -13,7 +13,7 @@ from assets.resources import Console, Project
 from assets.specs import table_spec
 from pipeline.graph.model import Input, Stage
 from pipeline.runtime.execute import run_stage
-from pipeline.runtime.reading import read_day
+from pipeline.runtime.stored_day import read_day
 from pipeline.runtime.versions import recipe_version
 from pipeline.settings import Settings
 from pipeline.storage.records import Build

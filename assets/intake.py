@@ -8,16 +8,16 @@ import dagster as dg
 from assets.alerts import alert_on_failure
 from assets.resources import Console, Project
 from assets.specs import table_spec
-from pipeline.graph.ledger import LOG_FILES
-from pipeline.graph.logs import REJECTED_ROWS
-from pipeline.intake.scan import logs_path
-from pipeline.intake.take import take_in
+from pipeline.graph.auctions import REJECTED_ROWS
+from pipeline.graph.provenance import LOG_FILES
+from pipeline.ingest.intake.scan import logs_path
+from pipeline.ingest.intake.take import take_in
+from pipeline.publish.webhook import post_failure
 from pipeline.runtime.cluster import map_tasks
-from pipeline.runtime.webhook import post_failure
 
 
 @dg.multi_asset(
-    specs=[table_spec(table, "logs", []) for table in (LOG_FILES, REJECTED_ROWS)],
+    specs=[table_spec(table, "auctions", []) for table in (LOG_FILES, REJECTED_ROWS)],
     check_specs=[
         dg.AssetCheckSpec("logs_are_readable", asset="log_files", description="No log was refused.")
     ],

@@ -7,11 +7,11 @@ import dagster as dg
 
 from assets.alerts import alert_on_failure
 from assets.resources import Console, Project
-from pipeline.exports import EXPORTS
 from pipeline.graph import STAGES
+from pipeline.publish.exports import EXPORTS
+from pipeline.publish.served import publish_exports, publish_report, report_path
+from pipeline.runtime.day_spans import staleness
 from pipeline.runtime.housekeeping import clean_up
-from pipeline.runtime.publish import publish_exports, publish_report, report_path
-from pipeline.runtime.status import staleness
 
 
 def _newest(tables: Iterable[str]) -> list[dg.AssetDep]:

@@ -9,8 +9,8 @@ from pathlib import Path
 import dagster as dg
 
 from pipeline.graph.model import Stage
-from pipeline.intake.take import Intake
-from pipeline.runtime.publish import Published
+from pipeline.ingest.intake.take import Intake
+from pipeline.publish.served import Published
 from pipeline.settings import Settings
 from pipeline.settings.load import load_settings
 from pipeline.storage.catalog import publish_catalog

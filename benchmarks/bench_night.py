@@ -16,7 +16,7 @@ from unittest import mock
 from benchmarks.measure import at_most, seconds, show, spread, take_turns
 from benchmarks.nights import NIGHT, Publisher, bare_duckdb, command, days_before, zipf_slots
 from pipeline.graph import STAGES
-from pipeline.intake.take import take_in
+from pipeline.ingest.intake.take import take_in
 from pipeline.runtime.execute import run_stage
 from pipeline.settings import Settings
 from pipeline.storage.warehouse import Warehouse

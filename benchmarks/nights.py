@@ -16,7 +16,7 @@ import numpy as np
 
 from pipeline.graph import STAGES
 from pipeline.graph.model import Phase
-from pipeline.intake.take import take_in
+from pipeline.ingest.intake.take import take_in
 from pipeline.runtime.execute import run_stage
 from pipeline.settings.load import load_settings
 from pipeline.simulator.market import SlotSpec

@@ -8,11 +8,12 @@ import numpy as np
 import polars as pl
 
 from pipeline.reserves.diagnostics import log_moments
-from pipeline.reserves.plan import Plan, conclude
-from pipeline.reserves.planning import open_window, plan_slots
+from pipeline.reserves.plan_tables import Plan, conclude
 from pipeline.reserves.replay import payments
-from pipeline.reserves.slots import Rules
+from pipeline.reserves.rules import Rules
+from pipeline.reserves.slot_tuning import plan_slots
 from pipeline.reserves.summary import Summary, summarise
+from pipeline.reserves.window import open_window
 from pipeline.simulator.market import SlotSpec, draw_day
 
 START = date(2026, 1, 5)

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from pipeline.graph import STAGES, TABLES
-from pipeline.graph.ledger import LEDGER
+from pipeline.graph.provenance import LEDGER
 from pipeline.settings.load import sections
 from pipeline.settings.template import default_text
 

@@ -9,7 +9,7 @@ import polars as pl
 import pytest
 
 from pipeline.graph import TABLES
-from pipeline.intake.take import take_in
+from pipeline.ingest.intake.take import take_in
 from pipeline.runtime.cluster import map_tasks
 from pipeline.runtime.execute import run_stage
 from pipeline.runtime.state import State

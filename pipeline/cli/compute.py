@@ -48,7 +48,7 @@ def run(
 @in_place
 def ui(place: Place, port: int) -> None:
     """Serve the Dagster UI and its daemon on 127.0.0.1."""
-    from pipeline.cli.serve import serve
+    from pipeline.cli.dagster_ui import serve
 
     serve(place, port)
 

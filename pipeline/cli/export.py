@@ -6,7 +6,7 @@ from pathlib import Path
 import click
 
 from pipeline.cli.options import Day, Place, in_place
-from pipeline.exports import EXPORTS
+from pipeline.publish.exports import EXPORTS
 
 
 @click.command()
@@ -22,7 +22,7 @@ def export(
 ) -> None:
     """Write a plan for an ad server."""
     from pipeline.cli.console import say
-    from pipeline.exports.write import write_export
+    from pipeline.publish.exports.write import write_export
 
     day, written = write_export(
         place.warehouse(), place.settings, EXPORTS[kind], out, day, allow_unrepresentative

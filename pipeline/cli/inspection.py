@@ -9,14 +9,14 @@ import duckdb
 from pipeline import queries
 from pipeline.cli.console import say, show_table
 from pipeline.errors import LogError, located
-from pipeline.intake.ledger import open_ledger
-from pipeline.intake.staging import stage_file
-from pipeline.intake.stored import StoredLogs
+from pipeline.ingest.intake.ledger import open_ledger
+from pipeline.ingest.intake.staging import stage_file
 from pipeline.settings import Settings
-from pipeline.steps.auctions import view_auctions
+from pipeline.steps.auctions.build import view_auctions
+from pipeline.steps.auctions.checks import scale_warning
+from pipeline.storage.log_rows import StoredLogs
 from pipeline.storage.sources import Source
 from pipeline.storage.warehouse import Warehouse
-from pipeline.validation.auctions import scale_warning
 
 _SHOWN = 5
 _DETAILS = {
@@ -60,12 +60,14 @@ def _show_days(
                 f"Some prices are in {' and '.join(rows.without_rate)}, with no rate to "
                 f"{settings.currency}. Set `currency`, or add a rate to {settings.logs.rates.name}."
             )
-        days += database.execute(queries.statement("logs/inspect_day.sql")).fetchall()
-        facts = database.execute(queries.statement("checks/day_facts.sql"), {"rejected_rows": 0})
+        days += database.execute(queries.statement("auctions/inspect_day.sql")).fetchall()
+        facts = database.execute(queries.statement("auctions/day_facts.sql"), {"rejected_rows": 0})
         row = facts.to_arrow_table().to_pylist()[0]
         warnings += filter(None, [scale_warning(row, settings.currency)])
         if not first:
-            earliest = database.execute(queries.statement("logs/inspect_auctions.sql"), [_SHOWN])
+            earliest = database.execute(
+                queries.statement("auctions/inspect_auctions.sql"), [_SHOWN]
+            )
             first = earliest.to_arrow_table().to_pylist()
     if days:
         say(f"\nDays in {settings.timezone}, money in {settings.currency}:")

@@ -26,9 +26,9 @@ def forget(place: Place, file: str) -> None:
     The file itself is not touched, and stays out until it changes.
     """
     from pipeline.cli.console import say
-    from pipeline.intake.forgetting import forget_log
-    from pipeline.intake.stored import StoredLogs
+    from pipeline.ingest.intake.forgetting import forget_log
     from pipeline.storage.catalog import publish_catalog
+    from pipeline.storage.log_rows import StoredLogs
 
     warehouse = place.warehouse()
     source = forget_log(warehouse, place.settings, file)

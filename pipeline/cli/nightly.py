@@ -11,9 +11,9 @@ from pipeline.cli.options import Place
 from pipeline.cli.outcome import blocked_days, show_intake, show_warnings
 from pipeline.errors import SlotyieldError
 from pipeline.graph.model import Stage
-from pipeline.intake.scan import changed_files, list_files, logs_path
+from pipeline.ingest.intake.scan import changed_files, list_files, logs_path
+from pipeline.publish.served import is_publishing_due, report_path
 from pipeline.runtime.housekeeping import clean_up
-from pipeline.runtime.publish import is_publishing_due, report_path
 from pipeline.runtime.state import State
 from pipeline.storage.catalog import publish_catalog
 
@@ -40,7 +40,7 @@ def run_days(
         run.take_in(logs)
         computed = run.compute(days, force, jobs)
         if shown := sorted(run.state().days) if show_all else computed:
-            from pipeline.cli.results import show_results
+            from pipeline.cli.earnings import show_results
 
             show_results(run.warehouse, run.settings, shown)
             show_warnings(run.warehouse, run.state(), shown)

@@ -8,7 +8,7 @@ from pipeline.runtime.state import State
 from pipeline.storage.warehouse import Warehouse
 
 if TYPE_CHECKING:
-    from pipeline.intake.take import Intake
+    from pipeline.ingest.intake.take import Intake
 
 
 def show_intake(intake: "Intake") -> None:

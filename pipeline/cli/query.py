@@ -12,7 +12,7 @@ import duckdb
 
 from pipeline.cli.console import say, show_table
 from pipeline.errors import UsageError
-from pipeline.spreadsheet import as_text
+from pipeline.publish.formulas import as_text
 from pipeline.storage.catalog import open_catalog
 from pipeline.storage.warehouse import Warehouse
 

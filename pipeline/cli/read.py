@@ -45,7 +45,7 @@ def status(place: Place) -> None:
 @in_place
 def report(place: Place, day: date | None, out: Path) -> None:
     """Write one self-contained HTML page about a day."""
-    from pipeline.report import write_report
+    from pipeline.publish.report import write_report
 
     day = write_report(place.warehouse(), place.settings, out, day)
     click.echo(f"Wrote {out}, about {day}.")

@@ -34,7 +34,7 @@ def demo(place: Place, with_ui: bool, days: int) -> None:
         raise SystemExit(1)
     say(f'\nLook further: slotyield query --warehouse {folder} "from revenue_summary"')
     if with_ui:
-        from pipeline.cli.serve import serve
+        from pipeline.cli.dagster_ui import serve
 
         serve(place, 3000)
 
@@ -43,9 +43,9 @@ def demo(place: Place, with_ui: bool, days: int) -> None:
 @in_place
 def init(place: Place) -> None:
     """Write commented settings, and example sheets. It overwrites nothing."""
-    from pipeline.inputs import bookings, contracts, obligations, rates
     from pipeline.settings.load import DEFAULT_FILE
     from pipeline.settings.template import settings_template
+    from pipeline.sheets import bookings, contracts, obligations, rates
 
     config = place.config or DEFAULT_FILE
     config.parent.mkdir(parents=True, exist_ok=True)

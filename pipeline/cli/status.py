@@ -4,10 +4,10 @@ from contextlib import suppress
 
 from pipeline.cli.console import say, show_table
 from pipeline.errors import UsageError
-from pipeline.intake.scan import changed_files, list_files, logs_path
+from pipeline.ingest.intake.scan import changed_files, list_files, logs_path
 from pipeline.queries import statement
+from pipeline.runtime.day_spans import day_spans, staleness
 from pipeline.runtime.state import served_day
-from pipeline.runtime.status import day_spans, staleness
 from pipeline.settings import Settings
 from pipeline.storage.catalog import open_catalog
 from pipeline.storage.warehouse import Warehouse
@@ -28,7 +28,7 @@ def show_status(warehouse: Warehouse, settings: Settings) -> None:
     show_table(["days", "count", "state", "rejected rows", "detail"], rows, right=(1, 3))
     say()
     with open_catalog(warehouse) as catalog:
-        rejected = catalog.execute(statement("summary/rejected_reasons.sql")).fetchall()
+        rejected = catalog.execute(statement("ingest/intake/rejected_reasons.sql")).fetchall()
     for count, reason, file, line in rejected:
         say(f"{count:,} row(s) rejected, such as {file}, line {line}: {reason}.")
     with suppress(UsageError):

@@ -2,21 +2,12 @@
 
 from graphlib import TopologicalSorter
 
-from pipeline.graph import (
-    contracts,
-    drift,
-    experiments,
-    guaranteed,
-    logs,
-    market,
-    reserves,
-    summary,
-)
+from pipeline.graph import auctions, contracts, guaranteed, market, reserves, results
 from pipeline.graph.model import Stage, Table
 
 _DECLARED = [
     stage
-    for area in (logs, market, drift, contracts, experiments, reserves, guaranteed, summary)
+    for area in (auctions, market, contracts, reserves, guaranteed, results)
     for stage in area.STAGES
 ]
 
@@ -34,6 +25,7 @@ def _in_running_order() -> dict[str, Stage]:
 STAGES: dict[str, Stage] = _in_running_order()
 
 TABLES: dict[str, Table] = {
-    table.name: table for table in (logs.REJECTED_ROWS, *(t for s in _DECLARED for t in s.tables))
+    table.name: table
+    for table in (auctions.REJECTED_ROWS, *(t for s in _DECLARED for t in s.tables))
 }
 """The tables that are stored as Parquet and shown in the catalog."""

@@ -1,6 +1,6 @@
 """Bid prices for signed contracts and bookings, and what they earned."""
 
-from pipeline.graph.logs import AUCTIONS
+from pipeline.graph.auctions import AUCTIONS
 from pipeline.graph.market import DELIVERY_DAY
 from pipeline.graph.model import (
     CAVEAT,
@@ -15,7 +15,7 @@ from pipeline.graph.model import (
     Stage,
     daily_table,
 )
-from pipeline.inputs.obligations import obligations
+from pipeline.sheets.obligations import obligations
 
 _SAMPLED = (
     "hour top_bid second_bid floor payment is_sold auction_type log_detail size country device "
@@ -168,15 +168,16 @@ STAGES = (
         "contract_samples",
         "contracts",
         Phase.LOGS,
-        "pipeline.steps.contract_samples:sample_auctions",
+        "pipeline.steps.contracts.samples:sample_auctions",
         (CONTRACT_SAMPLES,),
         (Input("auctions"), Input("slot_market")),
+        version=1,
     ),
     Stage(
         "contract_bid_prices",
         "contracts",
         Phase.PLANS,
-        "pipeline.steps.contracts:plan_contracts",
+        "pipeline.steps.contracts.bid_prices:plan_contracts",
         (
             CONTRACT_BID_PRICES,
             CONTRACT_POLICIES,
@@ -185,6 +186,7 @@ STAGES = (
             SLOT_COMMITMENTS,
         ),
         (Input("contract_samples", "window"), Input("supply_forecasts")),
+        version=1,
         settings=("contracts", "logs.attributes", "guaranteed.horizon_days", "guaranteed.bookings"),
         user_data=obligations,
         checks=(
@@ -199,9 +201,10 @@ STAGES = (
         "contract_evaluation",
         "contracts",
         Phase.EVALUATION,
-        "pipeline.steps.contract_evaluation:evaluate_contracts",
+        "pipeline.steps.contracts.evaluation:evaluate_contracts",
         (CONTRACT_EVALUATION, CONTRACT_SLOTS),
         (Input("auctions"), Input("contract_policies", "plan_in_force")),
+        version=1,
         settings=("contracts.resolves_per_day",),
     ),
 )

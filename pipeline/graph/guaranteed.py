@@ -14,7 +14,7 @@ from pipeline.graph.model import (
     Stage,
     daily_table,
 )
-from pipeline.inputs.bookings import open_bookings
+from pipeline.sheets.bookings import open_bookings
 
 _MODEL = (
     Column("model", "VARCHAR", "`continuous` or `stochastic`."),
@@ -144,9 +144,10 @@ STAGES = (
         "pg_plans",
         "guaranteed",
         Phase.PLANS,
-        "pipeline.steps.guaranteed:plan_guaranteed",
+        "pipeline.steps.guaranteed.plans:plan_guaranteed",
         (PG_PLANS, PG_SCHEDULES),
         (*(Input(name) for name in _PLANNED_FROM), Input("slot_market", "window")),
+        version=1,
         settings=("guaranteed",),
         user_data=open_bookings,
         checks=(
@@ -162,12 +163,13 @@ STAGES = (
         "pg_evaluation",
         "guaranteed",
         Phase.EVALUATION,
-        "pipeline.steps.guaranteed_evaluation:evaluate_guaranteed",
+        "pipeline.steps.guaranteed.evaluation:evaluate_guaranteed",
         (PG_EVALUATION, PG_GROUPS),
         (
             *(Input(name, "plan_in_force") for name in _PLANNED_FROM),
             *(Input(n) for n in ("slot_market", "price_levels", "segment_hours", "segment_levels")),
         ),
+        version=1,
         settings=("guaranteed", "market.assumed_bid_count"),
     ),
 )

@@ -1,8 +1,8 @@
 """Each slot's market: as observed on a day, and as fitted to the window."""
 
-from pipeline.graph.logs import AUCTION_TYPE, LOG_DETAIL
-from pipeline.graph.model import HISTORY_DAYS, SLOT, Column, Input, Phase, Stage, daily_table
-from pipeline.inputs.bookings import recent_bookings
+from pipeline.graph.auctions import AUCTION_TYPE, LOG_DETAIL
+from pipeline.graph.model import HISTORY_DAYS, SLOT, Check, Column, Input, Phase, Stage, daily_table
+from pipeline.sheets.bookings import recent_bookings
 
 _OBSERVED = (
     Column("supply", "BIGINT", "S: auctions, unsold ones included.", "auctions.auction_id"),
@@ -136,6 +136,18 @@ SUPPLY_FORECASTS = daily_table(
     HISTORY_DAYS,
 )
 
+MARKET_DRIFT = daily_table(
+    "market_drift",
+    "One row per measure of the whole day, beside the same on the window's earlier days.",
+    Column("measure", "VARCHAR", "`auctions`, or `price`: the mean payment."),
+    Column("value", "DOUBLE", "On this day.", "slot_market.supply slot_market.revenue"),
+    Column(
+        "typical", "DOUBLE", "The earlier days' median.", "slot_market.supply slot_market.revenue"
+    ),
+    Column("ratio", "DOUBLE", "value / typical."),
+    HISTORY_DAYS,
+)
+
 _WINDOW = ("slot_market", "slot_hours", "price_levels", "segment_hours", "segment_levels")
 
 STAGES = (
@@ -143,21 +155,23 @@ STAGES = (
         "slot_market",
         "market",
         Phase.LOGS,
-        "pipeline.steps.market:summarise_market",
+        "pipeline.steps.market.observed:summarise_market",
         (SLOT_MARKET, SLOT_HOURS, PRICE_LEVELS, TRAFFIC_HOURS, SEGMENT_HOURS, SEGMENT_LEVELS),
         (Input("auctions"), Input("bids")),
+        version=1,
         settings=("market.grouping", "guaranteed.segments"),
     ),
     Stage(
         "supply_forecasts",
         "market",
         Phase.PLANS,
-        "pipeline.steps.forecast:forecast_market",
+        "pipeline.steps.market.forecast:forecast_market",
         (SUPPLY_FORECASTS,),
         tuple(
             Input(name, "window", days=lambda settings: settings.market.forecast_history_days)
             for name in ("slot_market", "traffic_hours")
         ),
+        version=1,
         settings=(
             "market.assumed_bid_count",
             "market.forecast_history_days",
@@ -170,10 +184,27 @@ STAGES = (
         "market_model",
         "market",
         Phase.PLANS,
-        "pipeline.steps.market_model:fit_market",
+        "pipeline.steps.market.fitted:fit_market",
         (SLOT_CURVES, DEMAND_PARAMETERS),
         (*(Input(name, "window") for name in _WINDOW), Input("supply_forecasts")),
+        version=1,
         settings=("market", "guaranteed"),
         user_data=recent_bookings,
+    ),
+    Stage(
+        "market_drift",
+        "market",
+        Phase.PLANS,
+        "pipeline.steps.market.drift:measure_drift",
+        (MARKET_DRIFT,),
+        (Input("slot_market", "window"),),
+        version=1,
+        settings=("drift",),
+        checks=(
+            Check("volume_is_usual", "Auctions are within `drift.max_volume_ratio` of typical."),
+            Check(
+                "prices_are_usual", "The mean payment is within `drift.max_price_ratio` of typical."
+            ),
+        ),
     ),
 )

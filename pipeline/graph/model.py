@@ -1,7 +1,7 @@
 """How tables and stages are declared. Assets, the catalog and the docs derive from these."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date
 from enum import IntEnum
 from typing import Literal
@@ -88,6 +88,9 @@ class Stage:
     """`module:function`, imported only when it runs. It takes a `DayContext`."""
 
     tables: tuple[Table, ...]
+    version: int = field(kw_only=True)
+    """Raise it when the same inputs give other results. Stored days are then computed again."""
+
     inputs: tuple[Input, ...] = ()
     reads_logs: bool = False
     settings: tuple[str, ...] = ()
@@ -95,7 +98,7 @@ class Stage:
 
     user_data: Callable[[Settings, date], object] | None = None
     """What the step takes from users' files for a day. A new repr makes that day out of date.
-    All that it reads must be in `pipeline.inputs.timeline` too."""
+    All that it reads must be in `pipeline.sheets.timeline` too."""
 
     checks: tuple[Check, ...] = ()
     """Shown on the first table."""

@@ -1,4 +1,4 @@
-"""Cut the window's tables into arrays for one slot at a time."""
+"""Work on the columns of the window's tables: sum them, and cut them into arrays by slot."""
 
 from datetime import date
 
@@ -28,3 +28,8 @@ class SlotColumns:
 def with_day_index(frame: pl.DataFrame, days: list[date]) -> pl.DataFrame:
     index = np.searchsorted(np.array(days, "datetime64[D]"), frame["day"].to_numpy())
     return frame.with_columns(day_index=index)
+
+
+def exact_sum(prices: pl.Expr) -> pl.Expr:
+    """In whole numbers, so that the order of the terms cannot matter."""
+    return (prices * 1e8).round().cast(pl.Int128).sum().cast(pl.Float64) / 1e8

@@ -6,11 +6,12 @@ import numpy as np
 import polars as pl
 from numba import njit
 
-from pipeline.experiments.arms import is_set_aside
+from pipeline.reserves.experiments.arms import is_set_aside
 from pipeline.reserves.myerson import chance_to_sell
-from pipeline.reserves.plan import EXPERIMENT, LOGGED, Plan
+from pipeline.reserves.plan_tables import Plan
 from pipeline.reserves.policies import POLICIES
 from pipeline.reserves.policies.model import STATE_SIZE
+from pipeline.reserves.recommendation import EXPERIMENT, LOGGED
 from pipeline.reserves.replay import TICK
 from pipeline.reserves.significance import hourly_intervals, wilcoxon_p
 from pipeline.reserves.summary import replayable

@@ -4,8 +4,9 @@ from dataclasses import replace
 
 import polars as pl
 
-from pipeline.experiments.arms import BEST
-from pipeline.reserves.plan import EXPERIMENT, Plan
+from pipeline.reserves.experiments.arms import BEST
+from pipeline.reserves.plan_tables import Plan
+from pipeline.reserves.recommendation import EXPERIMENT
 
 
 def with_learned_floors(plan: Plan, arms: pl.DataFrame) -> Plan:

@@ -10,9 +10,10 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from pipeline.reserves.recommendation import standard_error
+from pipeline.reserves.noise import standard_error
 from pipeline.reserves.replay import payments, revenue_curve, round_down
-from pipeline.reserves.slots import Rules, Slots
+from pipeline.reserves.rules import Rules
+from pipeline.reserves.slots import Slots
 
 _RATIOS = np.append(0, np.geomspace(0.05, 4, 90))
 _CLASS_EDGES = np.array([0.3, 0.45, 0.6])
@@ -78,10 +79,18 @@ def fit_pool(samples: pl.DataFrame, slots: int, days: int) -> Pool:
     return Pool(scale, competition, revenue / np.maximum(count, 1), sold / np.maximum(count, 1))
 
 
-def pooled_floors(
-    pool: Pool, samples: pl.DataFrame, slots: Slots, rules: Rules
-) -> tuple[np.ndarray, pl.DataFrame]:
-    """Floors (slots, 24) for the thin slots in `samples`, and those slots' held-out results."""
+@dataclass(frozen=True)
+class PooledFloors:
+    held_out: pl.DataFrame
+    """One row per thin slot: its `index`, `gain`, `error` and `gain_over_none`."""
+
+    floors: np.ndarray
+    """(thin slots, 24)."""
+
+
+def pooled_floors(pool: Pool, samples: pl.DataFrame, slots: Slots, rules: Rules) -> PooledFloors:
+    """For the thin slots in `samples`."""
+    lowest, highest = slots.new_range.lowest, slots.new_range.highest
     seller_value = slots.facts["seller_value"].to_numpy()
     ratio = _RATIOS[pool.revenue.argmax(axis=2)]
     # For evenly spread bids, the best floor rises by half the seller's value.
@@ -95,13 +104,13 @@ def pooled_floors(
     def surplus(reserve: np.ndarray) -> np.ndarray:
         return payments(top, second, reserve) - seller_value[slot] * ((top >= reserve) & (top > 0))
 
-    is_bounded = slots.kept[slot, hour] != round_down(slots.logged[slot, hour])
-    baseline = surplus(np.where(is_bounded, slots.kept[slot, hour], floor))
-    new = surplus(np.clip(floors[slot, day], slots.lowest[slot, hour], slots.highest[slot, hour]))
+    is_moved = slots.is_moved_by_bounds[slot, hour]
+    baseline = surplus(np.where(is_moved, slots.standing_floor[slot, hour], floor))
+    new = surplus(np.clip(floors[slot, day], lowest[slot, hour], highest[slot, hour]))
     # By bincount, whose order of adding is fixed.
     blocks, block = np.unique((slot * floors.shape[1] + day) * 24 + hour, return_inverse=True)
     gains, block_slot = np.bincount(block, new - baseline), blocks // (24 * floors.shape[1])
-    planned = round_down(np.clip(floors[:, -1:], slots.lowest, slots.highest))
+    planned = round_down(np.clip(floors[:, -1:], lowest, highest))
     thin, count = np.unique(slot), len(floors)
     results = {
         "index": thin,
@@ -111,7 +120,7 @@ def pooled_floors(
         ],
         "gain_over_none": np.bincount(slot, new - surplus(np.zeros(len(top))), count)[thin],
     }
-    return planned, pl.DataFrame(results)
+    return PooledFloors(pl.DataFrame(results), planned[thin])
 
 
 def _ceilings(samples: pl.DataFrame, slots: int, rules: Rules) -> np.ndarray:

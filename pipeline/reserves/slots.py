@@ -1,28 +1,23 @@
-"""What the window says of each slot: its logged floors, and the bounds on a new one."""
+"""Each slot before any planning: the floor that stands, and the range that a new one may take."""
 
 from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
 
+from pipeline.reserves.logged_floors import LoggedFloors, highest_floors, logged_floors, usual_floor
 from pipeline.reserves.replay import round_down
-
-_STEADY_SHARE = 0.9
+from pipeline.reserves.rules import Rules
 
 
 @dataclass(frozen=True)
-class Rules:
-    """The user's wishes. See the `[reserves]` settings."""
+class FloorRange:
+    """(slots, 24) each: where a new floor may lie."""
 
-    seller_value: float = 0.0
-    min_floor: float = 0.0
-    max_floor: float | None = None
-    min_fill_rate: float = 0.0
-    max_move: float | None = None
-    is_hourly: bool = True
-    compared_slots: int = 300
-    min_auctions: int = 200
-    assumed_bid_count: float = 4.0
+    lowest: np.ndarray
+    highest: np.ndarray
+    has_room: np.ndarray
+    """(slots,): false if the log can score no floor that the rules allow."""
 
 
 @dataclass(frozen=True)
@@ -32,27 +27,44 @@ class Slots:
     facts: pl.DataFrame
     """One row per slot in name order, numbered by `index`."""
 
-    logged: np.ndarray
-    kept: np.ndarray
-    """The logged floors, within the minimum, the maximum and the seller's value."""
+    standing_floor: np.ndarray
+    """What stays if nothing does better: the logged floor, brought within the user's bounds."""
 
-    known: np.ndarray
+    is_moved_by_bounds: np.ndarray
+    standing_by_size: pl.DataFrame
+    """slot, size, hour, reserve, all_day_reserve: for slots whose logged floors differ by size."""
+
+    lowest_scorable: np.ndarray
     """The lowest floor that the log can score."""
 
-    lowest: np.ndarray
-    highest: np.ndarray
-    kept_sizes: pl.DataFrame
-    """slot, size, hour, reserve, all_day_reserve: for slots whose logged floors differ by size."""
+    new_range: FloorRange
 
 
 def describe_slots(cells: pl.DataFrame, rules: Rules, contract_values: dict[str, float]) -> Slots:
     """From the window's `reserve_cells`, and each slot's opportunity cost."""
-    ceiling = np.inf if rules.max_floor is None else rules.max_floor
-    contract_value = pl.col("slot").replace_strict(
-        contract_values, default=0.0, return_dtype=pl.Float64
+    facts = _with_least_allowed(_traffic(cells), rules, contract_values)
+    cells = cells.join(
+        facts.select("slot", "index", "least_allowed"), on="slot", maintain_order="left"
     )
-    seller_value = pl.max_horizontal(contract_value, rules.seller_value)
-    facts = (
+    logged, least_allowed = logged_floors(cells), facts["least_allowed"].to_numpy()
+    in_force = logged.of_busiest_size if rules.is_hourly else logged.all_day[:, None].repeat(24, 1)
+    standing = _allowed(in_force, least_allowed[:, None], rules)
+    is_moved = standing != round_down(in_force)
+    scorable = _lowest_scorable(cells, facts)
+    new_range = _new_range(logged, least_allowed[:, None], scorable, rules)
+    facts = facts.with_columns(
+        logged_all_day=logged.all_day,
+        standing_all_day=_allowed(logged.all_day, least_allowed, rules),
+        is_steady=logged.is_steady,
+        has_room=new_range.has_room,
+        is_moved_by_bounds=np.asarray(is_moved.any(axis=1)),
+        is_raised_by_bounds=np.asarray((standing > in_force).any(axis=1)),
+    )
+    return Slots(facts, standing, is_moved, _standing_by_size(logged, rules), scorable, new_range)
+
+
+def _traffic(cells: pl.DataFrame) -> pl.DataFrame:
+    return (
         cells.group_by("slot")
         .agg(
             pl.col("auctions").sum(),
@@ -62,105 +74,67 @@ def describe_slots(cells: pl.DataFrame, rules: Rules, contract_values: dict[str,
         )
         .sort("slot")
         .with_row_index("index")
-        .with_columns(
-            seller_value=seller_value,
-            least=pl.max_horizontal(seller_value, rules.min_floor).clip(upper_bound=ceiling),
-        )
     )
-    cells = cells.join(facts.select("slot", "index", "least"), on="slot", maintain_order="left")
-    latest, steadiness = _latest_floors(cells)
-    facts = facts.join(steadiness, on="index", maintain_order="left")
 
-    usual = facts["logged_all_day"].to_numpy()
-    by_hour = latest.sort("auctions", "size").group_by("index", "hour")
-    floor = pl.col("floor")
-    hourly = by_hour.agg(logged=floor.last(), low=floor.min(), high=floor.max())
-    logged, low, high = (_by_hour(hourly, name, usual) for name in ("logged", "low", "high"))
-    least = facts["least"].to_numpy()[:, None]
-    if not rules.is_hourly:
-        logged = usual[:, None].repeat(24, axis=1)
-    move = np.inf if rules.max_move is None else rules.max_move
+
+def _with_least_allowed(
+    facts: pl.DataFrame, rules: Rules, contract_values: dict[str, float]
+) -> pl.DataFrame:
+    """No floor is under what an unsold impression is worth, unless the maximum says so."""
+    to_contracts = pl.col("slot").replace_strict(
+        contract_values, default=0.0, return_dtype=pl.Float64
+    )
+    seller_value = pl.max_horizontal(to_contracts, rules.seller_value)
+    wanted = pl.max_horizontal(seller_value, rules.min_floor)
+    return facts.with_columns(
+        seller_value=seller_value, least_allowed=wanted.clip(upper_bound=rules.most_allowed)
+    )
+
+
+def _allowed(floors: np.ndarray, least_allowed: np.ndarray, rules: Rules) -> np.ndarray:
+    return round_down(np.clip(floors, least_allowed, rules.most_allowed))
+
+
+def _lowest_scorable(cells: pl.DataFrame, facts: pl.DataFrame) -> np.ndarray:
+    """Where the log hides bids under its floors, nothing is known of lower ones."""
+    shows_every_bid = facts["has_floored_bid"].to_numpy()[:, None]
+    return round_down(np.where(shows_every_bid, 0.0, highest_floors(cells)))
+
+
+def _new_range(
+    logged: LoggedFloors, least_allowed: np.ndarray, lowest_scorable: np.ndarray, rules: Rules
+) -> FloorRange:
+    """Within one move of every size's floor."""
     # The difference of two prices should not lose a tick to floating point.
-    highest = round_down(np.clip((low + move).round(10), least, ceiling))
-    wanted = np.clip((high - move).round(10), least, ceiling)
-    known = round_down(_lowest_known(cells, facts))
-    lowest = np.maximum(round_down(wanted), known)
-    kept = round_down(np.clip(logged, least, ceiling))
-    facts = facts.with_columns(
-        kept_all_day=round_down(np.clip(usual, least[:, 0], ceiling)),
-        has_room=(lowest <= highest).all(axis=1)
-        & (rules.is_hourly | (lowest.max(axis=1) <= highest.min(axis=1))),
-        is_bounded=(kept != round_down(logged)).any(axis=1),
-        is_raised=np.asarray((kept > logged).any(axis=1)),
+    one_move_up = (logged.of_cheapest_size + rules.largest_move).round(10)
+    one_move_down = (logged.of_dearest_size - rules.largest_move).round(10)
+    highest = _allowed(one_move_up, least_allowed, rules)
+    lowest = np.maximum(_allowed(one_move_down, least_allowed, rules), lowest_scorable)
+    if rules.is_hourly:
+        has_room = (lowest <= highest).all(axis=1)
+    else:
+        has_room = lowest.max(axis=1) <= highest.min(axis=1)
+    return FloorRange(lowest, np.maximum(highest, lowest), np.asarray(has_room))
+
+
+def _standing_by_size(logged: LoggedFloors, rules: Rules) -> pl.DataFrame:
+    differs = (logged.of_cheapest_size != logged.of_dearest_size).any(axis=1)
+    by_size = np.flatnonzero(logged.is_steady & differs).tolist()
+    cells = logged.cells.filter(pl.col("index").is_in(by_size), pl.col("size") != "")
+    cells = cells.with_columns(
+        floor=_allowed(cells["floor"].to_numpy(), cells["least_allowed"].to_numpy(), rules)
     )
-    by_size = facts.filter("is_steady", (low != high).any(axis=1)).select("index")
-    sizes = _size_floors(latest.join(by_size, on="index"), ceiling)
-    if not rules.is_hourly:
-        sizes = sizes.with_columns(reserve="all_day_reserve")
-    return Slots(facts, logged, kept, known, lowest, np.maximum(highest, lowest), sizes)
-
-
-def _latest_floors(cells: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """The newest floor of each slot, size and hour; and whether a table of those describes it."""
-    floor, matching = pl.col("floor"), pl.col("auctions_with_floor")
-    is_newest = pl.col("day") == pl.col("day").max().over("index")
-    steadiness = (
-        cells.filter(is_newest)
-        .group_by("index")
-        .agg(
-            is_flat=floor.min() == floor.max(),
-            logged_all_day=_usual_floor(),
-            share=matching.sum() / pl.col("auctions").sum(),
-            # One auction of each cell has its floor whatever the floors do.
-            repeat_share=(matching - 1).sum() / (pl.col("auctions") - 1).sum().clip(1),
-        )
-        .with_columns(
-            is_steady=pl.when("is_flat").then("share").otherwise("repeat_share") >= _STEADY_SHARE
-        )
-    )
-    latest = (
-        cells.join(steadiness.filter(~pl.col("is_flat")), on="index", how="semi")
-        .sort("day")
-        .unique(["index", "size", "hour"], keep="last")
-    )
-    return latest, steadiness.select("index", "logged_all_day", "is_steady")
-
-
-def _usual_floor() -> pl.Expr:
-    """The median over auctions, and always a floor that was logged."""
-    auctions = pl.col("auctions").sort_by("floor")
-    return pl.col("floor").sort().filter(2 * auctions.cum_sum() >= auctions.sum()).first()
-
-
-def _size_floors(latest: pl.DataFrame, ceiling: float) -> pl.DataFrame:
-    floors = latest.filter(pl.col("size") != "").with_columns(
-        floor=pl.max_horizontal("floor", "least").clip(upper_bound=ceiling)
-    )
-    floors = floors.with_columns(floor=round_down(floors["floor"].to_numpy()))
+    hourly = pl.coalesce("floor", "all_day_reserve")
     return (
-        floors.group_by("slot", "size")
-        .agg(all_day_reserve=_usual_floor())
-        .join(pl.DataFrame({"hour": range(24)}).cast(floors.schema["hour"]), how="cross")
-        .join(floors, on=["slot", "size", "hour"], how="left")
+        cells.group_by("slot", "size")
+        .agg(all_day_reserve=usual_floor())
+        .join(pl.DataFrame({"hour": range(24)}).cast(cells.schema["hour"]), how="cross")
+        .join(cells, on=["slot", "size", "hour"], how="left")
         .select(
             "slot",
             "size",
             "hour",
             "all_day_reserve",
-            reserve=pl.coalesce("floor", "all_day_reserve"),
+            reserve=hourly if rules.is_hourly else "all_day_reserve",
         )
     )
-
-
-def _lowest_known(cells: pl.DataFrame, facts: pl.DataFrame) -> np.ndarray:
-    """Where the log hides bids under its floors, nothing is known of lower ones."""
-    hourly = cells.group_by("index", "hour").agg(pl.col("high_floor").max())
-    overall = hourly.group_by("index").agg(pl.col("high_floor").max()).sort("index")
-    known = _by_hour(hourly, "high_floor", overall["high_floor"].to_numpy())
-    return np.where(facts["has_floored_bid"].to_numpy()[:, None], 0.0, known)
-
-
-def _by_hour(rows: pl.DataFrame, column: str, otherwise: np.ndarray) -> np.ndarray:
-    table = otherwise[:, None].repeat(24, axis=1)
-    table[rows["index"].to_numpy(), rows["hour"].to_numpy()] = rows[column].to_numpy()
-    return table

@@ -9,8 +9,9 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from pipeline.experiments.arms import is_set_aside
 from pipeline.reserves.binning import price_levels
+from pipeline.reserves.columns import exact_sum
+from pipeline.reserves.experiments.arms import is_set_aside
 from pipeline.reserves.replay import TICK
 
 RUN_LENGTH = 48
@@ -72,11 +73,6 @@ def summarise(auctions: pl.DataFrame) -> Summary:
         _levels(auctions).join(cells.select("cell", *_CELL), on="cell", maintain_order="left"),
         samples.select("slot", "hour", "position", "top_bid", "second_bid", "floor", with_bids),
     )
-
-
-def exact_sum(prices: pl.Expr) -> pl.Expr:
-    """In whole numbers, so that the order of the terms cannot matter."""
-    return (prices * 1e8).round().cast(pl.Int128).sum().cast(pl.Float64) / 1e8
 
 
 def _cells(auctions: pl.DataFrame) -> pl.DataFrame:

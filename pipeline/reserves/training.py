@@ -27,6 +27,15 @@ class Run:
 
 
 @dataclass(frozen=True)
+class LogBids:
+    """(days, 24) each: sums over the logarithms of bids."""
+
+    count: np.ndarray
+    total: np.ndarray
+    squares: np.ndarray
+
+
+@dataclass(frozen=True)
 class Training:
     levels: Levels
     sizes: dict[str, Levels]
@@ -52,8 +61,8 @@ class Training:
     prior: np.ndarray
     """(folds, candidates): the surplus of an auction in like slots."""
 
-    log_bids: np.ndarray | None
-    """(days, 24, 3): the count, sum and sum of squares of log bids, if the log shows all bids."""
+    log_bids: LogBids | None
+    """Only if the log shows all bids."""
 
     run: Run | None
 

@@ -15,9 +15,9 @@ import polars as pl
 
 from pipeline import queries
 from pipeline.graph import TABLES
-from pipeline.intake.stored import DayLogs
 from pipeline.runtime.cluster import map_tasks
 from pipeline.settings import Settings
+from pipeline.storage.log_rows import DayLogs
 from pipeline.storage.records import CheckResult
 from pipeline.storage.views import conformed
 

@@ -13,7 +13,7 @@ from pipeline.graph import STAGE_OF, TABLES
 from pipeline.graph.model import Stage
 from pipeline.runtime.context import DayContext
 from pipeline.runtime.state import GATE, State
-from pipeline.runtime.versions import code_version, relevant_settings, visible_settings
+from pipeline.runtime.versions import relevant_settings, visible_settings
 from pipeline.settings import Settings
 from pipeline.storage.records import Build, CheckResult, Status
 from pipeline.storage.views import table_select
@@ -61,7 +61,7 @@ def _build(
         status,
         state.fingerprint(stage, day),
         run_id,
-        f"{__version__}+{code_version(stage)}",
+        f"{__version__}+{stage.version}",
         relevant_settings(stage, state.settings),
         _sources(warehouse, state, stage, day),
         files,

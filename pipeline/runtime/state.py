@@ -1,6 +1,6 @@
 """A snapshot of the warehouse: what each stage would read, and what is out of date.
 
-A result's fingerprint hashes its code, settings, users' data and the fingerprints of its inputs.
+A result's fingerprint hashes its version, settings, users' data and its inputs' fingerprints.
 It is out of date when the stored fingerprint is no longer the one that it would get.
 """
 
@@ -12,11 +12,11 @@ from itertools import takewhile
 
 from pipeline.graph import STAGE_OF, STAGES
 from pipeline.graph.model import Input, Phase, Stage
-from pipeline.inputs.timeline import dated_facts
-from pipeline.intake.stored import StoredLogs
 from pipeline.runtime.clock import now
-from pipeline.runtime.versions import code_version, digest, relevant_settings
+from pipeline.runtime.versions import digest, relevant_settings
 from pipeline.settings import Settings
+from pipeline.sheets.timeline import dated_facts
+from pipeline.storage.log_rows import StoredLogs
 from pipeline.storage.records import Status
 from pipeline.storage.warehouse import Warehouse
 
@@ -145,7 +145,7 @@ class State:
 
     def _recipe(self, stage: Stage) -> str:
         if stage.name not in self._recipes:
-            recipe = [code_version(stage), relevant_settings(stage, self.settings)]
+            recipe = [stage.version, relevant_settings(stage, self.settings)]
             self._recipes[stage.name] = digest(recipe)
         return self._recipes[stage.name]
 

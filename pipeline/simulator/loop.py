@@ -7,12 +7,12 @@ from datetime import date, timedelta
 import numpy as np
 import polars as pl
 
-from pipeline.experiments.arms import CONTROL, Split
-from pipeline.experiments.cells import summarise_arms
-from pipeline.experiments.plan import plan_arms
-from pipeline.experiments.study import study
-from pipeline.exports.prebid import Schema, floors_file, model_groups, trial_floors
-from pipeline.reserves.slots import Rules
+from pipeline.publish.exports.prebid import Schema, floors_file, model_groups, trial_floors
+from pipeline.reserves.experiments.arms import CONTROL, Split
+from pipeline.reserves.experiments.cells import summarise_arms
+from pipeline.reserves.experiments.next_arms import plan_arms
+from pipeline.reserves.experiments.study import study
+from pipeline.reserves.rules import Rules
 from pipeline.settings.experiments import ExperimentSettings
 from pipeline.simulator.first_price import FirstPriceDay, FirstPriceSlot, draw_bids, stream
 
@@ -75,7 +75,7 @@ def closed_loop(
     split = Split.of(settings.control_share, settings.trial_share)
     facts = pl.DataFrame(
         {"slot": [s.name for s in slots], "logged_all_day": [float(s.floor) for s in slots]}
-    ).with_columns(is_first_price=True, seller_value=0.0, least=0.0)
+    ).with_columns(is_first_price=True, seller_value=0.0, least_allowed=0.0)
     history, file_text = [], None
     for day in days:
         served = site.serve(day, file_text)

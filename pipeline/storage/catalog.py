@@ -9,8 +9,8 @@ from pathlib import Path
 import duckdb
 
 from pipeline.graph import TABLES
-from pipeline.graph.ledger import BUILDS, CHECK_RESULTS, LEDGER, LOG_FILES
 from pipeline.graph.model import Column, Table
+from pipeline.graph.provenance import BUILDS, CHECK_RESULTS, LEDGER, LOG_FILES
 from pipeline.queries import OFFLINE, create_view, identifier, literal, statement
 from pipeline.storage.manifest import FORMAT_VERSION
 from pipeline.storage.records import StoredFile
@@ -93,7 +93,7 @@ def _build(warehouse: Warehouse, path: Path) -> None:
         database.execute("create schema ledger")
         for name, (table, query) in _COPIED.items():
             _copy(database, name, table, warehouse.manifest.select(query))
-        create_view(database, BUILDS.name, statement("catalog/builds.sql"))
+        create_view(database, BUILDS.name, statement("storage/builds.sql"))
         for table in LEDGER:
             _describe(database, "view" if table is BUILDS else "table", table)
         database.execute(f"create macro format_version() as {FORMAT_VERSION}")

@@ -38,12 +38,7 @@ select
     if(greatest(top_bid, payment) > threshold, 'high', 'low') as segment,
     threshold,
     hour,
-    count(*) as supply,
-    case when count(bid_count) = count(*) then sum(bid_count) end as demand,
-    demand / supply as xi,
-    exact_sum(payment) / supply as phi,
-    sqrt(greatest(exact_sum(payment * payment) / supply - phi * phi, 0)) as psi,
-    exact_sum(greatest(top_bid, payment)) / supply as pi
+    unnest(market_of(bid_count, top_bid, payment))
 from auctions
 join thresholds using (slot)
 group by day, slot, segment, threshold, hour

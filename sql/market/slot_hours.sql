@@ -1,14 +1,9 @@
--- Supply, demand and prices of each slot and hour. Demand is unknown unless every auction has it.
+-- Supply, demand and prices of each slot and hour.
 select
     day,
     slot,
     hour,
-    count(*) as supply,
-    case when count(bid_count) = count(*) then sum(bid_count) end as demand,
-    demand / supply as xi,
-    exact_sum(payment) / supply as phi,
-    sqrt(greatest(exact_sum(payment * payment) / supply - phi * phi, 0)) as psi,
-    exact_sum(greatest(top_bid, payment)) / supply as pi
+    unnest(market_of(bid_count, top_bid, payment))
 from auctions
 group by day, slot, hour
 order by slot, hour

@@ -3,7 +3,7 @@ import dagster as dg
 from assets.build import build_definitions
 from assets.resources import Project
 from pipeline.graph import TABLES
-from pipeline.graph.ledger import LEDGER
+from pipeline.graph.provenance import LEDGER
 
 
 def test_every_table_is_an_asset_with_its_true_dependencies(tmp_path):

@@ -1,6 +1,6 @@
 """The real daemon and the real UI, in a browser."""
 
-from pipeline.runtime.publish import is_publishing_due
+from pipeline.publish.served import is_publishing_due
 from tests.processes import graphql, ui, wait_until
 from tests.support import day
 

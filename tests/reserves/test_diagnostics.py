@@ -7,7 +7,7 @@ from statsmodels.stats.diagnostic import lilliefors, normal_ad
 from pipeline.reserves.diagnostics import distribution_tests
 from pipeline.simulator.market import SlotSpec
 from pipeline.simulator.publisher import day_log
-from tests.reserves.warehouse import run_floors
+from tests.steps.reserves.warehouse import run_floors
 from tests.support import HEADER, day
 
 COLUMNS = ["slot", "test", "statistic", "p_value"]

@@ -6,8 +6,8 @@ The weights sum to one; as printed, they would be divided by the window twice.
 import numpy as np
 from numba import njit
 
+from pipeline.reserves.policies.grid_search import tune_by_replay
 from pipeline.reserves.policies.model import STATE_SIZE, Policy
-from pipeline.reserves.policies.tuning import tune_by_replay
 
 LONGEST_WINDOW = STATE_SIZE - 1
 

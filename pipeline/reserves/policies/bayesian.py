@@ -9,8 +9,8 @@ import math
 import numpy as np
 from numba import njit
 
+from pipeline.reserves.policies.grid_search import tune_by_replay
 from pipeline.reserves.policies.model import Policy, Tuned
-from pipeline.reserves.policies.tuning import tune_by_replay
 from pipeline.reserves.training import Training, hour_weights
 
 _UNIVARIATE = {"risk": (0.0, -0.4, -1.0, -2.5), "prior_auctions": (10.0, 300.0)}

@@ -10,8 +10,8 @@ from dataclasses import replace
 import numpy as np
 
 from pipeline.reserves.levels import curves
+from pipeline.reserves.noise import BEYOND_NOISE, score
 from pipeline.reserves.policies.model import Policy, Tuned, from_folds
-from pipeline.reserves.recommendation import BEYOND_NOISE, score
 from pipeline.reserves.training import Training, hour_weights
 
 _POOL_AUCTIONS = 200

@@ -6,8 +6,8 @@ It only multiplies, so it would never leave 0: it starts above that, and is boun
 import numpy as np
 from numba import njit
 
+from pipeline.reserves.policies.grid_search import tune_by_replay
 from pipeline.reserves.policies.model import Policy
-from pipeline.reserves.policies.tuning import tune_by_replay
 from pipeline.reserves.replay import TICK
 
 _GRID = {

@@ -13,22 +13,26 @@ _LEAST_BIDS = 30
 
 
 def _tune(training: Training) -> Tuned | None:
-    if training.log_bids is None or training.log_bids[..., 0].sum() < _LEAST_BIDS:
+    if (log_bids := training.log_bids) is None or log_bids.count.sum() < _LEAST_BIDS:
         return None
-    hourly = training.by_fold(training.log_bids)
-    whole_day = hourly.sum(axis=1, keepdims=True)
-    moments = whole_day
-    if training.hours > 1:
-        by_hour = hour_weights(1.5) @ hourly + 0.002 * whole_day
-        moments = np.concatenate([by_hour, whole_day], axis=1)
-    count = np.maximum(moments[..., 0], 1e-9)
-    mu = moments[..., 1] / count
-    sigma = np.sqrt(np.clip(moments[..., 2] / count - mu**2, 1e-4, 25))
+    count = np.maximum(_by_hour_and_all_day(training, log_bids.count), 1e-9)
+    mu = _by_hour_and_all_day(training, log_bids.total) / count
+    variance = _by_hour_and_all_day(training, log_bids.squares) / count - mu**2
+    sigma = np.sqrt(np.clip(variance, 1e-4, 25))
     reserves = myerson_reserves(mu.ravel(), sigma.ravel(), training.seller_value).reshape(mu.shape)
     floors = training.bounded(reserves[:, : training.hours])
     all_day = round_down(np.clip(reserves[:, -1], training.lowest.max(), training.highest.min()))
     fit = {"mu": np.resize(mu[-1], 24), "sigma": np.resize(sigma[-1], 24)}
     return replace(from_folds(training, floors, all_day), parameters=fit)
+
+
+def _by_hour_and_all_day(training: Training, daily: np.ndarray) -> np.ndarray:
+    """(folds, 25), or (folds, 1) for a slot without hours. The last column is the whole day."""
+    hourly = training.by_fold(daily)
+    whole_day = hourly.sum(axis=1, keepdims=True)
+    if training.hours == 1:
+        return whole_day
+    return np.hstack([hourly @ hour_weights(1.5) + 0.002 * whole_day, whole_day])
 
 
 POLICY = Policy(_tune)

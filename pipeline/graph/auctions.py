@@ -1,0 +1,120 @@
+"""From log files to auctions."""
+
+from pipeline.graph.model import DAY, SLOT, Check, Column, Input, Phase, Stage, Table, daily_table
+
+AUCTION_ID = Column("auction_id", "VARCHAR", "The log's id; made from the time if it has none.")
+TS = Column("ts", "TIMESTAMP", "The time, in UTC.")
+BIDDER = Column("bidder", "VARCHAR", "Who bid, if the log says.")
+BID = Column("bid", "DOUBLE", "The bid, as CPM.")
+LOG_DETAIL = Column(
+    "log_detail",
+    "VARCHAR",
+    "What the log shows: `all_bids`, `top_two`, `payments`, or the wins of `one_buyer`.",
+)
+AUCTION_TYPE = Column("auction_type", "VARCHAR", "`first_price` or `second_price`.")
+CONTEXT = (
+    Column("arm", "VARCHAR", "The arm of a floor experiment."),
+    Column("size", "VARCHAR", "The ad size."),
+    Column("country", "VARCHAR", "The visitor's country."),
+    Column("device", "VARCHAR", "The visitor's kind of device."),
+    Column("attributes", "VARCHAR", "Further attributes, as a JSON object."),
+)
+
+LOG_ROWS = Table(
+    "log_rows",
+    "One row per readable row of a log file. Internal: a file has only the columns of its log.",
+    (
+        DAY,
+        AUCTION_ID,
+        TS,
+        Column("is_local", "BOOLEAN", "Whether the time named no zone."),
+        SLOT,
+        BIDDER,
+        BID,
+        Column("second_bid", "DOUBLE", "In a row for a whole auction, where `bid` is the top."),
+        Column("bid_count", "INTEGER", "In a row for a whole auction."),
+        Column("floor", "DOUBLE", "As stated."),
+        Column("payment", "DOUBLE", "As stated."),
+        Column("currency", "VARCHAR", "Of the bids and the payment, as stated."),
+        Column("floor_currency", "VARCHAR", "As stated."),
+        Column("is_floor_hidden", "BOOLEAN", "Whether a floor applied that the row cannot show."),
+        Column("item", "VARCHAR", "What tells apart the impressions of one key."),
+        AUCTION_TYPE,
+        LOG_DETAIL,
+        *CONTEXT,
+    ),
+)
+
+REJECTED_ROWS = Table(
+    "rejected_rows",
+    "One row per unreadable row of a log file.",
+    (
+        Column("file", "VARCHAR", "The file, as named when it was taken in."),
+        Column("line", "BIGINT", "The line of the file, from 1; or the number of the record."),
+        Column("reason", "VARCHAR", "Why it cannot be read."),
+        Column("text", "VARCHAR", "Its time and prices. Never a cookie, address or user agent."),
+        Column("log_day", "DATE", "The day it counts against: its own, or its neighbour's."),
+    ),
+)
+
+BIDS = Table(
+    "bids",
+    "One row per bid that a log states, on the day of its auction.",
+    (DAY, AUCTION_ID, TS, SLOT, BIDDER, BID),
+    condition="bid is not null",
+)
+
+AUCTIONS = daily_table(
+    "auctions",
+    "One row per auction of one slot, unsold ones included.",
+    AUCTION_ID,
+    Column("ts", "TIMESTAMP", "The time of its first row, in UTC.", "bids.ts"),
+    Column("hour", "INTEGER", "The hour, 0 to 23, in the configured time zone.", "bids.ts"),
+    SLOT,
+    Column("bid_count", "INTEGER", "The number of bidders, if the log shows it.", "bids.bidder"),
+    Column("top_bid", "DOUBLE", "The highest bid; 0 if nobody bid.", "bids.bid"),
+    Column("second_bid", "DOUBLE", "The best bid of any other bidder; 0 if none.", "bids.bid"),
+    Column("floor", "DOUBLE", "The logged floor; 0 if none."),
+    Column("payment", "DOUBLE", "As logged, else by the auction's rule; 0 if unsold.", "bids.bid"),
+    Column("is_sold", "BOOLEAN", "Whether a bidder won it, be it for nothing.", "bids.bid"),
+    Column("repeat_bids", "INTEGER", "Bids left out as not their bidder's highest.", "bids.bid"),
+    AUCTION_TYPE,
+    LOG_DETAIL,
+    *CONTEXT,
+)
+
+STAGES = (
+    Stage(
+        "bids",
+        "auctions",
+        Phase.LOGS,
+        "pipeline.steps.auctions.build:build_bids",
+        (BIDS,),
+        version=1,
+        reads_logs=True,
+        settings=("logs.rates",),
+    ),
+    Stage(
+        "auctions",
+        "auctions",
+        Phase.LOGS,
+        "pipeline.steps.auctions.build:build_auctions",
+        (AUCTIONS,),
+        (Input("bids"),),
+        version=1,
+        reads_logs=True,
+        settings=("checks", "logs.auction_type", "logs.rates"),
+        checks=(
+            Check("keys_are_sound", "Each auction has an id, a slot and a time, once.", True),
+            Check("few_rows_rejected", "At most `checks.max_rejected_share` of rows.", True),
+            Check(
+                "prices_are_usable", "Prices are at least 0, and every currency has a rate.", True
+            ),
+            Check("payments_follow_rules", "No payment is above the top bid or below the floor."),
+            Check("prices_look_like_cpm", "Prices are not a thousand or a million times off."),
+            Check("sales_count_once", "No auction has two payments, or is in two kinds of log."),
+            Check("ids_are_not_reused", "No auction's bids are over ten minutes apart."),
+            Check("log_is_representative", "The log shows the market, not one buyer's wins."),
+        ),
+    ),
+)

@@ -1,0 +1,5 @@
+"""Floor prices: the summaries behind them, their experiment, and what they earned."""
+
+from pipeline.graph.reserves import diagnostics, experiments, floors, summaries
+
+STAGES = (*experiments.STAGES, *summaries.STAGES, *diagnostics.STAGES, *floors.STAGES)

@@ -1,0 +1,113 @@
+"""Randomised floors: what each arm paid, what that shows, and what to try next."""
+
+from pipeline.graph.model import (
+    EVIDENCE,
+    HISTORY_DAYS,
+    SLOT,
+    Check,
+    Column,
+    Input,
+    Phase,
+    Stage,
+    daily_table,
+)
+from pipeline.graph.reserves.summaries import HOUR
+
+_PAID = "auctions.payment"
+_SUMS = "experiment_cells.revenue experiment_cells.auctions"
+_SPREAD = f"{_SUMS} experiment_cells.squares"
+_FITTED = "experiment_cells.floor experiment_cells.capped_revenue"
+
+EXPERIMENT_CELLS = daily_table(
+    "experiment_cells",
+    "One row per slot, hour and arm, for auctions that have an arm or are at first price.",
+    SLOT,
+    HOUR,
+    Column("arm", "VARCHAR", "As logged; empty outside an experiment.", "auctions.arm"),
+    Column("role", "VARCHAR", "The arm without its file's date and shares.", "auctions.arm"),
+    Column("auctions", "BIGINT", "Unsold ones included.", "auctions.auction_id"),
+    Column("sold", "BIGINT", "Auctions that paid something.", _PAID),
+    Column("floor", "DOUBLE", "The median; empty if no floor or bid shows.", "auctions.floor"),
+    Column("revenue", "DOUBLE", "The sum of payments, as CPM.", _PAID),
+    Column("squares", "DOUBLE", "The sum of their squares.", _PAID),
+    Column("capped_revenue", "DOUBLE", "Capped at the slot's 99.5th percentile that day.", _PAID),
+    Column("capped_squares", "DOUBLE", "The sum of their squares.", _PAID),
+    Column("log_sum", "DOUBLE", "The sum of the payments' logarithms.", _PAID),
+    Column("log_squares", "DOUBLE", "The sum of their squares.", _PAID),
+    Column(
+        "replayed_revenue",
+        "DOUBLE",
+        "For the control: the sum of CPM under the other arms' floor, had bidders not reacted.",
+        "auctions.top_bid auctions.floor",
+    ),
+)
+
+EXPERIMENT_RESULTS = daily_table(
+    "experiment_results",
+    "One row per slot and arm: the experiment's window, against the control.",
+    SLOT,
+    Column("arm", "VARCHAR", "`control`, `best`, a trial, or `all` but the control together."),
+    Column("auctions", "BIGINT", "As counted in the log.", "experiment_cells.auctions"),
+    Column("share", "DOUBLE", "Of the slot's auctions with an arm.", "experiment_cells.auctions"),
+    Column("floor", "DOUBLE", "The mean logged floor.", "experiment_cells.floor"),
+    Column("fill_rate", "DOUBLE", "The share of auctions that sold.", "experiment_cells.sold"),
+    Column("revenue", "DOUBLE", "What the exchange paid.", "experiment_cells.revenue"),
+    Column("seller_value", "DOUBLE", "As CPM; what `uplift` counts for an unsold impression."),
+    Column("uplift", "DOUBLE", "In what a request earns, over the control.", _SUMS),
+    Column("uplift_low", "DOUBLE", "The low end of a 95% interval.", _SPREAD),
+    Column("uplift_high", "DOUBLE", "The high end of a 95% interval.", _SPREAD),
+    Column("verdict", "VARCHAR", "`gain`, `loss`, `no_difference` (within 1%) or `open`.", _SPREAD),
+    Column("auctions_needed", "BIGINT", "If open: how many more the slot needs.", _SPREAD),
+    Column("revenue_uplift", "DOUBLE", "The uplift in payments alone.", _SUMS),
+    Column(
+        "replayed_uplift",
+        "DOUBLE",
+        "For `all`: what a replay of the control's bids expects of `revenue_uplift`.",
+        "experiment_cells.replayed_revenue",
+    ),
+    Column("is_fallback", "BOOLEAN", "Whether the slot's floor falls back for having lost."),
+    EVIDENCE,
+    HISTORY_DAYS,
+)
+
+EXPERIMENT_ARMS = daily_table(
+    "experiment_arms",
+    "One row per arm and slot that is at first price or falls back: the floors for the next day.",
+    SLOT,
+    Column("arm", "VARCHAR", "`best`, `far_down`, `down`, `up` or `far_up`."),
+    Column("floor", "DOUBLE", "As CPM.", _FITTED),
+    Column("is_learned", "BOOLEAN", "False while no arms are logged: `best` keeps the log's."),
+    Column("expected_gain", "DOUBLE", "Fitted: per day over no floor, on all traffic.", _FITTED),
+    Column("reason", "VARCHAR", "Where the best floor comes from."),
+)
+
+STAGES = (
+    Stage(
+        "experiment_cells",
+        "reserves",
+        Phase.LOGS,
+        "pipeline.steps.reserves.experiments:summarise_experiment",
+        (EXPERIMENT_CELLS,),
+        (Input("auctions"),),
+        version=1,
+    ),
+    Stage(
+        "experiment_results",
+        "reserves",
+        Phase.PLANS,
+        "pipeline.steps.reserves.experiments:learn_floors",
+        (EXPERIMENT_RESULTS, EXPERIMENT_ARMS),
+        (
+            Input("experiment_cells", "window", days=lambda s: s.experiments.window_days),
+            Input("reserve_cells", "window"),
+            Input("slot_commitments"),
+        ),
+        version=1,
+        settings=("experiments", "reserves"),
+        checks=(
+            Check("split_is_as_planned", "Arms have their nominal shares; the control no floor."),
+            Check("floors_beat_control", "No slot does worse than its control beyond noise."),
+            Check("replay_holds", "No second-price floor earns clearly less than its replay."),
+        ),
+    ),
+)

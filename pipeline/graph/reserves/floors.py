@@ -1,0 +1,173 @@
+"""Floor prices, and what they would have earned."""
+
+from pipeline.graph.model import (
+    CAVEAT,
+    EVIDENCE,
+    HISTORY_DAYS,
+    PLAN_DAY,
+    SLOT,
+    Column,
+    Input,
+    Phase,
+    Stage,
+    daily_table,
+)
+from pipeline.graph.reserves.summaries import HOUR
+
+_BIDS = "reserve_levels.tops reserve_levels.second_sum"
+_POLICY = Column("policy", "VARCHAR", "The rule that set the floor; `logged` keeps the log's.")
+_IS_RECOMMENDED = Column("is_recommended", "BOOLEAN", "True for one policy of each slot.")
+_REASON = Column("reason", "VARCHAR", "Why the slot keeps its logged floor, or leans on others.")
+_ALL_DAY = Column("all_day_reserve", "DOUBLE", "The floor in a file without hours.", _BIDS)
+_HELD_OUT_GAIN = Column(
+    "held_out_gain",
+    "DOUBLE",
+    "Revenue and seller's value gained per day, on days that the floors were not fitted to.",
+    _BIDS,
+)
+_SCORED = (
+    Column("auctions", "BIGINT", "The auctions replayed.", "auctions.auction_id"),
+    Column(
+        "revenue",
+        "DOUBLE",
+        "What the exchange pays. Empty if the log hides the answer.",
+        "reserve_prices.reserve auctions.top_bid auctions.second_bid",
+    ),
+    Column("baseline_revenue", "DOUBLE", "The revenue at the logged floors.", "auctions.payment"),
+)
+
+RESERVE_PRICES = daily_table(
+    "reserve_prices",
+    "One row per slot, hour and policy: the floors for the next day.",
+    SLOT,
+    HOUR,
+    _POLICY,
+    Column(
+        "reserve",
+        "DOUBLE",
+        "The floor, as CPM; the usual one if the policy moves it.",
+        f"{_BIDS} experiment_arms.floor",
+    ),
+    _IS_RECOMMENDED,
+    _HELD_OUT_GAIN,
+    _REASON,
+    HISTORY_DAYS,
+    CAVEAT,
+)
+
+RESERVE_RECOMMENDATIONS = daily_table(
+    "reserve_recommendations",
+    "One row per slot: the policy to export, and the case for it.",
+    SLOT,
+    _POLICY,
+    Column("auctions", "BIGINT", "In the window.", "reserve_cells.auctions"),
+    _ALL_DAY,
+    Column("lowest_reserve", "DOUBLE", "The least that the settings and contracts allow."),
+    Column("is_exported", "BOOLEAN", "False if the logged floor stays and is none, or varies."),
+    Column("has_varying_floor", "BOOLEAN", "Whether logged floors vary within an hour and size."),
+    _HELD_OUT_GAIN,
+    Column("gain_error", "DOUBLE", "The standard error of that gain.", _BIDS),
+    Column("all_day_cost", "DOUBLE", "What the all-day floor gives up per day.", _BIDS),
+    Column("rule_value", "DOUBLE", "The most that is lost per day without the slot's rule.", _BIDS),
+    Column(
+        "is_raised_by_contracts",
+        "BOOLEAN",
+        "Whether the floor guards an impression's worth to contracts.",
+        "slot_commitments.opportunity_cost",
+    ),
+    Column("is_one_buyer", "BOOLEAN", "Whether the log holds only one buyer's wins."),
+    _REASON,
+    HISTORY_DAYS,
+    CAVEAT,
+)
+
+RESERVE_SIZE_PRICES = daily_table(
+    "reserve_size_prices",
+    "One row per slot, size, hour and policy, where a size has another floor than its slot.",
+    SLOT,
+    Column("size", "VARCHAR", "The ad size.", "reserve_levels.size"),
+    HOUR,
+    _POLICY,
+    Column("reserve", "DOUBLE", "The floor, as CPM.", _BIDS),
+    _ALL_DAY,
+)
+
+RESERVE_PARAMETERS = daily_table(
+    "reserve_parameters",
+    "One row per slot, policy, parameter and hour: what `Pricer.from_rows` takes.",
+    SLOT,
+    _POLICY,
+    Column("parameter", "VARCHAR", "The parameter's name."),
+    Column("hour", "INTEGER", "The hour, 0 to 23; empty for all hours."),
+    Column("value", "DOUBLE", "As tuned.", "auction_samples.top_bid bid_moments.log_sum"),
+)
+
+RESERVE_CURVES = daily_table(
+    "reserve_curves",
+    "One row per slot that is planned on its own, and all-day floor: the window replayed.",
+    SLOT,
+    Column("reserve", "DOUBLE", "The floor, as CPM."),
+    Column("revenue", "DOUBLE", "Exchange revenue per day.", _BIDS),
+    Column("fill_rate", "DOUBLE", "The share of auctions that sell.", "reserve_levels.tops"),
+)
+
+RESERVE_EVALUATION = daily_table(
+    "reserve_evaluation",
+    "One row per slot and policy: the floors in force, replayed on the day's auctions.",
+    SLOT,
+    _POLICY,
+    _IS_RECOMMENDED,
+    *_SCORED,
+    Column("uplift", "DOUBLE", "revenue / baseline_revenue − 1."),
+    Column("uplift_low", "DOUBLE", "The low end of a 95% interval."),
+    Column("uplift_high", "DOUBLE", "The high end of a 95% interval."),
+    Column("wilcoxon_p", "DOUBLE", "Signed-rank test of hourly revenue against the baseline's."),
+    Column("fill_rate", "DOUBLE", "The share of auctions that sell.", "auctions.top_bid"),
+    Column("baseline_fill_rate", "DOUBLE", "The share that sold.", "auctions.is_sold"),
+    Column("censored_share", "DOUBLE", "Auctions whose outcome the log hides.", "auctions.floor"),
+    Column("all_day_revenue", "DOUBLE", "If recommended: the revenue at the all-day floors."),
+    EVIDENCE,
+    PLAN_DAY,
+    CAVEAT,
+)
+
+RESERVE_HOURS = daily_table(
+    "reserve_hours",
+    "One row per slot and hour: the recommended floors in force, on the day's auctions.",
+    SLOT,
+    HOUR,
+    *_SCORED,
+    EVIDENCE,
+)
+
+_PLAN = (RESERVE_PRICES, RESERVE_RECOMMENDATIONS, RESERVE_SIZE_PRICES, RESERVE_PARAMETERS)
+_SUMMARIES = ("reserve_cells", "reserve_levels", "auction_samples", "bid_moments")
+
+STAGES = (
+    Stage(
+        "reserve_prices",
+        "reserves",
+        Phase.PLANS,
+        "pipeline.steps.reserves.floors:plan_reserves",
+        (*_PLAN, RESERVE_CURVES),
+        (
+            *(Input(name, "window") for name in _SUMMARIES),
+            Input("slot_commitments"),
+            Input("experiment_arms"),
+        ),
+        version=1,
+        settings=("reserves", "market.min_auctions", "market.assumed_bid_count"),
+    ),
+    Stage(
+        "reserve_evaluation",
+        "reserves",
+        Phase.EVALUATION,
+        "pipeline.steps.reserves.floors:evaluate_reserves",
+        (RESERVE_EVALUATION, RESERVE_HOURS),
+        (
+            Input("auctions"),
+            *(Input(table.name, "plan_in_force") for table in _PLAN),
+        ),
+        version=1,
+    ),
+)

@@ -1,0 +1,62 @@
+"""Read JSON: a record a line, an array of records, or indented records one after another."""
+
+import json
+import re
+from typing import Literal
+
+from pipeline import queries
+from pipeline.ingest.formats.files import OpenLog
+from pipeline.ingest.formats.text import MAX_LINE_BYTES
+
+MAX_NESTING = 200
+SERVER_PREFIX = r"\d{4}/\d\d/\d\d \d\d:\d\d:\d\d(?:\.\d+)? [A-Z]+ "
+
+JsonLayout = Literal["lines", "array", "objects"]
+
+
+def json_layout(log: OpenLog) -> JsonLayout | None:
+    head = log.head.lstrip()
+    lines = [line for line in head.split("\n", 200)[:200] if line.strip()]
+    if re.match(r"\[\s*[\[{]", head):
+        return "lines" if len(lines) > 1 and _is_json(lines[0]) else "array"
+    records = (re.sub(f"^{SERVER_PREFIX}", "", line) for line in lines)
+    if any(record.startswith('{"') and _is_json(record) for record in records):
+        return "lines"
+    if head.startswith("{"):
+        return "objects" if len(lines) > 1 and lines[1][0] in ' \t"' else "lines"
+    return None
+
+
+def read_documents(log: OpenLog, with_care: bool) -> None:
+    """Make the view `documents`. Where a record is not a line, `line` is the record's number."""
+    database, layout = log.database, json_layout(log)
+    if re.search(rf"[\[{{](?:[^\[\]{{}}]*+[\[{{]){{{MAX_NESTING}}}", log.head):
+        raise log.error(f"its JSON is nested deeper than the limit of {MAX_NESTING} levels.")
+    queries.set_variables(
+        database,
+        skip=0,
+        is_numbered=with_care,
+        server_prefix=f"^{SERVER_PREFIX}",
+        is_server_log=bool(re.search(f"(?m)^{SERVER_PREFIX}", log.head)),
+        max_nesting=MAX_NESTING,
+    )
+    if layout == "lines":
+        log.bind_text()
+        queries.create_view(database, "lines", queries.statement("ingest/formats/lines.sql"))
+    else:
+        queries.set_variables(
+            database,
+            path=queries.exact_path(log.path),
+            json_format="array" if layout == "array" else "unstructured",
+            max_line=MAX_LINE_BYTES,
+        )
+        queries.create_view(database, "lines", queries.statement("ingest/formats/json_records.sql"))
+    queries.create_view(database, "documents", queries.statement("ingest/formats/documents.sql"))
+
+
+def _is_json(text: str) -> bool:
+    try:
+        json.loads(text)
+    except (ValueError, RecursionError):
+        return False
+    return True

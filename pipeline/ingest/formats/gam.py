@@ -1,0 +1,79 @@
+"""Google Ad Manager Data Transfer: backfill impressions, and bids. Auctions are first price."""
+
+import re
+from pathlib import PurePath
+
+from duckdb import CaseExpression, ConstantExpression, Expression
+from duckdb import FunctionExpression as Function
+
+from pipeline.errors import NotALogError, located
+from pipeline.ingest.formats.files import OpenLog
+from pipeline.ingest.formats.reading import Reading
+from pipeline.ingest.formats.tables import Table
+from pipeline.settings.logs import LogSettings
+
+_FILE_TYPE = re.compile(r"(Network[A-Za-z]+)_\d+_\d{8}")
+_COMPETED = ("winner", "outbid", "floor", "optimized pricing")
+
+
+def recognise(log: OpenLog, tables: list[Table], settings: LogSettings) -> Reading | None:
+    table = next((t for t in tables if {"keypart", "timeusec2"} & set(t.keys)), None)
+    if table is None:
+        return None
+    has_bids = "bidprice" in table.keys
+    # Clicks and code serves repeat the columns of their impressions; only the name tells.
+    kind = _FILE_TYPE.search(PurePath(log.name).name)
+    is_other = kind and not kind[1].startswith(
+        ("NetworkBackfillImpressions", "NetworkBackfillBids")
+    )
+    if is_other or not (kind or has_bids or "estimatedbackfillrevenue" in table.keys):
+        problem = (
+            "this Data Transfer file shows no auctions. Use NetworkBackfillBids, or "
+            "NetworkBackfillImpressions with the field EstimatedBackfillRevenue."
+        )
+        raise NotALogError(located(log.name, None, problem))
+    prices = ("BidPrice", "BidRejectionReason") if has_bids else ("EstimatedBackfillRevenue",)
+    for name in ("KeyPart", "TimeUsec2", "AdUnitId", *prices):
+        if name.lower() not in table.keys:
+            problem = f"no column `{name}`. Add that field to the Data Transfer report."
+            raise log.error(problem, table.header_line)
+
+    keys = {
+        "auction_id": "keypart",
+        "timestamp": "timeusec2",
+        "slot": "adunitid",
+        "country": "country",
+        "device": "devicecategory",
+    }
+    computed = table.attributes(settings.attributes) | {
+        "auction_id": Function("joint_key", table.column("keypart"), table.column("timeusec2")),
+        "auction_type": ConstantExpression("first_price"),
+    }
+    if has_bids:
+        keys |= {"bid": "bidprice", "floor": "bidsellerreserveprice", "bidder": "bidbidder"}
+        scales = dict.fromkeys(("bid", "payment"), settings.gam_bid_scale)
+        return table.reading("gam_bids", "all_bids", keys, computed | _bids(table), scales)
+    keys |= {
+        "payment": "estimatedbackfillrevenue",
+        "floor": "sellerreserveprice",
+        "size": "creativesize",
+    }
+    # The ads of a video pod share one key.
+    computed["item"] = Function("concat", table.column("impressionid"), table.column("podposition"))
+    return table.reading("gam_impressions", "payments", keys, computed, {"payment": 1000})
+
+
+def _bids(table: Table) -> dict[str, Expression]:
+    reason = Function("lower", Function("filled", table.column("bidrejectionreason")))
+    price = table.column("bidprice")
+    bidder, buyer = (Function("filled", table.column(key)) for key in ("bidbidder", "bidbuyer"))
+    joined = Function("concat_ws", ConstantExpression("/"), bidder, buyer)
+    both = Function("nullif", joined, ConstantExpression(""))
+    return {
+        "bidder": CaseExpression(bidder == buyer, bidder).otherwise(both),
+        "bid": CaseExpression(reason.isin(*map(ConstantExpression, _COMPETED)), price),
+        # Without a winner the impression went to a line item, and the exchange paid nothing.
+        "payment": CaseExpression(reason == ConstantExpression("winner"), price).otherwise(
+            ConstantExpression("0")
+        ),
+    }

@@ -1,0 +1,39 @@
+"""OpenRTB requests with their responses, as Prebid Server logs them or as plain JSON."""
+
+import re
+
+import duckdb
+
+from pipeline import queries
+from pipeline.errors import NotALogError, located
+from pipeline.ingest.formats.documents import json_layout, read_documents
+from pipeline.ingest.formats.files import OpenLog
+from pipeline.ingest.formats.reading import Reading, named
+from pipeline.settings.logs import LogSettings
+
+_SERVER = re.compile(r'"type"\s*:\s*"/(openrtb2/\w+|cookie_sync|set_?uid|event)"')
+_REQUEST = re.compile(r'"[rR]equest"\s*:\s*\{')
+_MESSAGE = re.compile(r'"(imp|seatbid)"\s*:\s*\[')
+
+
+def recognise(log: OpenLog, settings: LogSettings) -> Reading | None:
+    is_server = bool(_SERVER.search(log.head))
+    if not ((is_server or _MESSAGE.search(log.head)) and json_layout(log)):
+        return None
+    if not (is_server or _REQUEST.search(log.head)):
+        problem = (
+            "this is a bare OpenRTB request or response, which has no time. Log each auction as "
+            '{"timestamp": ..., "request": ..., "response": ...}.'
+        )
+        raise NotALogError(located(log.name, None, problem))
+
+    def rows(with_care: bool) -> duckdb.DuckDBPyRelation:
+        read_documents(log, with_care)
+        return log.database.sql(queries.statement("ingest/formats/openrtb.sql"))
+
+    fields = named(
+        "auction_id", "timestamp", "slot", "bidder", "bid", "floor", "currency", "floor_currency",
+        "auction_type", "size", "country", "device",
+    )  # fmt: skip
+    name = "prebid_server" if is_server else "openrtb"
+    return Reading(name, "all_bids", rows, fields, f"JSON {json_layout(log)}")

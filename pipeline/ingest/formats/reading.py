@@ -1,0 +1,81 @@
+"""What a format hands over: records of text under common names, for typed_rows.sql."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Literal
+
+import duckdb
+from duckdb import ColumnExpression, ConstantExpression, Expression
+
+from pipeline.spelling.numbers import DecimalMark
+
+LogDetail = Literal["all_bids", "top_two", "payments", "one_buyer"]
+
+FIELDS = (
+    "auction_id", "timestamp", "slot", "bidder", "bid", "second_bid", "bid_count", "floor",
+    "payment", "currency", "floor_currency", "is_floor_hidden", "auction_type", "item", "arm",
+    "size", "country", "device", "attributes",
+)  # fmt: skip
+"""In a row for a whole auction `bid` is the top bid. See LOG_ROWS for the rest."""
+
+MISSING_WORDS = ("null", "\\n", "na", "n/a", "#n/a", "none", "-")
+"""What programs write for a missing value, in lower case."""
+
+
+@dataclass(frozen=True)
+class Cells:
+    """Where the fields are in a line of delimited text."""
+
+    delimiter: str
+    width: int
+    positions: dict[str, int]
+
+
+@dataclass(frozen=True)
+class Reading:
+    """How to read one file.
+
+    A file is first read quickly, which fails at the first row that is out of the ordinary. It is
+    then read with care: more slowly, with every spelling understood and every line accounted for.
+    """
+
+    format: str
+    log_detail: LogDetail
+    rows: Callable[[bool], duckdb.DuckDBPyRelation]
+    """The format's own columns, read with care or not, and `line` and `defect`.
+
+    `defect` says why a record is misshapen; it is '' for one that is merely no auction.
+    `line` is null where each row is the next line after `lines_above`.
+    """
+
+    fields: dict[str, Expression]
+    """Those of `FIELDS` that the file has, and `defect` to replace that of the rows."""
+
+    layout: str
+    columns: dict[str, str] = field(default_factory=dict)
+    """The file's name for each field, to show the user."""
+
+    lines_above: int = 0
+    scales: dict[str, float] = field(default_factory=dict)
+    """What brings `bid` or `payment` to CPM."""
+
+    is_line_a_row: bool = False
+    """Whether a quick read should give as many rows as there are lines."""
+
+    decimal_mark: DecimalMark | None = "."
+    """The likely mark, where no number shows it. Only "." is certain: the file has real numbers."""
+
+    cells: Cells | None = None
+    """Only if each field is one column as it stands."""
+
+    def records(self, with_care: bool) -> duckdb.DuckDBPyRelation:
+        """`FIELDS` as text; the ones that the format lacks are null."""
+        missing = ConstantExpression(None)
+        columns = [self.fields.get(name, missing).cast("varchar").alias(name) for name in FIELDS]
+        defect = self.fields.get("defect", ColumnExpression("defect")).alias("defect")
+        return self.rows(with_care).select(*columns, defect, ColumnExpression("line"))
+
+
+def named(*names: str) -> dict[str, Expression]:
+    """Fields that a format's statement already gives under their own names."""
+    return {name: ColumnExpression(name) for name in names}

@@ -1,0 +1,164 @@
+"""Turn one log file into stored parts. Nothing counts until `take_in` commits it."""
+
+import hashlib
+from contextlib import closing
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import duckdb
+
+from pipeline import queries
+from pipeline.errors import LogError, NotALogError, located
+from pipeline.graph.auctions import REJECTED_ROWS
+from pipeline.ingest.formats import recognise
+from pipeline.ingest.formats.archives import unpack
+from pipeline.ingest.formats.files import OpenLog, open_logs
+from pipeline.ingest.formats.reading import Reading
+from pipeline.ingest.formats.rows import cause_of, is_fault_of_file, write_rows
+from pipeline.ingest.formats.text import GUESSED_ENCODING, count_lines
+from pipeline.ingest.intake import writing
+from pipeline.ingest.intake.parts import Workbench
+from pipeline.ingest.intake.scan import reading_key, shown, stamp
+from pipeline.settings import Settings
+from pipeline.storage.log_rows import rows_select
+from pipeline.storage.sources import Source, SourcePart
+from pipeline.storage.warehouse import Warehouse
+
+
+@dataclass
+class Staged:
+    """What became of one file."""
+
+    file: Path
+    stamp: str
+    digest: str | None = None
+    source: Source | None = None
+    """None if the warehouse already has this content, or the file was not read."""
+
+    error: LogError | None = None
+    is_unfinished: bool = False
+    notes: list[str] = field(default_factory=list)
+    layouts: list[str] = field(default_factory=list)
+    """How it was read, in words."""
+
+
+def stage_file(folder: Path, settings: Settings, file: Path) -> Staged:
+    """Store a file's rows in a warehouse's folder. It can run in any process that sees both."""
+    warehouse, staged = Warehouse(folder), Staged(file, stamp(file))
+    if writing.is_held_by_writer(file):
+        staged.is_unfinished = True
+        return staged
+    with warehouse.scratch() as scratch, closing(Workbench(warehouse, settings, scratch)) as bench:
+        try:
+            _Staging(bench, staged).run()
+        except LogError as error:
+            staged.error = error
+    staged.is_unfinished |= stamp(file) != staged.stamp
+    return staged
+
+
+class _Staging:
+    def __init__(self, bench: Workbench, staged: Staged) -> None:
+        self._bench, self._staged, self._name = bench, staged, shown(staged.file)
+        self._parts: list[SourcePart] = []
+        self._formats: dict[str, None] = {}
+
+    def run(self) -> None:
+        bench, staged, settings = self._bench, self._staged, self._bench.settings
+        logs, key = self._open(), reading_key(settings)
+        digests = sorted({log.survey.digest for log in logs})
+        joint = hashlib.sha256(" ".join(digests).encode()).hexdigest()
+        staged.digest = digests[0] if len(digests) == 1 else joint
+        if bench.warehouse.logs.reading_key_of(staged.digest) == key:
+            return
+        bench.database.execute(queries.statement("ingest/intake/create_rejected.sql"))
+        no_logs = []
+        for log in logs:
+            try:
+                self._read(log, recognise(log, settings.logs))
+            except NotALogError as error:
+                no_logs.append(error)
+            except duckdb.Error as error:
+                if not is_fault_of_file(error):
+                    raise
+                problem = f"it cannot be read ({cause_of(error)}). Mend it, or export it again."
+                raise log.error(problem) from None
+        if not self._formats:
+            nothing = NotALogError(located(self._name, None, "it holds no auction log."))
+            raise no_logs[0] if no_logs else nothing
+        if no_logs:
+            staged.notes.append(
+                f"{self._name}: passed over {len(no_logs)} part(s) that are no logs."
+            )
+        counts = bench.database.execute(
+            queries.statement("ingest/intake/rejected_by_day.sql")
+        ).fetchall()
+        staged.source = Source(
+            staged.digest,
+            self._name,
+            shown(staged.file.resolve()),
+            ", ".join(self._formats),
+            key,
+            settings.timezone,
+            settings.logs.price_scale,
+            sum(part.file.rows for part in self._parts),
+            self._parts,
+            bench.store_table("from rejected", REJECTED_ROWS) if counts else None,
+            dict(counts),
+        )
+
+    def _open(self) -> list[OpenLog]:
+        bench, logs = self._bench, []
+        for name, path in unpack(self._staged.file, self._name, bench.scratch):
+            folder = bench.new_path()
+            folder.mkdir()
+            logs += open_logs(name, path, bench.settings.logs.encoding, bench.database, folder)
+            if logs and path == self._staged.file and not logs[0].survey.is_finished:
+                writing.wait_for_next_write(path)
+        return logs
+
+    def _read(self, log: OpenLog, reading: Reading) -> None:
+        bench, staged = self._bench, self._staged
+        typed = write_rows(log, reading, bench.settings)
+        if typed.is_clean:
+            parts = bench.store_file(typed.path, typed.columns, reading.log_detail)
+        else:
+            select = rows_select([typed.path], typed.columns, reading.log_detail)
+            parts = bench.store_rows(
+                f"{select} where reason is null", typed.columns, reading.log_detail
+            )
+            self._reject(log, reading, typed.path, has_rows=bool(parts))
+        self._parts += parts
+        self._formats[reading.format] = None
+        columns = [f"{name} = {theirs}" for name, theirs in reading.columns.items()]
+        staged.layouts.append(
+            f"{log.name}: {reading.format}; {reading.layout}"
+            + (f"\nColumns: {', '.join(columns)}" if columns else "")
+        )
+        if log.survey.encoding == GUESSED_ENCODING:
+            staged.notes.append(
+                f"{log.name}: it is not UTF-8, and was read as {GUESSED_ENCODING}. "
+                "If names look wrong, set logs.encoding."
+            )
+
+    def _reject(self, log: OpenLog, reading: Reading, typed: Path, has_rows: bool) -> None:
+        database = self._bench.database
+        place = {"path": queries.exact_path(typed), "lines_above": reading.lines_above}
+        database.execute(
+            queries.statement("ingest/intake/add_rejected.sql"), place | {"file": log.name}
+        )
+        found = database.execute(
+            queries.statement("ingest/intake/rejected_summary.sql"), {"file": log.name}
+        )
+        count, first_line, reason, last_line = found.fetchall()[0]
+        if not count:
+            return
+        is_fresh = writing.seconds_since_change(self._staged.file) < writing.PATIENCE_SECONDS
+        is_cut = not log.survey.is_finished and log.name == self._name
+        if has_rows and is_fresh and is_cut and last_line == count_lines(log.path):
+            self._staged.is_unfinished = True
+        if not has_rows:
+            problem = f"{reason}, and no other row is readable either. Mend the file."
+            raise log.error(problem, first_line)
+        others = f" {count - 1:,} more rows are in rejected_rows." if count > 1 else ""
+        self._staged.notes.append(located(log.name, first_line, f"{reason}.{others}"))

@@ -1,0 +1,1 @@
+"""What leaves the warehouse: the exports, the report and alerts."""

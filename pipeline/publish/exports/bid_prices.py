@@ -1,0 +1,43 @@
+"""The next day's delivery plan: JSON for `pipeline.contracts.Policy`, or CSV for a person."""
+
+import csv
+import io
+
+import polars as pl
+
+from pipeline.publish.exports.model import Export, ExportRequest, NothingToExportError
+from pipeline.publish.formulas import as_text
+
+_COLUMNS = ("contract", "bid_price", "gamma", "target_impressions", "expected_shortfall", "caveat")
+
+
+def render(request: ExportRequest) -> Export:
+    reader = request.reader
+    if (policies := reader.read("contract_policies")).is_empty():
+        raise NothingToExportError(f"No contract or booking runs on the day after {reader.day}.")
+    plan = policies.row(0, named=True)
+    if plan["caveat"] and not request.allow_unrepresentative:
+        raise NothingToExportError(f"{plan['caveat']} Pass --allow-unrepresentative to export it.")
+
+    prices = reader.read("contract_bid_prices", *_COLUMNS)
+    notes = [plan["caveat"]] if plan["caveat"] else []
+    short = prices.filter(pl.col("expected_shortfall") >= 0.5)
+    notes += [
+        f"{name} will be about {missing:,.0f} impressions short on {plan['delivery_day']}."
+        for name, missing in short.select("contract", "expected_shortfall").iter_rows()
+    ]
+    pacing = reader.read("contract_pacing").join(prices, on="contract", how="semi")
+    if assumed := pacing["is_delivery_assumed"].sum():
+        notes.append(
+            f"Even pacing is assumed for {assumed} contract(s), whose delivery up to {reader.day} "
+            f"is not in {reader.settings.contracts.delivered.name}."
+        )
+    if not request.file_name.lower().endswith(".csv"):
+        return Export(plan["plan"] + "\n", notes=notes)
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(["delivery_day", *_COLUMNS])
+    for name, price, gamma, target, missing, caveat in prices.iter_rows():
+        numbers = [f"{price:.6f}", f"{gamma:g}", target, round(missing)]
+        writer.writerow([plan["delivery_day"], as_text(name), *numbers, caveat])
+    return Export(text.getvalue(), notes=notes)

@@ -1,0 +1,90 @@
+"""Floors as Google Ad Manager pricing rules: a few prices in whole cents, each with its ad units.
+
+It is a sheet for a person to enter. Rules have no hours, so they carry the all-day floors.
+"""
+
+import csv
+import io
+
+import numpy as np
+import polars as pl
+
+from pipeline.errors import listed
+from pipeline.publish.exports.floors import all_day_cost, exported_slots, per_day, size_floors
+from pipeline.publish.exports.model import Export, ExportRequest
+from pipeline.publish.formulas import as_text
+from pipeline.reserves.buckets import keep_prices
+from pipeline.reserves.replay import round_down
+
+_MOST_PRICES = 800
+"""More distinct prices than this are first thinned evenly, since the search is quadratic."""
+
+_FORBIDDEN = 1e9
+
+
+def render(request: ExportRequest) -> Export:
+    slots, notes = exported_slots(request)
+    slots = slots.with_columns(cents=round_down(slots["all_day_reserve"].to_numpy(), 2))
+    if len(tiny := slots.filter(pl.col("cents") == 0, pl.col("all_day_reserve") > 0)):
+        notes.append(f"The floor of {listed(tiny['slot'])} is under a cent, so their rule is 0.")
+    if len(slots):
+        slots = _bucketed(request, slots, notes)
+    if cost := all_day_cost(request, slots):
+        notes.append(f"Pricing rules have no hours, which gives up about {cost}.")
+    if len(by_size := size_floors(request, slots)["slot"].unique().sort()):
+        notes.append(f"{listed(by_size)} have floors by size, which this sheet leaves out.")
+
+    text = io.StringIO()
+    sheet = csv.writer(text, lineterminator="\n")
+    sheet.writerow(["rule", "floor", "currency", "ad_unit"])
+    currency = request.reader.settings.currency
+    for price, slot in slots.select("cents", "slot").sort("cents", "slot").iter_rows():
+        sheet.writerow([f"slotyield {price:.2f}", f"{price:.2f}", currency, as_text(slot)])
+    return Export(text.getvalue(), notes=notes)
+
+
+def _bucketed(request: ExportRequest, slots: pl.DataFrame, notes: list[str]) -> pl.DataFrame:
+    limit = request.reader.settings.floor_files.gam_max_rules
+    cents = slots["cents"].to_numpy()
+    prices = np.unique(cents)
+    if len(prices) > (most := max(_MOST_PRICES, limit)):
+        prices = prices[np.linspace(0, len(prices) - 1, most).astype(int)]
+    loss = _losses(request, slots, prices)
+    is_too_low = prices < round_down(slots["lowest_reserve"].to_numpy(), 2)[:, None]
+    by_price = np.zeros((len(prices), len(prices)))
+    own = np.searchsorted(prices, cents, side="right") - 1
+    np.add.at(by_price, own, loss + _FORBIDDEN * is_too_low)
+    kept = keep_prices(by_price, limit)
+    chosen = (np.arange(len(slots)), kept[np.searchsorted(kept, own, side="right") - 1])
+    notes.append(
+        f"{len(slots):,} slot(s) share {len(kept)} pricing rule(s), of at most {limit}. Lowering "
+        f"floors to those prices gives up about {per_day(request, loss[chosen].sum())}."
+    )
+    if len(under := slots.filter(is_too_low[chosen])):
+        notes.append(
+            f"So few rules put {listed(under['slot'])} under their worth to contracts. "
+            "Raise `floor_files.gam_max_rules`."
+        )
+    return slots.with_columns(cents=prices[chosen[1]])
+
+
+def _losses(request: ExportRequest, slots: pl.DataFrame, prices: np.ndarray) -> np.ndarray:
+    """(slots, prices): the revenue lost per day at a lower floor.
+
+    It is read off the slot's revenue curve. Without one, it is in proportion to the floor.
+    """
+    floors = slots["all_day_reserve"].to_numpy()
+    drop = np.maximum(1 - prices / np.maximum(floors, 1e-9)[:, None], 0) * (floors > 0)[:, None]
+    loss = slots["rule_value"].to_numpy()[:, None] * drop
+    curves = request.reader.read("reserve_curves")
+    names, reserve, revenue = curves["slot"], *curves.select("reserve", "revenue").to_numpy().T
+    rows = dict(zip(slots["slot"], range(len(slots)), strict=True))
+    start = 0
+    for length, slot in names.rle().struct.unnest().iter_rows():
+        curve = reserve[start : start + length], revenue[start : start + length]
+        start += length
+        if (row := rows.get(slot)) is not None:
+            known = (prices >= curve[0][0]) & (prices <= floors[row])
+            change = np.interp(floors[row], *curve) - np.interp(prices[known], *curve)
+            loss[row, known] = np.maximum(change, 0)
+    return loss

@@ -1,0 +1,98 @@
+"""The next day's guaranteed prices, as CSV for people or as OpenRTB 2.6 deal objects."""
+
+import csv
+import hashlib
+import io
+import json
+import math
+from collections import Counter, defaultdict
+from typing import Any
+
+import polars as pl
+
+from pipeline.publish.exports.model import Export, ExportRequest, NothingToExportError
+from pipeline.publish.formulas import as_text
+from pipeline.steps.slots import ONE_BUYER
+
+_COLUMNS = (
+    "slot", "segment", "delivery_day", "sale_day", "price", "currency", "quantity",
+    "expected_sales", "booked", "spot_price", "threshold", "deal_id", "model", "evidence",
+    "is_simulated", "caveat",
+)  # fmt: skip
+_DAYS = ("delivery_day", "sale_day")
+_FIXED_PRICE = 3
+"""OpenRTB's auction type for a deal whose `bidfloor` is the agreed price."""
+
+
+def render(request: ExportRequest) -> Export:
+    """A card with nothing on offer is still written, so that it replaces the last one."""
+    settings, notes = request.reader.settings, []
+    plans = request.reader.query("publish/exports/rate_card.sql")
+    is_one_buyer = pl.col("caveat").eq_missing(ONE_BUYER)
+    if not request.allow_unrepresentative and (held := plans.filter(is_one_buyer)).height:
+        remedy = f"{ONE_BUYER} Add --allow-unrepresentative to export such prices anyway."
+        if held.height == plans.height:
+            raise NothingToExportError(remedy)
+        notes.append(f"Left out {held['slot'].n_unique()} slot(s). {remedy}")
+        plans = plans.filter(~is_one_buyer)
+
+    offers = [
+        _offer(plan) | {"currency": settings.currency, "is_simulated": settings.is_simulated}
+        for plan in plans.drop_nulls("price").iter_rows(named=True)
+    ]
+    closed = plans.filter(pl.col("price").is_null())
+    reasons = Counter(
+        reason
+        for _, reason in closed.select("slot", pl.col("reason").fill_null("The sale opens later."))
+        .unique(maintain_order=True)
+        .rows()
+    )
+    notes += [f"Not on sale, on some or all days: {n} slot(s). {why}" for why, n in reasons.items()]
+    notes += sorted({str(offer["caveat"]) for offer in offers if offer["caveat"]})
+    is_json = request.file_name.lower().endswith(".json")
+    return Export(_deals(offers) if is_json else _sheet(offers), notes=notes)
+
+
+def _offer(plan: dict[str, Any]) -> dict[str, Any]:
+    market = hashlib.sha256(f"{plan['segment']} {plan['slot']}".encode()).hexdigest()[:12]
+    # Four decimals, or more for tiny prices. Up, to stay over the minimum, if the cap allows.
+    scale = 10 ** max(4, 3 - math.floor(math.log10(plan["price"] or 1)))
+    price = min(math.ceil(plan["price"] * scale), math.floor(plan["price_cap"] * scale)) / scale
+    return plan | {
+        "price": price,
+        "expected_sales": round(min(plan["expected_sales"], float(plan["quantity"])), 1),
+        "spot_price": round(plan["spot_price"] * scale) / scale,
+        "threshold": plan["threshold"] and round(plan["threshold"] * scale) / scale,
+        "deal_id": "-".join(["pg", market, *(plan[day].replace("-", "") for day in _DAYS)]),
+    }
+
+
+def _sheet(offers: list[dict[str, Any]]) -> str:
+    text = io.StringIO()
+    writer = csv.writer(text)
+    writer.writerow(_COLUMNS)
+    writer.writerows([as_text(offer[name]) for name in _COLUMNS] for offer in offers)
+    return text.getvalue()
+
+
+def _deals(offers: list[dict[str, Any]]) -> str:
+    """An `imp` for each slot. OpenRTB has no field for a quantity or a date: they go in `ext`."""
+    standard = ("slot", "deal_id", "price", "currency")
+    extras = [name for name in _COLUMNS if name not in standard]
+    deals = defaultdict(list)
+    for offer in offers:
+        deals[offer["slot"]].append(
+            {
+                "id": offer["deal_id"],
+                "bidfloor": offer["price"],
+                "bidfloorcur": offer["currency"],
+                "at": _FIXED_PRICE,
+                "guar": 1,
+                "ext": {name: offer[name] for name in extras if offer[name] is not None},
+            }
+        )
+    imps = [
+        {"id": str(number), "tagid": slot, "pmp": {"private_auction": 0, "deals": listed}}
+        for number, (slot, listed) in enumerate(deals.items(), 1)
+    ]
+    return json.dumps({"imp": imps}, allow_nan=False) + "\n"

@@ -1,0 +1,86 @@
+"""A day's auctions, reduced to sums by slot, hour and arm."""
+
+import polars as pl
+
+from pipeline.reserves.columns import exact_sum
+from pipeline.reserves.experiments.arms import CONTROL, read_names
+
+_CAP_QUANTILE = 0.995
+_HIGHEST_PRICE = 1e9
+"""Keeps a sum of squares within an integer."""
+
+
+def summarise_arms(auctions: pl.DataFrame) -> pl.DataFrame:
+    """The rows of `experiment_cells`, from one day's `auctions`.
+
+    The floor describes a cell and is no part of its key: some logs show it only where someone bid,
+    so grouping by it would sort auctions by their outcome.
+    """
+    paid, floor, sold = pl.col("payment"), pl.col("floor"), pl.col("is_sold")
+    is_control = pl.col("role") == CONTROL
+    names = read_names(auctions["arm"]).select("arm", "role")
+    rows = auctions.join(names, on="arm", how="left").with_columns(
+        payment=paid.clip(0, _HIGHEST_PRICE)
+    )
+    in_force = floor.filter(~is_control).quantile(0.5, "lower").over("slot", "hour", "size")
+    cap = paid.filter(paid > 0).quantile(_CAP_QUANTILE, "lower").over("slot")
+    rows = rows.with_columns(in_force=in_force, capped=pl.min_horizontal(paid, cap)).with_columns(
+        replayed=pl.when(is_control).then(_replayed(pl.col("in_force").fill_null(0))),
+        log_paid=pl.when(paid > 0).then(paid.log()),
+        has_bid=sold | (pl.col("top_bid") > 0),
+    )
+    is_known = is_control.first() | (floor > 0).any() | pl.col("has_bid").any()
+    return (
+        rows.group_by("slot", "hour", "arm")
+        .agg(
+            pl.col("role").first(),
+            auctions=pl.len(),
+            sold=(paid > 0).sum(),
+            floor=pl.when(is_known).then(floor.quantile(0.5, "higher")),
+            revenue=exact_sum(paid),
+            squares=exact_sum(paid**2),
+            capped_revenue=exact_sum(pl.col("capped")),
+            capped_squares=exact_sum(pl.col("capped") ** 2),
+            log_sum=exact_sum(pl.col("log_paid")),
+            log_squares=exact_sum(pl.col("log_paid") ** 2),
+            replayed_revenue=pl.when(~pl.col("replayed").has_nulls()).then(
+                exact_sum(pl.col("replayed"))
+            ),
+        )
+        .sort("slot", "hour", "arm")
+    )
+
+
+def _replayed(reserve: pl.Expr) -> pl.Expr:
+    """What the auction would have paid under `reserve`, had bidders not reacted."""
+    paid = pl.col("payment")
+    is_first_price = pl.col("auction_type") == "first_price"
+    top = pl.max_horizontal("top_bid", paid)
+    return (
+        pl.when(~is_first_price & (pl.col("log_detail") == "payments"))
+        .then(None)
+        .when(~pl.col("is_sold") | (top < reserve))
+        .then(0.0)
+        .when(is_first_price)
+        .then(paid)
+        .otherwise(pl.max_horizontal(paid, reserve))
+    )
+
+
+def with_known_floors(cells: pl.DataFrame) -> pl.DataFrame:
+    """Where nobody bid and no floor shows, assume the arm's own from other hours or days.
+
+    To leave such cells out, or count them as unfloored, would flatter floors.
+    """
+    floor = pl.col("floor")
+    if not cells["floor"].has_nulls():
+        return cells
+    return cells.with_columns(
+        floor=pl.coalesce(
+            floor,
+            floor.median().over("slot", "day", "arm"),
+            floor.median().over("slot", "role"),
+            floor.filter(pl.col("role") != CONTROL).median().over("slot"),
+            0.0,
+        )
+    )

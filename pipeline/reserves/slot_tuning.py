@@ -1,0 +1,231 @@
+"""Tune every policy for each slot that has enough auctions, and score it on held-out days."""
+
+import os
+from collections.abc import Iterable
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, field, fields
+from datetime import timedelta
+
+import numpy as np
+import polars as pl
+
+from pipeline.reserves.columns import SlotColumns
+from pipeline.reserves.levels import Levels, curves, surplus
+from pipeline.reserves.myerson import fit_to_payments, myerson_reserve
+from pipeline.reserves.noise import standard_error
+from pipeline.reserves.policies import POLICIES
+from pipeline.reserves.policies.model import Tuned
+from pipeline.reserves.replay import round_down
+from pipeline.reserves.training import LogBids, Run, Training, candidate_floors
+from pipeline.reserves.window import Window
+
+_AUCTIONS_FOR_HOURS = 2400
+_MOST_SIZES = 8
+_CURVE_POINTS = 30
+
+
+@dataclass(frozen=True)
+class HeldOut:
+    """What a policy adds over the window, in CPM, on days that it was not fitted to."""
+
+    gain: float
+    error: float
+    gain_over_none: float
+
+
+@dataclass(frozen=True)
+class RevenueCurve:
+    """(points,) each. Revenue is the window's sum of CPM."""
+
+    reserve: np.ndarray = field(default_factory=lambda: np.empty(0))
+    revenue: np.ndarray = field(default_factory=lambda: np.empty(0))
+    fill_rate: np.ndarray = field(default_factory=lambda: np.empty(0))
+
+
+@dataclass(frozen=True)
+class SlotPlan:
+    index: int
+    tuned: dict[str, Tuned]
+    held_out: dict[str, HeldOut] = field(default_factory=dict)
+    """For each policy that may be exported."""
+
+    curve: RevenueCurve = field(default_factory=RevenueCurve)
+
+
+@dataclass(frozen=True)
+class _Slot:
+    slot: str
+    index: int
+    auctions: int
+    seller_value: float
+    has_payments_only: bool
+    has_floored_bid: bool
+    is_compared: bool
+    """Whether it is among the busiest, which try every policy."""
+
+
+def plan_slots(
+    window: Window,
+    names: list[str],
+    levels: pl.DataFrame,
+    samples: pl.DataFrame,
+    moments: pl.DataFrame,
+    threads: int | None = None,
+) -> list[SlotPlan]:
+    """From these slots' `reserve_levels`, `auction_samples` and `bid_moments`, as stored."""
+    slots, batch = _named_slots(window, names), _Batch(window, levels, samples, moments)
+    # Busy slots spend their time in kernels; small ones would only contend for the interpreter.
+    busy = {slot for slot in slots if slot.is_compared and slot.auctions >= _AUCTIONS_FOR_HOURS}
+    with ThreadPoolExecutor(threads or os.cpu_count()) as workers:
+        plans = list(workers.map(batch.plan, busy))
+    plans += [batch.plan(slot) for slot in slots if slot not in busy]
+    return sorted(plans, key=lambda plan: plan.index)
+
+
+def _named_slots(window: Window, names: list[str]) -> list[_Slot]:
+    rank = pl.col("auctions").rank("ordinal", descending=True)
+    planned = window.planned.with_columns(is_compared=rank <= window.rules.compared_slots)
+    rows = planned.filter(pl.col("slot").is_in(names)).select(f.name for f in fields(_Slot))
+    return [_Slot(*row) for row in rows.iter_rows()]
+
+
+class _Batch:
+    """Some slots' summaries, cut into arrays."""
+
+    def __init__(
+        self, window: Window, levels: pl.DataFrame, samples: pl.DataFrame, moments: pl.DataFrame
+    ) -> None:
+        self._window, days = window, window.days
+        self._sizes = levels["size"].unique().sort().to_list()
+        levels = levels.with_columns(pl.col("size").cast(pl.Enum(self._sizes)).to_physical())
+        self._levels = SlotColumns(levels, days, "day_index", *Levels._fields[1:], "size")
+        self._runs = SlotColumns(samples, days, "top_bid", "second_bid", "hour")
+        self._moments = SlotColumns(
+            moments, days, "day_index", "hour", "bids", "log_sum", "log_squares"
+        )
+
+    def plan(self, slot: _Slot) -> SlotPlan:
+        if slot.has_payments_only:
+            return _modelled_plan(self._window, slot, Run(*self._runs[slot.slot]).top)
+        training = self._training(slot)
+        tuned = _tuned(training, POLICIES if slot.is_compared else ["empirical"])
+        return SlotPlan(
+            slot.index,
+            tuned,
+            _held_out(self._window, slot.index, training, tuned),
+            _revenue_curve(training, self._window.slots.lowest_scorable[slot.index].max()),
+        )
+
+    def _training(self, slot: _Slot) -> Training:
+        window, (*columns, size) = self._window, self._levels[slot.slot]
+        levels = Levels(*columns)
+        lowest, highest = _range_of(window, slot.index)
+        candidates = candidate_floors(levels, lowest, highest)
+        if window.rules.min_fill_rate:
+            highest = np.clip(_highest_filling(window, slot, levels, candidates), lowest, highest)
+        tomorrow = window.days[-1] + timedelta(days=1)
+        return Training(
+            levels=levels,
+            sizes=self._large_sizes(levels, size),
+            auctions=window.totals.auctions[slot.index],
+            ages=tuple((tomorrow - day).days for day in window.days),
+            hours=24 if window.rules.is_hourly and slot.auctions >= _AUCTIONS_FOR_HOURS else 1,
+            lowest=lowest,
+            highest=highest,
+            seller_value=slot.seller_value,
+            candidates=candidates,
+            prior=window.pool.surplus(slot.index, candidates, slot.seller_value),
+            log_bids=self._log_bids(slot) if slot.is_compared else None,
+            run=Run(*self._runs[slot.slot]) if slot.is_compared else None,
+        )
+
+    def _large_sizes(self, levels: Levels, size: np.ndarray) -> dict[str, Levels]:
+        tops = np.bincount(size, levels.tops)
+        if np.count_nonzero(tops) < 2:
+            return {}
+        return {
+            self._sizes[code]: levels.where(size == code)
+            for code in np.argsort(-tops, kind="stable")[:_MOST_SIZES]
+            if self._sizes[code] and tops[code] >= self._window.rules.min_auctions
+        }
+
+    def _log_bids(self, slot: _Slot) -> LogBids | None:
+        day, hour, *sums = self._moments[slot.slot]
+        if not len(day) or _is_cut_off(self._window, slot):
+            return None
+        tables = np.zeros((len(sums), len(self._window.days), 24))
+        tables[:, day, hour] = sums
+        return LogBids(*tables)
+
+
+def _is_cut_off(window: Window, slot: _Slot) -> bool:
+    """Bids that a floor has cut off are no sample of the distribution."""
+    at_floors = window.totals.paid_at_logged_floors[slot.index].sum()
+    at_none = window.totals.paid_without_floors[slot.index].sum()
+    return not slot.has_floored_bid and at_floors > 1.01 * at_none
+
+
+def _range_of(window: Window, index: int) -> tuple[np.ndarray, np.ndarray]:
+    """The lowest and highest new floors (24,). One floor a day must suit every hour."""
+    lowest, highest = window.slots.new_range.lowest[index], window.slots.new_range.highest[index]
+    if window.rules.is_hourly:
+        return lowest, highest
+    return np.full(24, lowest.max()), np.full(24, max(highest.min(), lowest.max()))
+
+
+def _highest_filling(window: Window, slot: _Slot, levels: Levels, candidates: np.ndarray) -> float:
+    _, sold = curves(levels, candidates, len(window.days), 1)
+    fill_rate = sold.sum(axis=(0, 1)) / slot.auctions
+    return candidates[fill_rate >= window.rules.min_fill_rate].max(initial=0)
+
+
+def _tuned(training: Training, policies: Iterable[str]) -> dict[str, Tuned]:
+    return {name: tuned for name in policies if (tuned := POLICIES[name].tune(training))}
+
+
+def _held_out(
+    window: Window, index: int, training: Training, policies: dict[str, Tuned]
+) -> dict[str, HeldOut]:
+    standing = _standing_surplus(window, index, training)
+    paid_without_floors = window.totals.paid_without_floors[index].sum()
+    without_floors = paid_without_floors - training.seller_value * training.levels.tops.sum()
+    scores = {}
+    for name, tuned in policies.items():
+        if tuned.held_out is not None:
+            gains = (tuned.held_out - standing).ravel()
+            error = float(standard_error(gains @ gains, tuned.reserve.mean()))
+            scores[name] = HeldOut(gains.sum(), error, tuned.held_out.sum() - without_floors)
+    return scores
+
+
+def _standing_surplus(window: Window, index: int, training: Training) -> np.ndarray:
+    """(days, 24): as logged, and replayed in the hours whose floor the user's bounds move."""
+    totals, value = window.totals, training.seller_value
+    logged = totals.paid_at_logged_floors[index] - value * totals.sold[index]
+    if not (is_moved := window.slots.is_moved_by_bounds[index]).any():
+        return logged
+    standing = np.tile(window.slots.standing_floor[index], (len(window.days), 1))
+    return np.where(is_moved, surplus(training.levels, standing, value), logged)
+
+
+def _revenue_curve(training: Training, lowest_scorable: float) -> RevenueCurve:
+    """Evenly spaced up to where little sells, with the best point; none that the log hides."""
+    if not (is_scorable := training.candidates >= lowest_scorable).any():
+        return RevenueCurve()
+    revenue, sold = (values.sum(axis=(0, 1))[is_scorable] for values in training.curves)
+    floors, fill_rate = training.candidates[is_scorable], sold / training.auctions.sum()
+    last = floors[fill_rate >= 0.05 * fill_rate[0]][-1]
+    even = np.searchsorted(floors, np.linspace(floors[0], last, _CURVE_POINTS), side="right") - 1
+    points = np.union1d(even, [revenue.argmax()])
+    return RevenueCurve(floors[points], revenue[points], fill_rate[points])
+
+
+def _modelled_plan(window: Window, slot: _Slot, paid: np.ndarray) -> SlotPlan:
+    """Payments alone cannot show what a higher floor would lose, so this is never a candidate."""
+    if not (fit := fit_to_payments(paid, window.rules.assumed_bid_count)):
+        return SlotPlan(slot.index, {})
+    (mu, sigma), allowed = fit, window.slots.new_range
+    best = myerson_reserve(mu, sigma, slot.seller_value)
+    floors = round_down(np.clip(best, allowed.lowest[slot.index], allowed.highest[slot.index]))
+    parameters = {"mu": np.full(24, mu), "sigma": np.full(24, sigma)}
+    return SlotPlan(slot.index, {"optimal_auction": Tuned(floors, parameters=parameters)})

@@ -1,0 +1,130 @@
+"""contracts.csv: what was signed, and what each contract targets."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, field
+from datetime import date
+from pathlib import Path
+
+from pipeline.sheets.reader import Row, parse_sheet
+from pipeline.spelling.text import squashed
+
+BOOKING_PREFIX = "booking:"
+LOG_COLUMNS = ("slot", "size", "country", "device")
+
+_REQUIRED = ("contract", "start", "end", "impressions")
+_TERMS = ("delivery", "shortfall_penalty", "off_target_penalty", "quality_column", "signed_on")
+_NOTES = ("advertiser", "price", "note", "notes", "comment", "comments", "remarks", "description")
+_KEPT_FROM_IPINYOU = ("region", "exchange", "visibility")
+
+EXAMPLE = """\
+contract,start,end,impressions,slot,country,device
+# One row per signed contract; both dates are included. Remove the "# " to use an example.
+# Further columns are targeting: list values with | between them, or leave empty for any.
+# spring-sale,2026-03-01,2026-03-31,500000,home-top|article-top,,
+# uk-mobile,2026-03-10,2026-03-20,80000,,GB,mobile
+"""
+
+Targeting = dict[str, tuple[str, ...]]
+"""The allowed values of `slot` and of attributes. An impression must match every entry."""
+
+
+@dataclass(frozen=True)
+class Contract:
+    name: str
+    start: date
+    end: date
+    impressions: int
+    targeting: Targeting
+    is_at_least: bool = False
+    shortfall_penalty: float | None = None
+    off_target_penalty: float | None = None
+    quality_column: str | None = None
+    signed_on: date | None = field(default=None, repr=False)
+
+    @property
+    def is_booking(self) -> bool:
+        return self.name.startswith(BOOKING_PREFIX)
+
+
+def read_contracts(path: Path, attributes: Sequence[str] = ()) -> list[Contract]:
+    """In name order. `attributes` are the further columns that are kept from the logs."""
+    return list(parse_sheet(_contracts, path, _REQUIRED, tuple(attributes)))
+
+
+def _contracts(rows: list[Row], attributes: Sequence[str]) -> list[Contract]:
+    contracts: dict[str, Contract] = {}
+    for row in rows:
+        name, start, end = row.text("contract"), row.day("start"), row.day("end")
+        if name in contracts:
+            raise row.error(f"there is already a contract {name!r}. Give each its own name.")
+        if name.startswith(BOOKING_PREFIX):
+            raise row.error(f"names that start with {BOOKING_PREFIX!r} are kept for bookings.")
+        if end < start:
+            raise row.error(f"it ends on {end}, before it starts on {start}.")
+        has = {term: column for term in _TERMS if (column := _filled(row, term))}
+        shortfall, off_target = (
+            row.number(has[term]) if term in has else None
+            for term in ("shortfall_penalty", "off_target_penalty")
+        )
+        quality_column = row.cells.get(has.get("quality_column", ""))
+        contracts[name] = Contract(
+            name,
+            start,
+            end,
+            row.count("impressions"),
+            targeting_of(row, (*_REQUIRED, *_TERMS), attributes),
+            _is_at_least(row, has.get("delivery")),
+            shortfall,
+            off_target,
+            quality_column and _attribute(row, quality_column, attributes),
+            row.day(has["signed_on"]) if "signed_on" in has else None,
+        )
+    return sorted(contracts.values(), key=lambda contract: contract.name)
+
+
+def targeting_of(row: Row, other_columns: Sequence[str], attributes: Sequence[str]) -> Targeting:
+    """What a row's further columns target, under the logs' names for them."""
+    skipped = {squashed(name) for name in other_columns} | set(_NOTES)
+    skipped -= set(_NOTES) & {squashed(name) for name in attributes}
+    targeting: Targeting = {}
+    for column, cell in row.cells.items():
+        if cell and squashed(column) not in skipped:
+            attribute = _attribute(row, column, attributes)
+            if attribute in targeting:
+                raise row.error(f"two columns target `{attribute}`. Remove one.")
+            if values := {value.strip() for value in cell.split("|")} - {""}:
+                targeting[attribute] = tuple(sorted(values))
+    return dict(sorted(targeting.items()))
+
+
+def contract_named(row: Row, names: Collection[str]) -> str:
+    """The contract that a row of another file is about."""
+    if (name := row.text("contract")) not in names:
+        raise row.error(
+            f"there is no contract {name!r}. Spell it as in the contracts file, or remove the row."
+        )
+    return name
+
+
+def _filled(row: Row, term: str) -> str | None:
+    same = (name for name, cell in row.cells.items() if cell and squashed(name) == squashed(term))
+    return next(same, None)
+
+
+def _attribute(row: Row, name: str, attributes: Sequence[str]) -> str:
+    known = {squashed(known): known for known in (*_KEPT_FROM_IPINYOU, *attributes, *LOG_COLUMNS)}
+    known.setdefault("slots", "slot")
+    if squashed(name) not in known:
+        raise row.error(
+            f"`{name}` is not an attribute of the logs. Use {', '.join(LOG_COLUMNS)}"
+            f"{''.join(f', {other}' for other in attributes)}, or add it to `logs.attributes`. "
+            "For remarks, use a column `notes`."
+        )
+    return known[squashed(name)]
+
+
+def _is_at_least(row: Row, column: str | None) -> bool:
+    word = squashed(row.cells[column]) if column else "exact"
+    if column and word not in ("exact", "atleast"):
+        raise row.error(f"`delivery` is {row.cells[column]!r}. Write exact or at_least.")
+    return word == "atleast"

@@ -1,0 +1,86 @@
+"""A day's bids and auctions, from the rows of its log files."""
+
+from datetime import date
+
+import duckdb
+
+from pipeline import queries
+from pipeline.runtime.context import DayContext
+from pipeline.runtime.meanwhile import meanwhile
+from pipeline.settings import Settings
+from pipeline.steps.auctions.checks import check_auctions
+from pipeline.steps.auctions.day_rows import DayRows, gather_rows
+from pipeline.steps.auctions.expectations import great_expectations
+from pipeline.storage.log_rows import DayLogs
+
+_LABELS = ("auction_type", "arm", "size", "country", "device")
+_OPTIONAL = ("floor", "payment", "is_floor_hidden", "attributes", *_LABELS)
+
+
+def build_bids(context: DayContext) -> None:
+    assert context.logs
+    rows = gather_rows(context.database, context.logs, context.settings, context.day)
+    if rows.is_as_stored and "top_two" not in rows.details:
+        parts = [part for part in context.logs.parts if part.bids]
+        for part in parts:
+            context.link("bids", context.logs.root / part.file.path, part.file.rows)
+        context.figures["bids"] = sum(part.bids for part in parts)
+    else:
+        context.write_query("bids", "auctions/bids.sql")
+        context.figures["bids"] = context.written["bids"][1]
+
+
+def build_auctions(context: DayContext) -> None:
+    assert context.logs
+    settings, database = context.settings, context.database
+    with meanwhile(great_expectations):
+        rows = _gather_auctions(database, context.logs, settings, context.day)
+        context.write_query("auctions", "auctions/auctions.sql")
+
+    facts = context.scratch / "day_facts.parquet"
+    found = context.query("auctions/day_facts.sql", rejected_rows=context.logs.rejected_rows)
+    found = found.with_columns(currencies_without_rate=len(rows.without_rate))
+    found.write_parquet(facts)
+    views = {"auctions": context.views["auctions"], "day_facts": queries.parquet_scan([facts])}
+    row = found.row(0, named=True)
+    # The checks get a database of their own, and the memory with it.
+    context.database.close()
+    context.checks += check_auctions(views, row, rows.without_rate, settings, context.scratch)
+    counted = ("rejected_rows", "paid_above_bid", "paid_below_floor")
+    context.figures |= {name: row[name] for name in counted} | {"repeated_rows": rows.repeated_rows}
+
+
+def view_auctions(
+    database: duckdb.DuckDBPyConnection, logs: DayLogs, settings: Settings, day: date
+) -> DayRows:
+    """Make the view `auctions` outside any stage, storing and checking nothing."""
+    queries.set_variables(database, day=day)
+    rows = _gather_auctions(database, logs, settings, day)
+    queries.create_view(database, "auctions", queries.statement("auctions/auctions.sql"))
+    return rows
+
+
+def _gather_auctions(
+    database: duckdb.DuckDBPyConnection, logs: DayLogs, settings: Settings, day: date
+) -> DayRows:
+    """Make what auctions.sql reads. The flags let DuckDB drop the work for absent columns."""
+    rows = gather_rows(database, logs, settings, day)
+    flags = {f"has_{name}": name in rows.columns for name in _OPTIONAL}
+    queries.set_variables(
+        database,
+        auction_type=settings.logs.auction_type,
+        has_whole_auctions=bool(rows.details - {"all_bids"}),
+        **flags,
+    )
+    for name in _LABELS:
+        known = None
+        if rows.is_as_stored and name in rows.columns:  # Only then does listing them cost little.
+            queries.set_variables(database, listed=name)
+            known = database.execute(queries.statement("auctions/few_values.sql")).fetchall()[0][0]
+        queries.set_variables(database, **{f"known_{name}": known})
+    database.execute(queries.statement("auctions/gather_bids.sql"))
+    queries.create_view(
+        database, "whole_auctions", queries.statement("auctions/whole_auctions.sql")
+    )
+    queries.create_view(database, "bid_auctions", queries.statement("auctions/bid_auctions.sql"))
+    return rows

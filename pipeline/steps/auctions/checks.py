@@ -1,0 +1,157 @@
+"""What a day's auctions must satisfy before anything is planned from them."""
+
+import math
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from pipeline.settings import Settings
+from pipeline.steps.auctions.expectations import Expectation, validate
+from pipeline.storage.records import CheckResult
+
+_MOST_FLOOR_TO_PRICE = 100
+# Orders of magnitude, only to judge whether a price could be a CPM.
+_UNITS_TO_THE_DOLLAR = {
+    currency: units
+    for units, currencies in (
+        (10, "BRL CNY CZK DKK EGP HKD MXN NOK PHP SEK THB TRY TWD UAH ZAR"),
+        (100, "BDT HUF INR ISK JPY KES KZT LKR PKR RSD RUB"),
+        (1000, "ARS CLP COP KRW NGN"),
+        (10_000, "IDR VND"),
+    )
+    for currency in currencies.split()
+}
+
+
+@dataclass(frozen=True)
+class _Rule:
+    check: str
+    failure: str
+    on_facts: list[Expectation]
+    on_auctions: list[Expectation] = field(default_factory=list)
+
+
+def check_auctions(
+    views: dict[str, str],
+    facts: dict[str, Any],
+    without_rate: list[str],
+    settings: Settings,
+    scratch: Path,
+) -> list[CheckResult]:
+    """Check the views `auctions` and `day_facts`. `facts` is the latter's row, for messages."""
+    rules = _rules(facts, without_rate, settings)
+    suites = {
+        "day_facts": [expectation for rule in rules for expectation in rule.on_facts],
+        "auctions": [expectation for rule in rules for expectation in rule.on_auctions],
+    }
+    outcomes = {name: iter(held) for name, held in validate(views, suites, scratch).items()}
+    results = []
+    for rule in rules:
+        held = [next(outcomes["day_facts"]) for _ in rule.on_facts]
+        held += [next(outcomes["auctions"]) for _ in rule.on_auctions]
+        results.append(CheckResult(rule.check, all(held), "" if all(held) else rule.failure))
+    return results
+
+
+def _at_most(column: str, limit: float = 0) -> Expectation:
+    return "ExpectColumnMaxToBeBetween", {"column": column, "max_value": limit}
+
+
+def scale_warning(facts: dict[str, Any], currency: str) -> str | None:
+    """What is wrong, if a day's prices seem to be in another unit than CPM."""
+    usual, ratio = facts["usual_price"], facts["floor_to_price"] or 0
+    low, high = _plausible_prices(currency)
+    gam = "(for Ad Manager's BidPrice, see logs.gam_bid_scale)"
+    if usual and not low <= usual <= high:
+        thousands = max(1, round(abs(math.log(usual / math.sqrt(low * high), 1000))))
+        rounded = float(f"{usual:.3g}")
+        factor = 1000.0 ** (thousands if usual < low else -thousands)
+        return (
+            f"A usual price is {rounded:,.12g} {currency} per thousand impressions, which "
+            f"looks {1000**thousands:,} times too {'low' if usual < low else 'high'}. If the "
+            f"logs are not in CPM, multiply logs.price_scale by {factor:g} {gam}."
+        )
+    if ratio > _MOST_FLOOR_TO_PRICE:
+        return (
+            f"Floors are usually {ratio:,.0f} times the top bid, so the two seem to be in "
+            f"different units. Log both as CPM {gam}."
+        )
+    return None
+
+
+def _plausible_prices(currency: str) -> tuple[float, float]:
+    unit = _UNITS_TO_THE_DOLLAR.get(currency, 1)
+    return 0.01 * unit, 200 * unit
+
+
+def _scale_rule(facts: dict[str, Any], currency: str) -> _Rule:
+    low, high = _plausible_prices(currency)
+    between = {"column": "usual_price", "min_value": low, "max_value": high}
+    expected = [("ExpectColumnMaxToBeBetween", between)] if facts["usual_price"] else []
+    if facts["floor_to_price"]:
+        expected.append(_at_most("floor_to_price", _MOST_FLOOR_TO_PRICE))
+    return _Rule("prices_look_like_cpm", scale_warning(facts, currency) or "", expected)
+
+
+def _rules(facts: dict[str, Any], without_rate: list[str], settings: Settings) -> list[_Rule]:
+    limit, currency = settings.checks.max_rejected_share, settings.currency
+    keys, prices = ("auction_id", "slot", "ts"), ("top_bid", "second_bid", "floor", "payment")
+    has_rows = facts["auctions"] > 0
+    return [
+        _Rule(
+            "keys_are_sound",
+            f"{facts['repeated_keys']:,} auctions are logged more than once, such as "
+            f"{facts['repeated_examples']}. Remove the repeats, or the file that overlaps.",
+            [_at_most("repeated_keys")],
+            [("ExpectColumnValuesToNotBeNull", {"column": key}) for key in keys],
+        ),
+        _Rule(
+            "few_rows_rejected",
+            f"{facts['rejected_rows']:,} rows ({facts['rejected_share']:.1%}) are unreadable, and "
+            f"checks.max_rejected_share allows {limit:.1%}. Mend the lines that the table "
+            "rejected_rows lists.",
+            [_at_most("rejected_share", limit)],
+        ),
+        _Rule(
+            "prices_are_usable",
+            f"Some prices are in {' and '.join(without_rate)}, with no rate to {currency} on or "
+            f"before this day. Set `currency`, or add a row of date, currency and rate to "
+            f"{settings.logs.rates.name} (logs.rates)."
+            if without_rate
+            else "Some prices are negative.",
+            [_at_most("currencies_without_rate")],
+            [
+                ("ExpectColumnMinToBeBetween", {"column": price, "min_value": 0})
+                for price in (prices if has_rows else ())
+            ],
+        ),
+        _Rule(
+            "payments_follow_rules",
+            f"{facts['paid_above_bid']:,} auctions paid more than the top bid, and "
+            f"{facts['paid_below_floor']:,} less than the floor. They are kept as logged.",
+            [_at_most("paid_above_bid"), _at_most("paid_below_floor")],
+        ),
+        _scale_rule(facts, currency),
+        _Rule(
+            "ids_are_not_reused",
+            f"{facts['drawn_out']:,} auctions have bids over ten minutes apart. If the log reuses "
+            "ids, several auctions count as one, with too high a price: make auction_id unique.",
+            [_at_most("drawn_out")],
+        ),
+        _Rule(
+            "sales_count_once",
+            f"{facts['paid_twice']:,} auctions state two different payments, and only the higher "
+            "counts. Give each sale of a slot its own auction_id."
+            if facts["paid_twice"]
+            else f"{facts['mixed_slots']:,} slots, such as {facts['mixed_example']}, are in a log "
+            "of bids and in a log of payments whose keys differ. If both show the same auctions, "
+            "these count twice: withdraw one with `slotyield forget`.",
+            [_at_most("paid_twice"), _at_most("mixed_slots")],
+        ),
+        _Rule(
+            "log_is_representative",
+            "This is one buyer's log of the auctions that it won. It is not representative of "
+            "the market, so the gains computed from it would not be earned.",
+            [_at_most("one_buyer_auctions")],
+        ),
+    ]

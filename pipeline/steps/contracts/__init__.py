@@ -1,0 +1,1 @@
+"""Bid prices for signed contracts, and what they earned."""

@@ -1,0 +1,95 @@
+"""Turn what is owed, the window's sample and the forecasts into each delivery day's problem."""
+
+import json
+from datetime import date
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from pipeline.contracts.auctions import slots_showing_low_bids, with_top_and_second
+from pipeline.contracts.commitments import DeliveryDay
+from pipeline.contracts.inventory import Assumptions, Inventory, take_inventory
+from pipeline.contracts.problem import Terms
+from pipeline.contracts.targeting import logged_quality
+from pipeline.runtime.context import Reader
+from pipeline.sheets.obligations import Obligation
+from pipeline.steps.contracts.logs import read_auctions
+
+
+class Window:
+    """The sample of the window's auctions, as some obligations see it."""
+
+    def __init__(self, reader: Reader, owed: list[Obligation]) -> None:
+        self._settings = reader.settings.contracts
+        self._logged_means: dict[str, float] = {}
+        self._inventories: dict[str, Inventory] = {}
+        self._forecasts = reader.read("supply_forecasts", "slot", "delivery_day", "supply")
+        self._slots = set(self._forecasts["slot"].unique())
+        self.days = len(reader.days["contract_samples"])
+        audiences = [self.audience(obligation) for obligation in owed]
+        sample = read_auctions(reader, "contract_samples", audiences, "hour", "weight")
+        self.slots_showing_low_bids = slots_showing_low_bids(sample)
+        self.sample = with_top_and_second(sample, self.slots_showing_low_bids).with_columns(
+            pl.col("weight") / self.days
+        )
+        for column in {audience["quality_column"] for audience in audiences} - {None}:
+            if not np.isnan(logged := logged_quality(sample, column)).all():
+                self._logged_means[column] = float(np.nanmean(logged))
+
+    def has_numbers_in(self, column: str) -> bool:
+        return column in self._logged_means
+
+    def has_slot(self, slot: str) -> bool:
+        return slot in self._slots
+
+    def audience(self, obligation: Obligation) -> dict[str, Any]:
+        """An impression that no number or rule covers has the mean of those, or else 1."""
+        contract, rates = obligation.contract, [rate for _, rate in obligation.quality_rules]
+        default = sum(rates) / len(rates) if rates else 1.0
+        return {
+            "targeting": contract.targeting,
+            "quality_rules": obligation.quality_rules,
+            "quality_column": contract.quality_column,
+            "default_quality": self._logged_means.get(contract.quality_column or "", default),
+        }
+
+    def inventory(self, owed: list[Obligation], max_rows: int) -> Inventory:
+        """With an audience for each obligation."""
+        settings, audiences = self._settings, [self.audience(obligation) for obligation in owed]
+        is_everywhere = any(o.contract.off_target_penalty is not None for o in owed)
+        is_thinned = any(o.contract.quality_column for o in owed)
+        key = json.dumps([audiences, is_everywhere, is_thinned and max_rows])
+        if key not in self._inventories:
+            is_lognormal = settings.quality_model == "lognormal"
+            assumed = Assumptions(
+                settings.revenue_share, settings.call_cost, is_lognormal, max_rows
+            )
+            self._inventories[key] = take_inventory(self.sample, audiences, is_everywhere, assumed)
+        return self._inventories[key]
+
+    def growth(self, inventory: Inventory, day: date) -> np.ndarray:
+        """Each slot's forecast over its mean in the window. A slot without a forecast stays."""
+        forecast = pl.DataFrame({"slot": inventory.slots}).join(
+            self._forecasts.filter(delivery_day=day), on="slot", how="left", maintain_order="left"
+        )
+        ratio = forecast["supply"].to_numpy() / inventory.slot_impressions
+        return np.maximum(np.nan_to_num(ratio, nan=1.0), 1e-6)
+
+
+def delivery_day(
+    inventory: Inventory,
+    growth: np.ndarray,
+    audiences: list[int],
+    owed: list[Obligation],
+    targets: list[float],
+    gamma: float,
+) -> DeliveryDay:
+    contracts = [obligation.contract for obligation in owed]
+    off_target = np.array([contract.off_target_penalty for contract in contracts], float)
+    terms = Terms(
+        np.where(np.isnan(off_target), -np.inf, -off_target),
+        np.array([contract.shortfall_penalty for contract in contracts], float),
+        np.array([contract.is_at_least for contract in contracts]),
+    )
+    return DeliveryDay.of(inventory, growth, np.array(audiences), np.array(targets), terms, gamma)

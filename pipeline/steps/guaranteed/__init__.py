@@ -1,0 +1,1 @@
+"""The rate card for guaranteed sales, and what it would have earned."""

@@ -1,0 +1,1 @@
+"""Each slot's market: as observed, as fitted to the window, and as forecast."""

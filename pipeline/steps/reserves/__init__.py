@@ -1,0 +1,1 @@
+"""Floor prices, their experiment, and what they earned."""

@@ -1,0 +1,108 @@
+"""Sum a day's auctions by arm; then judge the window's arms, and plan the next ones."""
+
+import polars as pl
+from scipy import special
+
+from pipeline.errors import listed
+from pipeline.reserves.experiments.arms import ALL, BEST, CONTROL
+from pipeline.reserves.experiments.cells import summarise_arms
+from pipeline.reserves.experiments.next_arms import plan_arms
+from pipeline.reserves.experiments.shares import split_mismatches
+from pipeline.reserves.experiments.study import Study, study
+from pipeline.reserves.rules import Rules
+from pipeline.reserves.slots import describe_slots
+from pipeline.runtime.context import DayContext, Reader
+from pipeline.steps.slots import contract_values
+
+_AUCTIONS_PER_CELL = 10
+"""A cell takes about as much memory to work on as this many auctions."""
+
+_FACTS = ("slot", "is_first_price", "last_day", "logged_all_day", "seller_value", "least_allowed")
+
+
+def summarise_experiment(context: DayContext) -> None:
+    counts = dict(context.query("reserves/experiments/auction_counts.sql").iter_rows())
+    if counts:
+        cells = pl.concat(context.map_slots(_summarise_batch, counts))
+        context.write("experiment_cells", cells)
+        context.figures["control_auctions"] = int(cells.filter(role=CONTROL)["auctions"].sum())
+
+
+def _summarise_batch(reader: Reader) -> pl.DataFrame:
+    return summarise_arms(reader.query("reserves/experiments/auction_rows.sql"))
+
+
+def learn_floors(context: DayContext) -> None:
+    counts = context.query("reserves/experiments/cell_counts.sql")
+    if counts.is_empty():
+        return
+    _check_split(context)
+    logged = context.query("reserves/experiments/logged_floors.sql")
+    if logged.is_empty():
+        return
+    wishes, rules = context.settings.experiments, Rules(**context.settings.reserves.model_dump())
+    slots = describe_slots(logged, rules, contract_values(context)).facts.select(_FACTS)
+    sizes = counts.select("slot", pl.col("cells") * _AUCTIONS_PER_CELL)
+    studies = context.map_slots(_study_batch, dict(sizes.iter_rows()), slots)
+    results = pl.concat(part.results for part in studies)
+    _check_results(context, results.filter(arm=ALL), wishes.is_enabled)
+    context.write(
+        "experiment_results", results.with_columns(pl.col("is_fallback") & wishes.is_enabled)
+    )
+    if wishes.is_enabled:
+        arms = plan_arms(studies, rules, wishes.max_step)
+        context.write("experiment_arms", arms)
+        context.figures["slots_with_learned_floors"] = len(arms.filter("is_learned", arm=BEST))
+
+
+def _study_batch(reader: Reader, slots: pl.DataFrame) -> Study:
+    own = slots.filter(pl.col("slot").is_in(reader.slots or []))
+    return study(reader.read("experiment_cells"), own)
+
+
+def _check_split(context: DayContext) -> None:
+    arms = context.query("reserves/experiments/day_arms.sql")
+    found = split_mismatches(arms, context.settings.experiments.control_share)
+    problems = []
+    if len(found):
+        first = found.sort(pl.col("role") != CONTROL, maintain_order=True).row(0, named=True)
+        where = "all slots" if first["slot"] is None else repr(first["slot"])
+        problems.append(
+            f"The arm `{first['role']}` has {first['share']:.0%} of the auctions of {where}, not "
+            f"the nominal {first['nominal']:.0%}."
+        )
+        if len(slots := found["slot"].drop_nulls().unique(maintain_order=True)):
+            problems.append(f"The split is off on {listed(slots)}.")
+        problems.append(
+            "Results use the observed counts, but hold only if arms are drawn at random. Look for "
+            "a skipRate set on the page, and for auctions logged as control that lacked a rule."
+        )
+    if len(floored := arms.filter(2 * pl.col("floored") > pl.col("auctions"), role=CONTROL)):
+        problems.append(
+            f"The control of {listed(floored['slot'])} has a logged floor, so uplifts are "
+            "over that floor. Log 0 if it was not enforced."
+        )
+    context.check("split_is_as_planned", not problems, " ".join(problems))
+
+
+def _check_results(context: DayContext, slots: pl.DataFrame, is_enabled: bool) -> None:
+    if len(losing := slots.filter("is_fallback")["slot"]):
+        remedy = (
+            "Their floors fall back to the lowest allowed."
+            if is_enabled
+            else "Lower their floors, or set `experiments.is_enabled`."
+        )
+        message = f"{listed(losing)} did worse than the control beyond noise. {remedy}"
+        context.check("floors_beat_control", False, message)
+    replayed = slots.filter(~pl.col("is_first_price")).drop_nulls("replayed_uplift")
+    # Divided among the slots, or a large publisher would be warned every night.
+    beyond_noise = -special.ndtri(0.01 / max(len(replayed), 1))
+    if len(short := replayed.filter(pl.col("replay_excess").fill_nan(0) > beyond_noise)["slot"]):
+        context.check(
+            "replay_holds",
+            False,
+            f"The floors of {listed(short)} earn less than their replay says: bidders react "
+            "to them. Trust `experiment_results` over `reserve_evaluation` there.",
+        )
+    context.figures["slots_with_proven_gain"] = len(slots.filter(verdict="gain"))
+    context.figures["slots_falling_back"] = len(losing)

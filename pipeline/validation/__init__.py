@@ -1,1 +1,0 @@
-"""Great Expectations suites, run inside DuckDB."""

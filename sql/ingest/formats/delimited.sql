@@ -1,0 +1,3 @@
+-- Every record of a well-formed delimited file as text, in columns c0, c1, ...
+select *, null::bigint as line, null::varchar as defect
+from text_records(getvariable('columns'), getvariable('delimiter'), getvariable('quote'))

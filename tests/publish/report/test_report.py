@@ -1,0 +1,77 @@
+import base64
+import csv
+import re
+from dataclasses import replace
+from xml.etree import ElementTree
+
+import pytest
+
+from assets.pictures import picture
+from pipeline.publish.report import write_report
+from pipeline.publish.served import publish_exports
+from pipeline.runtime.stored_day import read_day
+from tests.support import SLOTS, Project, day
+
+NAMES = ["<script>alert(1)</script>", "=1+1", "a'b;--", "../x"]
+
+
+@pytest.fixture(scope="module")
+def odd_names(tmp_path_factory):
+    project = Project(tmp_path_factory.mktemp("odd_names") / "project")
+    (project.folder / "contracts.csv").write_text(
+        f"contract,start,end,impressions,slot\n"
+        f"<img src=x onerror=alert(2)>,{day(0)},{day(9)},900,../x\n"
+    )
+    busy = replace(SLOTS[1], bidders=3.5)
+    project.simulate(range(3), [replace(busy, name=name) for name in NAMES])
+    project.run()
+    write_report(project.warehouse, project.settings, project.folder / "report.html")
+    return project
+
+
+def test_the_report_works_offline_and_shows_names_as_text(odd_names, page):
+    page.goto((odd_names.folder / "report.html").as_uri())
+    [(paid,)] = odd_names.query("select sum(payment) / 1000 from auctions where day = ?", day(2))
+    assert f"{paid:,.2f} USD" in page.inner_text("main")
+    assert "<img src=x onerror=alert(2)>" in page.inner_text("main")
+    for name in NAMES:
+        page.get_by_label("Search slots").fill(name)
+        page.locator("#slot-list button").click()
+        assert page.inner_text("#slot-name") == name
+        assert page.locator("#slot-charts .js-plotly-plot").count() >= 5
+    assert page.problems == []
+
+
+def test_the_report_fits_a_phone(odd_names, page):
+    page.set_viewport_size({"width": 375, "height": 700})
+    page.goto((odd_names.folder / "report.html").as_uri())
+    assert page.evaluate("document.documentElement.scrollWidth") <= 375
+
+
+def test_names_stay_text_in_sql_spreadsheets_and_paths(odd_names):
+    assert {slot for (slot,) in odd_names.query("select slot from reserve_prices")} == set(NAMES)
+    sheets = [
+        f
+        for f in publish_exports(odd_names.warehouse, odd_names.settings).files
+        if f.suffix == ".csv"
+    ]
+    cells = [
+        c for f in sheets for row in csv.reader(f.read_text("utf-8").splitlines()) for c in row
+    ]
+    assert "'=1+1" in cells
+    assert not any(cell.startswith("=") for cell in cells)
+    paths = [path.name for path in odd_names.folder.parent.rglob("*")]
+    assert all(re.fullmatch(r"[\w.\-]+", name) and name != "x" for name in paths)
+
+
+def test_names_reach_the_ui_only_as_text_inside_a_picture(odd_names):
+    with read_day(odd_names.warehouse, odd_names.settings, day(2)) as reader:
+        markdown = picture(reader, "reserve_prices")["picture"].value
+    image = re.fullmatch(r"!\[[\w ()]+\]\(data:image/svg\+xml;base64,([\w+/=]+)\)", markdown)
+    drawing = ElementTree.fromstring(base64.b64decode(image[1]))
+    assert set(NAMES) <= set(drawing.itertext())
+
+
+def test_a_day_without_results_gets_a_message(odd_names, slotyield):
+    outcome = slotyield("report", "--date", day(7), *odd_names.options)
+    assert (outcome.status, "no results" in outcome.err) == (1, True)
