@@ -119,7 +119,7 @@ class Reader:
     ) -> list[Result]:
         whole = Reader(self.day, self.settings, self.views, self.days, self.plan_day, self.scratch)
         tasks = [(replace(whole, slots=slots or None), arguments) for slots, arguments in batches]
-        name = f"{function.__module__.rpartition('.')[2]}.{function.__name__}"
+        name = f"{function.__module__.removeprefix('pipeline.steps.')}.{function.__name__}"
         on_batch = partial(_on_batch, function)
         return list(map_tasks(self.settings.compute, on_batch, tasks, name, is_light))
 

@@ -5,7 +5,11 @@ create macro market_of(bid_count, top_bid, payment) as {
     'xi': case when count(bid_count) = count(*) then sum(bid_count) / count(*) end,
     'phi': exact_sum(payment) / count(*),
     'psi': sqrt(
-        greatest(exact_sum(payment * payment) / count(*) - (exact_sum(payment) / count(*)) ** 2, 0)
+        greatest(
+            exact_sum(payment * payment) / count(*)
+            - (exact_sum(payment) / count(*)) * (exact_sum(payment) / count(*)),
+            0
+        )
     ),
     'pi': exact_sum(greatest(top_bid, payment)) / count(*)
 }

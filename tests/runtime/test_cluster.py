@@ -50,7 +50,7 @@ def test_a_cluster_gives_the_tables_of_a_local_run(client, expected, tmp_path):
     project.run()
     kinds = client.run_on_scheduler(lambda dask_scheduler: list(dask_scheduler.task_prefixes))
     spread = {kind.partition(".")[0] for kind in kinds}
-    assert spread >= {"take_in", "reserves", "market_model", "guaranteed"}
+    assert spread >= {"take_in", "reserves", "market", "guaranteed"}
     stress.assert_same(project.daily_tables(), expected)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from pipeline.reserves.myerson import myerson_reserves
 from pipeline.reserves.policies.model import Policy, Tuned, from_folds
 from pipeline.reserves.replay import round_down
-from pipeline.reserves.training import Training, hour_weights
+from pipeline.reserves.training import LogBids, Training, hour_weights
 
 _LEAST_BIDS = 30
 
@@ -15,10 +15,10 @@ _LEAST_BIDS = 30
 def _tune(training: Training) -> Tuned | None:
     if (log_bids := training.log_bids) is None or log_bids.count.sum() < _LEAST_BIDS:
         return None
-    count = np.maximum(_by_hour_and_all_day(training, log_bids.count), 1e-9)
-    mu = _by_hour_and_all_day(training, log_bids.total) / count
-    variance = _by_hour_and_all_day(training, log_bids.squares) / count - mu**2
-    sigma = np.sqrt(np.clip(variance, 1e-4, 25))
+    sums = _by_hour_and_all_day(training, log_bids)
+    count = np.maximum(sums.count, 1e-9)
+    mu = sums.total / count
+    sigma = np.sqrt(np.clip(sums.squares / count - mu**2, 1e-4, 25))
     reserves = myerson_reserves(mu.ravel(), sigma.ravel(), training.seller_value).reshape(mu.shape)
     floors = training.bounded(reserves[:, : training.hours])
     all_day = round_down(np.clip(reserves[:, -1], training.lowest.max(), training.highest.min()))
@@ -26,13 +26,13 @@ def _tune(training: Training) -> Tuned | None:
     return replace(from_folds(training, floors, all_day), parameters=fit)
 
 
-def _by_hour_and_all_day(training: Training, daily: np.ndarray) -> np.ndarray:
+def _by_hour_and_all_day(training: Training, daily: LogBids) -> LogBids:
     """(folds, 25), or (folds, 1) for a slot without hours. The last column is the whole day."""
-    hourly = training.by_fold(daily)
-    whole_day = hourly.sum(axis=1, keepdims=True)
-    if training.hours == 1:
-        return whole_day
-    return np.hstack([hourly @ hour_weights(1.5) + 0.002 * whole_day, whole_day])
+    hourly = training.by_fold(np.dstack([daily.count, daily.total, daily.squares]))
+    sums = whole_day = hourly.sum(axis=1, keepdims=True)
+    if training.hours > 1:
+        sums = np.hstack([hour_weights(1.5) @ hourly + 0.002 * whole_day, whole_day])
+    return LogBids(*np.moveaxis(sums, 2, 0))
 
 
 POLICY = Policy(_tune)
