@@ -100,5 +100,8 @@ class Stage:
     """What the step takes from users' files for a day. A new repr makes that day out of date.
     All that it reads must be in `pipeline.sheets.timeline` too."""
 
+    recalls: tuple[str, ...] = ()
+    """Files kept with earlier days' publications, by name, which the step gets in `recalled`."""
+
     checks: tuple[Check, ...] = ()
     """Shown on the first table."""

@@ -45,4 +45,21 @@ CHECK_RESULTS = Table(
     ),
 )
 
-LEDGER = (LOG_FILES, BUILDS, CHECK_RESULTS)
+PUBLICATIONS = Table(
+    "publications",
+    "One row per publication and file: what was served from when. Rows are never changed.",
+    (
+        Column("publication", "INTEGER", "Its number, from 1. `slotyield restore` takes it."),
+        Column("plan_day", "DATE", "The log day that it was published for."),
+        Column("published_at", "TIMESTAMP", "When, in UTC."),
+        Column("cause", "VARCHAR", "`passed` by the gate, `forced`, or `restored`."),
+        Column("export", "VARCHAR", "The kind of export that made the file."),
+        Column("file", "VARCHAR", "The file's name."),
+        Column("is_served", "BOOLEAN", "False for a file that is only kept for later nights."),
+        Column("made_from", "DATE", "The day of the file's plan: older if it stayed or came back."),
+        Column("digest", "VARCHAR", "The SHA-256 of its content."),
+        Column("path", "VARCHAR", "Where it is kept, within the warehouse."),
+    ),
+)
+
+LEDGER = (LOG_FILES, BUILDS, CHECK_RESULTS, PUBLICATIONS)

@@ -1,22 +1,37 @@
-"""Keep the exports and the report in the warehouse on the newest plans."""
+"""Keep the exports and the report in the warehouse on the newest plans that are fit to serve."""
 
 from dataclasses import dataclass, field
-from datetime import date
+from datetime import date, timedelta
 from pathlib import Path
 
 from pipeline import __version__
-from pipeline.publish.exports import EXPORTS
+from pipeline.errors import UsageError
+from pipeline.publish.folder import exports_folder, is_served, serve, withdraw_unrecorded
 from pipeline.runtime.state import served_day
 from pipeline.runtime.versions import digest
 from pipeline.settings import Settings
+from pipeline.storage.publications import Publication, Publications
 from pipeline.storage.warehouse import Warehouse
+
+_OVERRIDE = "To serve the new plans anyway, run `slotyield publish --force`."
 
 
 @dataclass
 class Published:
     day: date | None = None
+    """The plan day of what is now served."""
+
+    number: int | None = None
     files: list[Path] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    held: str | None = None
+    """If the gate kept the served files as they were: why, and how to override it."""
+
+    faults: list[str] = field(default_factory=list)
+    """The exports that could not be made, whose earlier files stay."""
+
+    alerts: list[str] = field(default_factory=list)
+    """What was done that a person must hear of, such as a file that was withdrawn."""
 
 
 def report_path(warehouse: Warehouse) -> Path:
@@ -30,28 +45,43 @@ def is_publishing_due(warehouse: Warehouse, settings: Settings) -> bool:
     return not (is_current and report_path(warehouse).exists())
 
 
-def publish_exports(warehouse: Warehouse, settings: Settings) -> Published:
-    """Always the newest plans, whichever day was computed last."""
-    from pipeline.publish.exports.model import NothingToExportError
-    from pipeline.publish.exports.write import write_export
+def publish_exports(
+    warehouse: Warehouse, settings: Settings, *, force: bool = False, resume: bool = False
+) -> Published:
+    """Serve the newest plans, whichever day was computed last, if they pass the gate.
 
-    published = Published()
+    `resume` ends the pause that putting back a publication began, and `force` opens the gate.
+    """
     # The lock spans choosing the day and writing, so a slow run cannot undo a later one.
     with warehouse.lock("publish"):
-        for name, kind in EXPORTS.items():
-            for file in kind.files:
-                out = warehouse.root / "exports" / file
-                try:
-                    published.day, export = write_export(warehouse, settings, kind, out)
-                    published.files.append(out)
-                    notes = export.notes
-                except NothingToExportError as error:
-                    # Yesterday's file would go on serving a plan that no longer exists.
-                    _withdraw(out)
-                    notes = [f"not written. {error}"]
-                published.notes += [f"{name}: {note}" for note in notes]
-    published.notes = list(dict.fromkeys(published.notes))
-    return published
+        if (last := Publications(warehouse).last()) and not is_served(warehouse, last):
+            serve(warehouse, last)
+        if force or resume:
+            warehouse.manifest.set_note("put_back", "")
+        published = _publish(warehouse, settings, last, force)
+        warehouse.manifest.set_note("held", published.held or "")
+        return _as_served(warehouse, published)
+
+
+def put_back(warehouse: Warehouse, settings: Settings, number: int | None) -> Published:
+    """Serve an earlier publication, the one before the last by default, until told otherwise."""
+    record = Publications(warehouse)
+    with warehouse.lock("publish"):
+        last = record.last()
+        wanted = last and record.numbered(last.number - 1 if number is None else number)
+        if not (last and wanted):
+            which = "earlier publication" if number is None else f"publication {number}"
+            raise UsageError(f'There is no {which}. `slotyield query "from publications"` has all.')
+        for file in wanted.files:
+            record.whole(file.path, file.digest)
+        # Under the newest day, so that the days to come know what was served, and no stored one
+        # goes out of date.
+        day = max(last.plan_day, served_day(warehouse, settings) or date.min)
+        warehouse.manifest.set_note("put_back", f"{wanted.number} {day}")
+        warehouse.manifest.set_note("held", "")
+        withdrawn = serve(warehouse, record.add(day, wanted.files, "restored"))
+        published = Published(notes=[_paused(str(wanted.number))], alerts=_gone(withdrawn))
+        return _as_served(warehouse, published)
 
 
 def publish_report(warehouse: Warehouse, settings: Settings) -> date | None:
@@ -66,10 +96,85 @@ def publish_report(warehouse: Warehouse, settings: Settings) -> date | None:
     return day
 
 
-def _withdraw(out: Path) -> None:
-    out.unlink(missing_ok=True)
-    for companion in out.parent.glob(f"{out.stem}[-._]*{out.suffix}"):
-        companion.unlink(missing_ok=True)
+def _publish(
+    warehouse: Warehouse, settings: Settings, last: Publication | None, force: bool
+) -> Published:
+    from pipeline.publish.draft import draft_exports
+
+    if (newest := served_day(warehouse, settings)) is None:
+        return Published(notes=["There is no plan. `slotyield run` makes plans."])
+    if pause := warehouse.manifest.note("put_back"):
+        number, since = pause.split()
+        is_new_night = str(newest) > since
+        return (
+            Published(held=_paused(number)) if is_new_night else Published(notes=[_paused(number)])
+        )
+
+    day, stub = (newest, None) if force else _newest_whole_day(warehouse, settings, newest)
+    if stub and last and day <= last.plan_day:
+        return Published(held=f"{stub} The served files stay as they were. {_OVERRIDE}")
+    draft = draft_exports(warehouse, settings, day, last)
+    published = Published(notes=draft.notes, faults=draft.faults)
+    if stub:
+        published.notes.append(f"{stub} The plans of {day} are served instead.")
+    if draft.jump and not force:
+        if (opens := _opening_day(warehouse, settings, day)) > day:
+            wait = f"If the plan of {opens} still says so, it will be served."
+            held = f"{draft.jump} The served files stay as they were. {wait} {_OVERRIDE}"
+            return Published(held=held)
+        published.alerts.append(f"{draft.jump} It is served, as later logs have borne it out.")
+
+    record = Publications(warehouse)
+    withdrawn = serve(
+        warehouse, record.add(day, draft.keep(record), "forced" if force else "passed")
+    )
+    if last is None:
+        withdrawn += [n for name in draft.empty for n in withdraw_unrecorded(warehouse, name)]
+    warehouse.manifest.set_note("floors_held_since", "")
+    published.alerts += _gone(withdrawn, [draft.empty[n] for n in withdrawn if n in draft.empty])
+    return published
+
+
+def _newest_whole_day(
+    warehouse: Warehouse, settings: Settings, newest: date
+) -> tuple[date, str | None]:
+    """The newest day that is no stub, and what is wrong with the newest if that is one."""
+    from pipeline.publish.gate import stub_problem
+
+    day = newest
+    while stub_problem(warehouse, settings, day) and (
+        earlier := served_day(warehouse, settings, until=day - timedelta(days=1))
+    ):
+        day = earlier
+    return day, stub_problem(warehouse, settings, newest)
+
+
+def _opening_day(warehouse: Warehouse, settings: Settings, day: date) -> date:
+    """The first day whose window no longer has the day on which the floors were first held."""
+    since = warehouse.manifest.note("floors_held_since") or str(day)
+    warehouse.manifest.set_note("floors_held_since", since)
+    return date.fromisoformat(since) + timedelta(days=settings.window_days)
+
+
+def _as_served(warehouse: Warehouse, published: Published) -> Published:
+    if last := Publications(warehouse).last():
+        published.day, published.number = last.plan_day, last.number
+        published.files = [exports_folder(warehouse) / f.name for f in last.files if f.is_served]
+    return published
+
+
+def _paused(number: str) -> str:
+    return (
+        f"Publication {number} was put back, and stays in place of newer plans until you run "
+        "`slotyield publish`."
+    )
+
+
+def _gone(names: list[str], reasons: list[str] | None = None) -> list[str]:
+    more = f" and {len(names) - 3} more file(s)" if len(names) > 3 else ""
+    why = dict.fromkeys(reasons or ["What is now served has no such file."])
+    shown = ", ".join(sorted(names, key=len)[:3])
+    return [f"Withdrew {shown}{more} from the exports. {' '.join(why)}"] if names else []
 
 
 def _key(warehouse: Warehouse, settings: Settings) -> str:

@@ -141,6 +141,10 @@ class DayContext(Reader):
     logs: DayLogs | None = None
     """For stages that read logs."""
 
+    recalled: dict[str, list[Path]] = field(default_factory=dict)
+    """For each name in the stage's `recalls`: its versions, oldest first, from the publications
+    of the newest plan day before this day that has any."""
+
     written: dict[str, tuple[Path, int]] = field(default_factory=dict)
     linked: list[tuple[str, tuple[Path, int]]] = field(default_factory=list)
     checks: list[CheckResult] = field(default_factory=list)

@@ -15,6 +15,7 @@ from pipeline.runtime.context import DayContext
 from pipeline.runtime.state import GATE, State
 from pipeline.runtime.versions import relevant_settings, visible_settings
 from pipeline.settings import Settings
+from pipeline.storage.publications import Publications
 from pipeline.storage.records import Build, CheckResult, Status
 from pipeline.storage.views import table_select
 from pipeline.storage.warehouse import Warehouse
@@ -95,6 +96,10 @@ def _context(
         context.days[name] = days
         if wanted.span == "plan_in_force" and days:
             context.plan_day = days[0]
+    record = Publications(warehouse)
+    for name in stage.recalls:
+        versions = state.recalled(name, day).items()
+        context.recalled[name] = [record.whole(path, digest) for digest, path in versions]
     if stage.reads_logs:
         if not warehouse.logs.is_filed_under(settings.timezone, state.settings.logs.price_scale):
             raise SlotyieldError(

@@ -5,6 +5,7 @@ from datetime import timedelta
 from pipeline.runtime.state import State, served_day
 from pipeline.settings import Settings
 from pipeline.storage.catalog import publish_catalog
+from pipeline.storage.publications import Publications
 from pipeline.storage.warehouse import Warehouse
 
 
@@ -37,7 +38,7 @@ def repair(warehouse: Warehouse) -> list[str]:
         warehouse.manifest.drop_builds(owner for owner in lost if owner not in names)
         warehouse.logs.drop_damaged([owner for owner in lost if owner in names])
     publish_catalog(warehouse, force=True)
-    return sorted(names.get(owner, owner) for owner in lost)
+    return sorted(names.get(owner, owner) for owner in lost) + Publications(warehouse).note_lost()
 
 
 def _expire_bids(warehouse: Warehouse, state: State) -> None:

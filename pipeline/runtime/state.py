@@ -4,10 +4,11 @@ A result's fingerprint hashes its version, settings, users' data and its inputs'
 It is out of date when the stored fingerprint is no longer the one that it would get.
 """
 
+from bisect import bisect_left
 from collections import deque
 from collections.abc import Container, Iterable
 from datetime import date, timedelta
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import takewhile
 
 from pipeline.graph import STAGE_OF, STAGES
@@ -17,6 +18,7 @@ from pipeline.runtime.versions import digest, relevant_settings
 from pipeline.settings import Settings
 from pipeline.sheets.timeline import dated_facts
 from pipeline.storage.log_rows import StoredLogs
+from pipeline.storage.publications import Publications
 from pipeline.storage.records import Status
 from pipeline.storage.warehouse import Warehouse
 
@@ -26,10 +28,13 @@ GATE = STAGES["auctions"]
 ONE_DAY = timedelta(days=1)
 
 
-def served_day(warehouse: Warehouse, settings: Settings, stage: Stage = GATE) -> date | None:
-    """The newest day with a result. Today's is for tomorrow, so an earlier day goes first."""
-    days = set(warehouse.manifest.newest_days_done(stage.name, 2))
-    return max(days - {now(settings).date()} or days, default=None)
+def served_day(
+    warehouse: Warehouse, settings: Settings, stage: Stage = GATE, until: date = date.max
+) -> date | None:
+    """The newest day with a result, but never a future one. Today's is for tomorrow, so an
+    earlier day goes first."""
+    today, newest = now(settings).date(), partial(warehouse.manifest.newest_day_done, stage.name)
+    return newest(min(until, today - ONE_DAY)) or newest(min(until, today))
 
 
 class State:
@@ -46,6 +51,7 @@ class State:
         self._builds = warehouse.manifest.build_states(first, last)
         self._is_due: dict[tuple[str, date], bool] = {}
         self._recipes: dict[str, str] = {}
+        self._published: dict[str, list[tuple[date, dict[str, str]]]] = {}
 
     @classmethod
     def around(cls, warehouse: Warehouse, settings: Settings, stage: Stage, day: date) -> "State":
@@ -85,6 +91,13 @@ class State:
         if wanted.span == "plan_in_force":
             return stored[-1:]
         return [d for d in stored if wanted.span == "same_day" or self.status(d) == "done"]
+
+    def recalled(self, name: str, day: date) -> dict[str, str]:
+        """The paths by digest of a kept file, from the newest earlier plan day that has it."""
+        if name not in self._published:
+            self._published[name] = list(Publications(self._warehouse).history(name).items())
+        earlier = bisect_left(self._published[name], day, key=lambda entry: entry[0])
+        return self._published[name][earlier - 1][1] if earlier else {}
 
     def fingerprint(self, stage: Stage, day: date) -> str:
         if not stage.reads_logs and self.status(day) == "no_logs":
@@ -141,7 +154,10 @@ class State:
         """What a result depends on, other than other results."""
         user_data = stage.user_data(self.settings, day) if stage.user_data else None
         logs = self.logs.key(day, self.settings) if stage.reads_logs else None
-        return [str(day), self._recipe(stage), repr(user_data), logs]
+        return [str(day), self._recipe(stage), repr(user_data), logs, *self._recalls(stage, day)]
+
+    def _recalls(self, stage: Stage, day: date) -> list[list[str]]:
+        return [list(self.recalled(name, day)) for name in stage.recalls]
 
     def _recipe(self, stage: Stage) -> str:
         if stage.name not in self._recipes:
@@ -160,7 +176,8 @@ class State:
                 news.append(facts.popleft()[1])
             builds = [self._builds.get((name, day)) for name in STAGES]
             logs = self.logs.key(day, self.settings)
-            seals[day] = seal = digest([seal, str(day), news, logs, builds])
+            recalls = [self._recalls(stage, day) for stage in STAGES.values() if stage.recalls]
+            seals[day] = seal = digest([seal, str(day), news, logs, builds, recalls])
         return seals
 
     @cached_property

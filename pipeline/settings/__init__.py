@@ -1,5 +1,6 @@
 """The settings of slotyield.toml."""
 
+import re
 import zoneinfo
 from typing import Any
 
@@ -14,6 +15,7 @@ from pipeline.settings.operations import (
     ComputeSettings,
     DriftSettings,
     NightlySettings,
+    PublishingSettings,
     WarehouseSettings,
 )
 from pipeline.settings.reserves import FloorFileSettings, ReserveSettings
@@ -31,7 +33,7 @@ class Settings(Section):
     timezone: str = "UTC"
     """The zone in which days begin, and of timestamps that name none."""
 
-    currency: str = Field("USD", pattern=r"^[A-Z]{3}$")
+    currency: str = "USD"
     """The currency of all prices and revenue."""
 
     window_days: int = Field(7, ge=1, le=90)
@@ -49,9 +51,17 @@ class Settings(Section):
     guaranteed: GuaranteedSettings = Field(default_factory=_unset)
     contracts: ContractSettings = Field(default_factory=_unset)
     drift: DriftSettings = Field(default_factory=_unset)
+    publishing: PublishingSettings = Field(default_factory=_unset)
     nightly: NightlySettings = Field(default_factory=_unset)
     warehouse: WarehouseSettings = Field(default_factory=_unset)
     compute: ComputeSettings = Field(default_factory=_unset)
+
+    @field_validator("currency")
+    @classmethod
+    def _currency_code(cls, code: str) -> str:
+        if not re.fullmatch("[A-Za-z]{3}", code.strip()):
+            raise ValueError("it is no currency code; use three letters, such as USD, EUR or GBP")
+        return code.strip().upper()
 
     @field_validator("timezone")
     @classmethod

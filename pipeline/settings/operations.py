@@ -26,6 +26,19 @@ class NightlySettings(Section):
     """An address that gets a JSON post for each failure, also from `slotyield run`."""
 
 
+class PublishingSettings(Section):
+    """When a night's plans are held back, so that the served files stay as they are."""
+
+    max_floor_ratio: float = Field(2.0, ge=1)
+    """How many times higher, or lower, a slot's floor may become in one night."""
+
+    max_moved_share: float = Field(0.3, ge=0, le=1)
+    """The share of recent revenue whose floors may move further or be dropped. 1 allows all."""
+
+    min_day_share: float = Field(0.25, ge=0, le=1)
+    """A day with less than this share of the usual auctions is not served. 0 allows all."""
+
+
 class DriftSettings(Section):
     """When a day differs enough from the window's earlier days for a warning."""
 

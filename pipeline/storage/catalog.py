@@ -10,11 +10,11 @@ import duckdb
 
 from pipeline.graph import TABLES
 from pipeline.graph.model import Column, Table
-from pipeline.graph.provenance import BUILDS, CHECK_RESULTS, LEDGER, LOG_FILES
+from pipeline.graph.provenance import BUILDS, CHECK_RESULTS, LEDGER, LOG_FILES, PUBLICATIONS
 from pipeline.queries import OFFLINE, create_view, identifier, literal, statement
+from pipeline.storage import publications, sources
 from pipeline.storage.manifest import FORMAT_VERSION
 from pipeline.storage.records import StoredFile
-from pipeline.storage.sources import LEDGER_QUERY
 from pipeline.storage.views import conformed, table_select
 from pipeline.storage.warehouse import Warehouse, move_durably
 
@@ -23,7 +23,8 @@ _SOURCE_SETS = Table(
 )
 
 _COPIED = {
-    "log_files": (LOG_FILES, LEDGER_QUERY),
+    "log_files": (LOG_FILES, sources.LEDGER_QUERY),
+    "publications": (PUBLICATIONS, publications.LEDGER_QUERY),
     "check_results": (
         CHECK_RESULTS,
         """select day, stage, json_extract(value, '$.name'), json_extract(value, '$.is_passed'),

@@ -22,7 +22,7 @@ from pipeline.storage.records import (
     StoredFile,
 )
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 _SCHEMA = (
     "create table notes (key text primary key, value text not null)",
@@ -46,6 +46,14 @@ _UPGRADES = {
         # Format 1 listed the digests with each build.
         "insert into source_sets select 'build ' || rowid, sources from builds",
         "update builds set sources = json_array('build ' || rowid)",
+    ),
+    3: (
+        """create table publications (number integer primary key, plan_day text not null,
+            published_at real not null, cause text not null)""",
+        """create table published_files (number integer, export text, name text, is_served integer,
+            made_from text, digest text, path text, primary key (number, name))""",
+        "create index published_files_by_name on published_files (name)",
+        "create table lost_files (path text primary key)",
     ),
 }
 """The statements that lead to each later format from the one before."""
@@ -138,9 +146,10 @@ class Manifest:
             for stage, day, status, fingerprint in self.select(query, str(first), str(last))
         }
 
-    def newest_days_done(self, stage: str, count: int) -> list[date]:
-        query = "select day from builds where stage = ? and status = 'done' order by day desc"
-        return [date.fromisoformat(day) for (day,) in self.select(f"{query} limit ?", stage, count)]
+    def newest_day_done(self, stage: str, until: date) -> date | None:
+        query = "select max(day) from builds where stage = ? and status = 'done' and day <= ?"
+        [(day,)] = self.select(query, stage, str(until))
+        return day and date.fromisoformat(day)
 
     def source_set(self, digests: list[str]) -> str:
         """A key for one day's log files. With hourly logs a window has thousands, too many to

@@ -95,12 +95,12 @@ def move_durably(source: Path, target: Path) -> None:
     source.replace(target)
 
 
-def write_atomically(path: Path, text: str) -> None:
-    """Whoever fetches the file gets the old text or the new, never half."""
+def write_atomically(path: Path, content: str | bytes) -> None:
+    """Whoever fetches the file gets the old content or the new, never half."""
     path.parent.mkdir(parents=True, exist_ok=True)
     unfinished = path.with_name(f".{uuid.uuid4().hex}.part")
     try:
-        unfinished.write_text(text, encoding="utf-8", newline="")
+        unfinished.write_bytes(content.encode() if isinstance(content, str) else content)
         move_durably(unfinished, path)
     finally:
         unfinished.unlink(missing_ok=True)

@@ -29,3 +29,7 @@ class Export:
 
     notes: list[str] = field(default_factory=list)
     """What the user should know, such as what was left out and its cost."""
+
+    records: dict[str, bytes] = field(default_factory=dict)
+    """Files that are kept with the publication for stages to recall, and are never served.
+    The same plan must give the same bytes, or each run would count as a new publication."""

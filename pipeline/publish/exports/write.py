@@ -22,14 +22,25 @@ def write_export(
     allow_unrepresentative: bool = False,
 ) -> tuple[date, Export]:
     """Write a day's plan, the newest by default."""
-    stage = STAGE_OF[kind.table]
-    day = day or served_day(warehouse, settings, stage)
-    if day is None or State(warehouse, settings, day, day).status(day, stage) != "done":
-        when = f" for {day}" if day else ""
-        raise NothingToExportError(f"There is no plan{when}. `slotyield run` makes plans.")
-    with read_day(warehouse, settings, day, (kind.table, *kind.also_reads)) as reader:
-        request = ExportRequest(reader, out.name, allow_unrepresentative)
-        export: Export = pkgutil.resolve_name(kind.render)(request)
+    day = day or served_day(warehouse, settings, STAGE_OF[kind.table])
+    if day is None:
+        raise NothingToExportError("There is no plan. `slotyield run` makes plans.")
+    export = render_export(warehouse, settings, kind, out.name, day, allow_unrepresentative)
     for name, text in (export.companions | {out.name: export.text}).items():
         write_atomically(out.with_name(name), text)
     return day, export
+
+
+def render_export(
+    warehouse: Warehouse,
+    settings: Settings,
+    kind: Kind,
+    file_name: str,
+    day: date,
+    allow_unrepresentative: bool = False,
+) -> Export:
+    if State(warehouse, settings, day, day).status(day, STAGE_OF[kind.table]) != "done":
+        raise NothingToExportError(f"There is no plan for {day}. `slotyield run` makes plans.")
+    with read_day(warehouse, settings, day, (kind.table, *kind.also_reads)) as reader:
+        request = ExportRequest(reader, file_name, allow_unrepresentative)
+        return pkgutil.resolve_name(kind.render)(request)

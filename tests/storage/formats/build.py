@@ -13,6 +13,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from pipeline.graph import TABLES
+from pipeline.publish.served import publish_exports
 from pipeline.storage.manifest import FORMAT_VERSION
 from tests.support import HEADER, SLOTS, Project, day
 
@@ -61,6 +62,7 @@ if __name__ == "__main__":
             "odd.csv", HEADER, f"a,{day(0)}T10:00:00Z,s,x,1", f"b,{day(0)}T10:00:00Z,s,x,?"
         )
         project.run()
+        publish_exports(project.warehouse, project.settings)
         columns = {
             name: [column.name for column in table.columns] for name, table in TABLES.items()
         }
@@ -68,5 +70,10 @@ if __name__ == "__main__":
         _anonymise(project.warehouse.manifest.path, Path.cwd())
         kept = ("expected.json", "contracts.csv", "slotyield.toml")
         with tarfile.open(archive, "w:xz") as packed:
-            for name in (*kept, "warehouse/manifest.sqlite", "warehouse/data"):
+            for name in (
+                *kept,
+                "warehouse/manifest.sqlite",
+                "warehouse/data",
+                "warehouse/publications",
+            ):
                 packed.add(name, filter=_without_owner)

@@ -1,0 +1,101 @@
+"""Render a night's exports without serving them, so that the gate can still say no."""
+
+from dataclasses import dataclass, field
+from datetime import date
+
+from pipeline.errors import SlotyieldError
+from pipeline.graph import STAGE_OF
+from pipeline.publish.exports import EXPORTS, Kind
+from pipeline.publish.exports.model import NothingToExportError
+from pipeline.publish.exports.write import render_export
+from pipeline.publish.gate import floors_problem, floors_record
+from pipeline.runtime.state import served_day
+from pipeline.settings import Settings
+from pipeline.storage.publications import KeptFile, Publication, Publications
+from pipeline.storage.warehouse import Warehouse
+
+_GATE, _GATE_FLOORS = "gate", "gate-floors.parquet"
+
+
+@dataclass(frozen=True)
+class _NewFile:
+    export: str
+    name: str
+    content: bytes
+    made_from: date
+    is_served: bool
+
+
+@dataclass
+class Draft:
+    new: dict[str, _NewFile] = field(default_factory=dict)
+    staying: list[KeptFile] = field(default_factory=list)
+    empty: dict[str, str] = field(default_factory=dict)
+    """The files for which there is nothing to export, each with the reason."""
+
+    notes: list[str] = field(default_factory=list)
+    faults: list[str] = field(default_factory=list)
+    jump: str | None = None
+    """What the gate has against the floors, if anything."""
+
+    def keep(self, record: Publications) -> list[KeptFile]:
+        staying = [file for file in self.staying if file.name not in self.new]
+        return staying + [record.keep(**vars(file)) for file in self.new.values()]
+
+
+def draft_exports(
+    warehouse: Warehouse, settings: Settings, day: date, last: Publication | None
+) -> Draft:
+    draft, served, failed = Draft(), last.files if last else [], set()
+    for name, kind in EXPORTS.items():
+        try:
+            draft.new |= _render(warehouse, settings, name, kind, day, draft)
+        except SlotyieldError as error:
+            failed.add(name)
+            draft.faults.append(f"{name} was not exported, and its earlier files stay. {error}")
+    draft.notes = list(dict.fromkeys(draft.notes))
+
+    of_floors = {name for name, kind in EXPORTS.items() if STAGE_OF[kind.table].group == "reserves"}
+    if of_floors <= failed:
+        failed.add(_GATE)
+    else:
+        if days := [file.made_from for file in draft.new.values() if file.export in of_floors]:
+            floors = floors_record(warehouse, settings, days[0])
+            draft.new[_GATE_FLOORS] = _NewFile(_GATE, _GATE_FLOORS, floors, days[0], False)
+        if last:
+            draft.jump = _jump(warehouse, settings, day, last, draft.new.get(_GATE_FLOORS))
+    draft.staying = [file for file in served if file.export in failed]
+    return draft
+
+
+def _render(
+    warehouse: Warehouse, settings: Settings, name: str, kind: Kind, until: date, draft: Draft
+) -> dict[str, _NewFile]:
+    day = served_day(warehouse, settings, STAGE_OF[kind.table], until) or until
+    files = []
+    for file in kind.files:
+        try:
+            export = render_export(warehouse, settings, kind, file, day)
+        except NothingToExportError as error:
+            # Yesterday's file would go on serving a plan that no longer exists.
+            draft.empty[file] = str(error)
+            draft.notes.append(f"{name}: not written. {error}")
+            continue
+        texts = export.companions | {file: export.text}
+        files += [_NewFile(name, n, text.encode(), day, True) for n, text in texts.items()]
+        files += [_NewFile(name, n, content, day, False) for n, content in export.records.items()]
+        draft.notes += [f"{name}: {note}" for note in export.notes]
+    return {file.name: file for file in files}
+
+
+def _jump(
+    warehouse: Warehouse, settings: Settings, day: date, last: Publication, new: _NewFile | None
+) -> str | None:
+    record = Publications(warehouse)
+    kept = next((file for file in last.files if file.name == _GATE_FLOORS), None)
+    if kept is None or kept.digest not in record.history(kept.name).get(last.plan_day, ()):
+        return None
+    served = record.whole(kept.path, kept.digest).read_bytes()
+    return floors_problem(
+        warehouse, settings, served, kept.made_from, new.content if new else None, day
+    )
