@@ -1,6 +1,7 @@
 """From log files to auctions."""
 
 from pipeline.graph.model import DAY, SLOT, Check, Column, Input, Phase, Stage, Table, daily_table
+from pipeline.sheets.slots import renames
 
 AUCTION_ID = Column("auction_id", "VARCHAR", "The log's id; made from the time if it has none.")
 TS = Column("ts", "TIMESTAMP", "The time, in UTC.")
@@ -14,10 +15,16 @@ LOG_DETAIL = Column(
 AUCTION_TYPE = Column("auction_type", "VARCHAR", "`first_price` or `second_price`.")
 CONTEXT = (
     Column("arm", "VARCHAR", "The arm of a floor experiment."),
-    Column("size", "VARCHAR", "The ad size."),
+    Column("size", "VARCHAR", "The ad size, of the bid that paid or else the highest."),
+    Column("media_type", "VARCHAR", "`banner`, `video`, `native` or `audio`, of the same bid."),
     Column("country", "VARCHAR", "The visitor's country."),
     Column("device", "VARCHAR", "The visitor's kind of device."),
     Column("attributes", "VARCHAR", "Further attributes, as a JSON object."),
+)
+FLOOR_STATUS = Column(
+    "floor_status",
+    "VARCHAR",
+    "What Prebid's look-up gave: `matched`, `no_rule`, `skipped`, or `no_data` without a file.",
 )
 
 LOG_ROWS = Table(
@@ -39,6 +46,15 @@ LOG_ROWS = Table(
         Column("floor_currency", "VARCHAR", "As stated."),
         Column("is_floor_hidden", "BOOLEAN", "Whether a floor applied that the row cannot show."),
         Column("item", "VARCHAR", "What tells apart the impressions of one key."),
+        Column("deal", "VARCHAR", "A deal's own auction type, `fixed_price`, or `unstated`."),
+        Column(
+            "outcome",
+            "VARCHAR",
+            "Of a bid: `accepted`, `rejected`, or `guaranteed` to win if it can. Of a notice about "
+            "a bid: `win`, or `reuse` if it won a later auction. `private` if only deals may bid.",
+        ),
+        Column("keys", "VARCHAR", "The slot's keys by kind, and the kind of `log`, as JSON."),
+        FLOOR_STATUS,
         AUCTION_TYPE,
         LOG_DETAIL,
         *CONTEXT,
@@ -74,14 +90,39 @@ AUCTIONS = daily_table(
     Column("bid_count", "INTEGER", "The number of bidders, if the log shows it.", "bids.bidder"),
     Column("top_bid", "DOUBLE", "The highest bid; 0 if nobody bid.", "bids.bid"),
     Column("second_bid", "DOUBLE", "The best bid of any other bidder; 0 if none.", "bids.bid"),
-    Column("floor", "DOUBLE", "The logged floor; 0 if none."),
+    Column("floor", "DOUBLE", "The floor in force; 0 if there was none, and null if unknown."),
+    Column("is_floor_inferred", "BOOLEAN", "Whether `floor` was taken from similar auctions."),
+    FLOOR_STATUS,
     Column("payment", "DOUBLE", "As logged, else by the auction's rule; 0 if unsold.", "bids.bid"),
     Column("is_sold", "BOOLEAN", "Whether a bidder won it, be it for nothing.", "bids.bid"),
+    Column(
+        "is_payment_confirmed",
+        "BOOLEAN",
+        "True if a log states the payment or a win event. False for a Prebid top bid without one, "
+        "which the ad server may have beaten. Null if unsold, or priced by the auction's rule.",
+    ),
+    Column("is_deal", "BOOLEAN", "Whether a deal won it, or only deals could bid."),
     Column("repeat_bids", "INTEGER", "Bids left out as not their bidder's highest.", "bids.bid"),
     AUCTION_TYPE,
     LOG_DETAIL,
     *CONTEXT,
 )
+
+SLOT_KEYS = daily_table(
+    "slot_keys",
+    "One row per key that the day's logs offer for a slot. Exports write these, not its name.",
+    SLOT,
+    Column(
+        "kind",
+        "VARCHAR",
+        "`logged_as` (its name before any renaming), `ad_unit_code`, `gpid`, `gpt_slot`, `tagid`, "
+        "`pbadslot`, `stored_request`, `ad_unit_id`, or the `server_key` of Prebid Server.",
+    ),
+    Column("key", "VARCHAR", "The key; null if it changes with each request."),
+    Column("log", "VARCHAR", "`prebid_js`, `openrtb` or `gam`; null for a plain log."),
+)
+
+_NAMING = ("logs.slots", "logs.slot_key", "floor_files.prebid_field")
 
 STAGES = (
     Stage(
@@ -90,20 +131,22 @@ STAGES = (
         Phase.LOGS,
         "pipeline.steps.auctions.build:build_bids",
         (BIDS,),
-        version=1,
+        version=2,
         reads_logs=True,
-        settings=("logs.rates",),
+        settings=("logs.rates", *_NAMING),
+        user_data=renames,
     ),
     Stage(
         "auctions",
         "auctions",
         Phase.LOGS,
         "pipeline.steps.auctions.build:build_auctions",
-        (AUCTIONS,),
+        (AUCTIONS, SLOT_KEYS),
         (Input("bids"),),
-        version=1,
+        version=2,
         reads_logs=True,
-        settings=("checks", "logs.auction_type", "logs.rates"),
+        settings=("checks", "logs.auction_type", "logs.rates", *_NAMING),
+        user_data=renames,
         checks=(
             Check("keys_are_sound", "Each auction has an id, a slot and a time, once.", True),
             Check("few_rows_rejected", "At most `checks.max_rejected_share` of rows.", True),
@@ -113,7 +156,11 @@ STAGES = (
             Check("payments_follow_rules", "No payment is above the top bid or below the floor."),
             Check("prices_look_like_cpm", "Prices are not a thousand or a million times off."),
             Check("sales_count_once", "No auction has two payments, or is in two kinds of log."),
-            Check("ids_are_not_reused", "No auction's bids are over ten minutes apart."),
+            Check("ids_are_not_reused", "No requests had to be told apart by time alone."),
+            Check("slots_recur", "Most slots are seen more than once."),
+            Check("floors_match_traffic", "The served floors have a rule for much of the traffic."),
+            Check("floors_arrive_in_time", "Few auctions ran before the floors had arrived."),
+            Check("floors_are_known", "Each slot's log shows a floor, or that there was none."),
             Check("log_is_representative", "The log shows the market, not one buyer's wins."),
         ),
     ),

@@ -11,8 +11,9 @@ from pipeline.spelling.text import squashed
 LogColumn = Literal[
     "auction_id", "timestamp", "slot", "bidder", "bid", "top_bid", "second_bid", "bid_count",
     "floor", "payment", "auction_type", "currency", "floor_currency", "arm", "size", "country",
-    "device",
+    "device", "media_type", "deal_id", "impression_id", "received_at",
 ]  # fmt: skip
+SlotKey = Literal["ad_unit_code", "gpid", "gpt_slot", "tagid", "pbadslot", "stored_request"]
 
 _PERSONAL = re.compile(
     r".*(cookie|useragent|address|email|userid|visitorid|deviceid|advertisingid|ipinyouid).*"
@@ -38,6 +39,12 @@ class LogSettings(Section):
 
     rates: SettingsPath = Path("rates.csv")
     """The dated rates of other currencies, needed only if the logs have any."""
+
+    slots: SettingsPath = Path("slots.csv")
+    """Other names for slots, and their keys in your ad server where the logs lack those."""
+
+    slot_key: SlotKey | None = Field(None, examples=["gpid"])
+    """The key that names a slot, where a Prebid or OpenRTB log offers several."""
 
     columns: dict[LogColumn, str] = Field({}, examples=[{"slot": "Placement"}])
     """Your logs' names for columns that are not recognised."""

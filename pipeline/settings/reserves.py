@@ -37,10 +37,13 @@ class ReserveSettings(Section):
 
 
 class FloorFileSettings(Section):
-    """The exported floors. None of these changes a plan."""
+    """The exported floors."""
 
     prebid_field: Literal["adUnitCode", "gptSlot"] = "adUnitCode"
-    """What the logs' slot is to Prebid."""
+    """The field of the rules that holds the slot. `gptSlot` also names Prebid.js's slots by it."""
+
+    served_by: Literal["prebid_js", "prebid_server"] | None = Field(None, examples=["prebid_js"])
+    """What reads the Prebid file, since the two look up other keys. Unset, what wrote the logs."""
 
     prebid_max_rules: int | None = Field(None, ge=1, examples=[100])
     """The most rules in a Prebid file. Prebid.js has no limit; Prebid Server's default is 100."""

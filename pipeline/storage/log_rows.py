@@ -97,6 +97,9 @@ def distinct_parts(parts: Iterable[SourcePart]) -> list[SourcePart]:
 def rows_select(paths: Iterable[Path], columns: list[str], detail: str) -> str:
     """Files with the same columns, as LOG_ROWS. `part` tells the files apart."""
     given = {name: f'"{name}"' for name in columns} | {"log_detail": literal(detail)}
+    if "is_floor_hidden" in columns and "deal" not in columns:
+        # Release 0.1 stored the top bid of Prebid.js as a payment, which nothing confirms.
+        given["outcome"] = "if(payment > 0, 'accepted', null)"
     listed = ", ".join(
         f'{given.get(c.name, "null")}::{c.type} as "{c.name}"' for c in LOG_ROWS.columns
     )

@@ -13,12 +13,12 @@ union all
 
 select *
 from logged
-anti join carried_in on auction_id = key[1] and slot = key[2]
+anti join carried_in on auction_id = key[1] and slot = key[2] and item is not distinct from key[3]
 where ts < getvariable('head_end') and log_detail = 'all_bids'
 
 union all
 
 select *
 from next_logged
-semi join carried_out on auction_id = key[1] and slot = key[2]
+semi join carried_out on auction_id = key[1] and slot = key[2] and item is not distinct from key[3]
 where ts < getvariable('next_head_end') and log_detail = 'all_bids'

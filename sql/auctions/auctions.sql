@@ -1,63 +1,28 @@
--- One row per auction. A stated payment is kept.
-with payments as (
-    select auction_id, slot, max(payment) as paid
-    from whole_auctions
-    where log_detail = 'payments'
-    group by auction_id, slot
-),
-
--- Ad Manager's impressions are the outcomes of the auctions in its bids file, under the same key.
-joined as (
-    select
-        auction_id, slot, ts, bid_count, top_bid, second_bid, repeat_bids, floor, is_floor_hidden,
-        coalesce(paid, payment) as payment, auction_type, 'all_bids' as log_detail, arm, size,
-        country, device, attributes
-    from bid_auctions
-    left join payments using (auction_id, slot)
-
-    union all
-
-    select
-        auction_id, slot, ts, bid_count, bid as top_bid, second_bid, 0 as repeat_bids, floor,
-        false as is_floor_hidden, payment, auction_type, log_detail, arm, size, country, device,
-        attributes
-    from whole_auctions
-    anti join (select auction_id, slot, 'payments' as log_detail from gathered)
-        using (auction_id, slot, log_detail)
-),
-
--- Prebid.js logs a floor only on a bid. Where nobody bid, it is that of the arm's other auctions.
-floors as (
-    select slot, arm, hour(local_time(ts)) as hour, quantile_disc(floor, 0.5) as usual_floor
-    from (select slot, arm, ts, coalesce(floor, 0) as floor, is_floor_hidden from gathered)
-    where getvariable('has_is_floor_hidden') and not is_floor_hidden and arm is not null
-    group by all
-),
-
-floored as (
+-- One row per auction. A stated payment is kept. A hidden floor is that of similar auctions, or null.
+with floored as (
     select
         joined.* replace (
             coalesce(auction_type, getvariable('auction_type')) as auction_type,
-            case when is_floor_hidden then coalesce(hourly.usual_floor, daily.usual_floor) else floor end
-                as floor
+            case
+                when not is_floor_hidden then coalesce(floor, 0)
+                -- A sale shows that its floor was no higher.
+                when not coalesce(payment > 0 and usual_floor > payment, false) then usual_floor
+            end as floor
         )
-    from joined
-    left join floors as hourly
-        on hourly.slot = joined.slot and hourly.arm = joined.arm
-        and hourly.hour = hour(local_time(ts))
-    left join (
-        select slot, arm, quantile_disc(usual_floor, 0.5) as usual_floor from floors group by all
-    ) as daily on daily.slot = joined.slot and daily.arm = joined.arm
+    from joined_auctions as joined
+    left join usual_floors on narrowest = case
+        when getvariable('may_hide_floors') and is_floor_hidden then likeness(joined)[1]
+    end
 ),
 
 ruled as (
     select
         *,
         case
-            when top_bid is null or top_bid = 0 or top_bid < floor then null
+            when top_bid is null or top_bid = 0 or top_bid < floor and not is_deal then null
             when log_detail = 'one_buyer' then null
             when auction_type = 'first_price' then top_bid
-            else greatest(second_bid, floor, 0)
+            else least(top_bid, greatest(second_bid, floor, 0))
         end as rule_payment
     from floored
 ),
@@ -81,18 +46,24 @@ select
     bid_count,
     coalesce(top_bid, 0) as top_bid,
     coalesce(second_bid, 0) as second_bid,
-    coalesce(floor, 0) as floor,
+    floor,
+    is_floor_hidden and floor is not null as is_floor_inferred,
+    floor_status,
     coalesce(payment, rule_payment, 0) as payment,
     coalesce(
         payment > 0 or coalesce(payment, rule_payment) = rule_payment
             or log_detail = 'one_buyer' and payment is not null,
         false
     ) as is_sold,
+    case when is_sold then case when is_stated then true when is_presumed then false end end
+        as is_payment_confirmed,
+    is_deal,
     repeat_bids,
     auction_type,
     log_detail,
     arm,
     size,
+    media_type,
     country,
     device,
     attributes

@@ -8,7 +8,20 @@ found as (
         count(*) as auctions,
         count(*) filter (log_detail <> 'payments' and payment > top_bid * (1 + 1e-9))
             as paid_above_bid,
-        count(*) filter (is_sold and payment < floor * (1 - 1e-9)) as paid_below_floor,
+        -- Deals have their own terms, and Prebid Server accepts a bid that is a cent short.
+        count(*) filter (
+            is_sold and not is_deal
+            and payment < floor * (1 - 1e-9) - if(not is_payment_confirmed, 0.01, 0)
+        ) as paid_below_floor,
+        count(*) filter (floor is null) as unknown_floors,
+        unknown_floors / greatest(count(*), 1) as unknown_floor_share,
+        min(slot) filter (floor is null) as unknown_floor_example,
+        count(*) filter (floor_status = 'no_data') as before_floors,
+        before_floors / greatest(count(*), 1) as before_floors_share,
+        -- Only where our own file applied, and the log shows whether a rule matched.
+        avg((not coalesce(floor_status = 'matched', floor > 0))::integer) filter (
+            starts_with(arm, 'slotyield-') and not (is_floor_inferred or is_deal)
+        ) as unmatched_share,
         count(*) filter (log_detail = 'one_buyer') as one_buyer_auctions,
         -- Geometric means, which a few odd prices do not move. iPinYou's unit is its own.
         exp(avg(
@@ -21,8 +34,26 @@ found as (
 ),
 
 paid_twice as (
-    select count(*) filter (is_paid_twice) as paid_twice, count(*) filter (is_drawn_out) as drawn_out
+    select
+        count(*) filter (is_paid_twice) + (select count(*) from settled where is_won_twice)
+            as paid_twice,
+        count(*) filter (duration > interval 10 minute) as drawn_out
     from gathered
+),
+
+reused as (
+    select count(distinct (auction_id, slot, number)) as told_by_time
+    from requests
+    where is_by_time
+),
+
+-- One buyer sees most slots rarely.
+rare as (
+    select count(*) as slots, count(*) filter (seen = 1) as slots_seen_once,
+        min(slot) filter (seen = 1) as seen_once_example
+    from (
+        select slot, count(*) as seen from auctions where log_detail <> 'one_buyer' group by slot
+    )
 ),
 
 -- Auctions gathered from bid rows are unique among themselves; only the others can repeat a key.
@@ -55,6 +86,7 @@ mixed as (
 
 select
     *,
+    slots_seen_once / greatest(slots, 1) as seen_once_share,
     $rejected_rows::bigint as rejected_rows,
     $rejected_rows / greatest(stored_rows + $rejected_rows, 1) as rejected_share
-from stored, found, paid_twice, repeats, mixed
+from stored, found, paid_twice, reused, rare, repeats, mixed

@@ -1,5 +1,6 @@
 -- One row per auction that is logged bid by bid, in one pass that takes every bid for another
 -- bidder's. Each bidder has one of 64 bits, so fewer bits than bids flags a possible repeat.
+-- `is_mixed` flags one whose bids are on different terms, which settle_auctions.sql looks at.
 create or replace table gathered as
 with bid_rows as not materialized (
     select * from day_rows where log_detail = 'all_bids'
@@ -16,17 +17,22 @@ select
     auction_id,
     slot,
     min(ts) as ts,
-    max(ts) - min(ts) > interval 10 minute as is_drawn_out,
+    max(ts) - min(ts) as duration,
     count(bid) as bid_count,
     max(bid, 2)[1] as top_bid,
     max(bid, 2)[2] as second_bid,
     count(bid) > bit_count(bit_or(case when bid is not null then bit end)) as may_repeat,
-    -- Floors may differ by bidder, and the winner's is the one that the payment had to reach.
-    case
-        when getvariable('has_payment')
-            then coalesce(max(case when payment > 0 then floor end), max(floor))
-        when getvariable('has_floor') then max(floor)
-    end as floor,
+    case when getvariable('has_floor') then max(floor) end as floor,
+    coalesce(
+        getvariable('has_floor') and min(floor) < max(floor)
+        or getvariable('has_is_floor_hidden')
+            and bool_or(is_floor_hidden) and max(floor) > max(payment)
+        or getvariable('has_size') and text_varies(size, getvariable('known_size'))
+        or getvariable('has_media_type') and text_varies(media_type, getvariable('known_media_type'))
+        or getvariable('has_deal') and bool_or(deal is not null)
+        or getvariable('has_outcome') and bool_or(outcome is not null),
+        false
+    ) as is_mixed,
     case when getvariable('has_payment') then max(payment) end as payment,
     case
         when getvariable('has_payment') then min(case when payment > 0 then payment end) < max(payment)
@@ -37,6 +43,9 @@ select
         as auction_type,
     case when getvariable('has_arm') then max_text(arm, getvariable('known_arm')) end as arm,
     case when getvariable('has_size') then max_text(size, getvariable('known_size')) end as size,
+    case when getvariable('has_media_type') then max_text(media_type, getvariable('known_media_type')) end
+        as media_type,
+    case when getvariable('has_floor_status') then min(floor_status) end as floor_status,
     case when getvariable('has_country') then max_text(country, getvariable('known_country')) end
         as country,
     case when getvariable('has_device') then max_text(device, getvariable('known_device')) end

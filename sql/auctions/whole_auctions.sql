@@ -26,7 +26,7 @@ unnamed as (
             epoch_us(ts) || '#' || row_number() over (
                 partition by ts, slot
                 order by bid, second_bid, bid_count, floor, payment, arm, size, country, device,
-                    attributes, auction_type, log_detail
+                    attributes, auction_type, log_detail, media_type, deal
             ) as auction_id
         )
     from kept

@@ -1,2 +1,5 @@
--- How many auctions each slot has, to size batches.
-select slot, count(*) as auctions from auctions group by slot
+-- How many of the auctions in auction_rows.sql each slot has, to size batches.
+select slot, count(*) as auctions
+from auctions
+where is_deal is not true and floor is not null
+group by slot

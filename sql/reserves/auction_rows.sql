@@ -1,4 +1,5 @@
 -- The auctions to summarise or replay, as stored: by slot and time. Enums are much lighter than text.
+-- A deal has its own terms, and an auction under an unknown floor says nothing about any other.
 select
     slot,
     size,
@@ -14,3 +15,4 @@ select
     log_detail::enum('all_bids', 'top_two', 'payments', 'one_buyer') as log_detail,
     case when $with_ids then auction_id end as auction_id
 from auctions
+where is_deal is not true and floor is not null

@@ -1,25 +1,36 @@
-"""Load a floors file in the real Prebid.js, under Node."""
+"""Load a floors file in the real Prebid.js, under Node.
+
+A unit is {"code": ...}, and may have a "gptSlot", a "gpid", a "size" and a "mediaType" (each one or
+a list), and the "country" and "deviceType" that the page's `additionalSchemaFields` give for it.
+Its "bids" are {"bidder", "cpm"}, and may have a "size", a "mediaType" and a "dealId". With
+"renders", its targeted bid wins in the ad server. Draws of groups are seeded.
+"""
 
 import json
-import os
 import shutil
 import subprocess
 from pathlib import Path
 
-import pytest
+from tests.support import skip_outside_ci
 
 _FOLDER = Path(__file__).parent
 
 
 def run_auctions(file_text, units, auctions=1, seed=0):
-    """For each auction and unit, the `floor` and `currency` given to a bidder, and its floorData.
+    """For each auction and unit, the `floor` and `currency` that a bidder gets, and floorData."""
+    return _run(file=file_text, auctions=[units] * auctions, seed=seed)["floors"]
 
-    A unit is {"code": ...}, and may have a "size" and a "gptSlot". Draws of groups are seeded.
-    """
+
+def auction_events(file_text, auctions, seed=0, config=None):
+    """The `auctionEnd` and `bidWon` events of some auctions, each a list of units, as an analytics
+    adapter gets them. Their times are the real clock's. `config` is added to `setConfig`."""
+    ran = _run(file=file_text, auctions=auctions, seed=seed, config=config, wantsEvents=True)
+    return [json.loads(event) for event in ran["events"]]
+
+
+def _run(**request):
     if not shutil.which("node") or not (_FOLDER / "node_modules" / "prebid.js").is_dir():
-        message = "needs Node, and `npm install --prefix tests/prebid --ignore-scripts`"
-        pytest.fail(message) if os.environ.get("CI") else pytest.skip(message)
-    request = {"file": file_text, "units": units, "auctions": auctions, "seed": seed}
+        skip_outside_ci("needs Node, and `npm install --prefix tests/prebid --ignore-scripts`")
     done = subprocess.run(
         ["node", _FOLDER / "auctions.js"],
         input=json.dumps(request),

@@ -8,7 +8,7 @@ from duckdb import FunctionExpression as Function
 
 from pipeline.errors import NotALogError, located
 from pipeline.ingest.formats.files import OpenLog
-from pipeline.ingest.formats.reading import Reading
+from pipeline.ingest.formats.reading import Reading, UnusableLogError
 from pipeline.ingest.formats.tables import Table
 from pipeline.settings.logs import LogSettings
 
@@ -19,6 +19,13 @@ _COMPETED = ("winner", "outbid", "floor", "optimized pricing")
 def recognise(log: OpenLog, tables: list[Table], settings: LogSettings) -> Reading | None:
     table = next((t for t in tables if {"keypart", "timeusec2"} & set(t.keys)), None)
     if table is None:
+        if old := next((t for t in tables if _is_data_transfer(log, t)), None):
+            problem = (
+                "this is an old Data Transfer file, without the fields KeyPart and TimeUsec2 that "
+                "tell auctions apart. Use NetworkBackfillBids, or NetworkBackfillImpressions with "
+                "those two and EstimatedBackfillRevenue."
+            )
+            raise UnusableLogError(located(log.name, old.header_line, problem))
         return None
     has_bids = "bidprice" in table.keys
     # Clicks and code serves repeat the columns of their impressions; only the name tells.
@@ -31,7 +38,7 @@ def recognise(log: OpenLog, tables: list[Table], settings: LogSettings) -> Readi
             "this Data Transfer file shows no auctions. Use NetworkBackfillBids, or "
             "NetworkBackfillImpressions with the field EstimatedBackfillRevenue."
         )
-        raise NotALogError(located(log.name, None, problem))
+        raise (NotALogError if is_other else UnusableLogError)(located(log.name, None, problem))
     prices = ("BidPrice", "BidRejectionReason") if has_bids else ("EstimatedBackfillRevenue",)
     for name in ("KeyPart", "TimeUsec2", "AdUnitId", *prices):
         if name.lower() not in table.keys:
@@ -48,6 +55,8 @@ def recognise(log: OpenLog, tables: list[Table], settings: LogSettings) -> Readi
     computed = table.attributes(settings.attributes) | {
         "auction_id": Function("joint_key", table.column("keypart"), table.column("timeusec2")),
         "auction_type": ConstantExpression("first_price"),
+        "keys": Function("ad_manager_keys", table.column("adunitid")),
+        "deal": _deal(table),
     }
     if has_bids:
         keys |= {"bid": "bidprice", "floor": "bidsellerreserveprice", "bidder": "bidbidder"}
@@ -60,7 +69,24 @@ def recognise(log: OpenLog, tables: list[Table], settings: LogSettings) -> Readi
     }
     # The ads of a video pod share one key.
     computed["item"] = Function("concat", table.column("impressionid"), table.column("podposition"))
+    if "sellerreserveprice" in table.keys:
+        computed["is_floor_hidden"] = ConstantExpression(True)  # Only where it is blank.
+    shown = (table.column(key) for key in ("creativesize", "videoposition"))
+    computed["media_type"] = Function("ad_manager_media_type", *shown)
     return table.reading("gam_impressions", "payments", keys, computed, {"payment": 1000})
+
+
+def _is_data_transfer(log: OpenLog, table: Table) -> bool:
+    keys = set(table.keys)
+    is_named_so = bool(_FILE_TYPE.search(PurePath(log.name).name))
+    has_own_fields = {"lineitemid", "creativeid"} <= keys or "estimatedbackfillrevenue" in keys
+    is_plain_log = bool(keys & {"payment", "bid", "topbid"})
+    return {"time", "adunitid"} <= keys and (is_named_so or has_own_fields) and not is_plain_log
+
+
+def _deal(table: Table) -> Expression:
+    kind, name = table.column("biddealtype", "dealtype"), table.column("biddealid", "dealid")
+    return Function("ad_manager_deal", kind, name)
 
 
 def _bids(table: Table) -> dict[str, Expression]:
@@ -69,11 +95,16 @@ def _bids(table: Table) -> dict[str, Expression]:
     bidder, buyer = (Function("filled", table.column(key)) for key in ("bidbidder", "bidbuyer"))
     joined = Function("concat_ws", ConstantExpression("/"), bidder, buyer)
     both = Function("nullif", joined, ConstantExpression(""))
+    is_winner, is_deal = reason == ConstantExpression("winner"), _deal(table).isnotnull()
+    # A deal's bid under its own floor says nothing of the open auction.
+    is_floored_deal = is_deal & (reason == ConstantExpression("floor"))
+    has_competed = reason.isin(*map(ConstantExpression, _COMPETED)) & ~is_floored_deal
+    has_floors = ConstantExpression("bidsellerreserveprice" in table.keys)
     return {
+        # A blank is no floor only beside an open bid that lost: the winner's may be withheld.
+        "is_floor_hidden": has_floors & (is_winner | is_deal | ~has_competed),
         "bidder": CaseExpression(bidder == buyer, bidder).otherwise(both),
-        "bid": CaseExpression(reason.isin(*map(ConstantExpression, _COMPETED)), price),
+        "bid": CaseExpression(has_competed, price),
         # Without a winner the impression went to a line item, and the exchange paid nothing.
-        "payment": CaseExpression(reason == ConstantExpression("winner"), price).otherwise(
-            ConstantExpression("0")
-        ),
+        "payment": CaseExpression(is_winner, price).otherwise(ConstantExpression("0")),
     }

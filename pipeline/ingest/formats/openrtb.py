@@ -5,19 +5,28 @@ import re
 import duckdb
 
 from pipeline import queries
-from pipeline.errors import NotALogError, located
+from pipeline.errors import located
 from pipeline.ingest.formats.documents import json_layout, read_documents
 from pipeline.ingest.formats.files import OpenLog
-from pipeline.ingest.formats.reading import Reading, named
+from pipeline.ingest.formats.reading import Reading, UnusableLogError, named
 from pipeline.settings.logs import LogSettings
 
 _SERVER = re.compile(r'"type"\s*:\s*"/(openrtb2/\w+|cookie_sync|set_?uid|event)"')
 _REQUEST = re.compile(r'"[rR]equest"\s*:\s*\{')
+_AUCTION = re.compile(r'"type"\s*:\s*"/openrtb2/(auction|amp)"')
+_REQUEST_KEY = re.compile(r'"[rR]equest"\s*:')
 _MESSAGE = re.compile(r'"(imp|seatbid)"\s*:\s*\[')
 
 
 def recognise(log: OpenLog, settings: LogSettings) -> Reading | None:
     is_server = bool(_SERVER.search(log.head))
+    if _AUCTION.search(log.head) and not _REQUEST_KEY.search(log.head):
+        problem = (
+            "this looks like the log reporter of Prebid Server in Java, which writes responses "
+            "without their requests or times, so it shows no slots or floors. Have an analytics "
+            'module log each auction as {"timestamp": ..., "request": ..., "response": ...}.'
+        )
+        raise UnusableLogError(located(log.name, None, problem))
     if not ((is_server or _MESSAGE.search(log.head)) and json_layout(log)):
         return None
     if not (is_server or _REQUEST.search(log.head)):
@@ -25,7 +34,7 @@ def recognise(log: OpenLog, settings: LogSettings) -> Reading | None:
             "this is a bare OpenRTB request or response, which has no time. Log each auction as "
             '{"timestamp": ..., "request": ..., "response": ...}.'
         )
-        raise NotALogError(located(log.name, None, problem))
+        raise UnusableLogError(located(log.name, None, problem))
 
     def rows(with_care: bool) -> duckdb.DuckDBPyRelation:
         read_documents(log, with_care)
@@ -33,7 +42,8 @@ def recognise(log: OpenLog, settings: LogSettings) -> Reading | None:
 
     fields = named(
         "auction_id", "timestamp", "slot", "bidder", "bid", "floor", "currency", "floor_currency",
-        "auction_type", "size", "country", "device",
+        "is_floor_hidden", "floor_status", "auction_type", "arm", "size", "media_type", "country",
+        "device", "item", "keys", "deal", "outcome", "received_at",
     )  # fmt: skip
     name = "prebid_server" if is_server else "openrtb"
     return Reading(name, "all_bids", rows, fields, f"JSON {json_layout(log)}")

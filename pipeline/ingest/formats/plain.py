@@ -30,12 +30,17 @@ ALIASES = {
     "size": ("adsize",),
     "country": ("countrycode",),
     "device": ("devicetype", "devicecategory"),
+    "media_type": (),
+    "deal_id": ("deal", "isdeal"),
+    "impression_id": ("impid",),
+    "received_at": ("receivedtime", "servertime", "servertimestamp", "collectedat", "ingestedat"),
 }  # fmt: skip
 REQUIRED: dict[LogDetail, tuple[str, ...]] = {
     "all_bids": ("auction_id", "timestamp", "slot", "bidder", "bid"),
     "top_two": ("timestamp", "slot", "top_bid", "second_bid"),
     "payments": ("timestamp", "slot", "payment"),
 }
+_FIELDS = {"top_bid": "bid", "deal_id": "deal", "impression_id": "item"}
 _UNUSED = {
     "all_bids": ("top_bid", "second_bid", "bid_count"),
     "top_two": ("bid", "bidder"),
@@ -65,11 +70,11 @@ def recognise(log: OpenLog, tables: list[Table], settings: LogSettings) -> Readi
         raise log.error(f"two columns are named `{twice[0]}`. Rename one.", table.header_line)
 
     keys = {
-        "bid" if name == "top_bid" else name: key
-        for name, key in keys.items()
-        if name not in _UNUSED[detail]
+        _FIELDS.get(name, name): key for name, key in keys.items() if name not in _UNUSED[detail]
     }
     computed = table.attributes(settings.attributes)
+    if "deal" in keys:
+        computed["deal"] = Function("logged_deal", table.column(keys["deal"]))
     if keys["timestamp"] == "time" and "date" in table.keys:
         computed["timestamp"] = _dated(table.column("date"), table.column("time"))
     return table.reading("plain", detail, keys, computed)

@@ -1,4 +1,4 @@
-"""Prebid.js analytics events. Only `auctionEnd` is read: it has every ad unit and bid."""
+"""Prebid.js analytics events. `auctionEnd` has every ad unit and bid, and `bidWon` a sale."""
 
 import re
 
@@ -24,7 +24,8 @@ def recognise(log: OpenLog, settings: LogSettings) -> Reading | None:
         return log.database.sql(queries.statement("ingest/formats/prebid.sql"))
 
     fields = named(
-        "auction_id", "timestamp", "slot", "bidder", "bid", "floor", "payment", "currency",
-        "floor_currency", "is_floor_hidden", "auction_type", "arm", "size", "country", "device",
+        "auction_id", "timestamp", "slot", "bidder", "bid", "floor", "currency", "floor_currency",
+        "is_floor_hidden", "floor_status", "auction_type", "arm", "size", "media_type", "country",
+        "device", "item", "keys", "deal", "outcome", "received_at",
     )  # fmt: skip
     return Reading("prebid_js", "all_bids", rows, fields, f"JSON {json_layout(log)}")

@@ -7,6 +7,7 @@ from typing import Literal
 import duckdb
 from duckdb import ColumnExpression, ConstantExpression, Expression
 
+from pipeline.errors import NotALogError
 from pipeline.spelling.numbers import DecimalMark
 
 LogDetail = Literal["all_bids", "top_two", "payments", "one_buyer"]
@@ -14,12 +15,18 @@ LogDetail = Literal["all_bids", "top_two", "payments", "one_buyer"]
 FIELDS = (
     "auction_id", "timestamp", "slot", "bidder", "bid", "second_bid", "bid_count", "floor",
     "payment", "currency", "floor_currency", "is_floor_hidden", "auction_type", "item", "arm",
-    "size", "country", "device", "attributes",
+    "size", "media_type", "country", "device", "attributes", "deal", "outcome", "keys",
+    "floor_status", "received_at",
 )  # fmt: skip
-"""In a row for a whole auction `bid` is the top bid. See LOG_ROWS for the rest."""
+"""In a row for a whole auction `bid` is the top bid. `received_at` is a collector's own time for
+the row, which is not stored. See LOG_ROWS for the rest."""
 
 MISSING_WORDS = ("null", "\\n", "na", "n/a", "#n/a", "none", "-")
 """What programs write for a missing value, in lower case."""
+
+
+class UnusableLogError(NotALogError):
+    """A file of a known kind that cannot serve as a log. The message says what would."""
 
 
 @dataclass(frozen=True)

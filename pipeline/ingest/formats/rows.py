@@ -16,6 +16,7 @@ from pipeline.ingest.formats.zones import expect_day
 from pipeline.settings import Settings
 
 _ALWAYS = ("day", "auction_id", "ts", "is_local", "slot", "bidder", "bid")
+_TIMES = ("timestamp", "received_at")
 _SAMPLE = 100_000
 
 
@@ -51,7 +52,7 @@ def write_rows(log: OpenLog, reading: Reading, settings: Settings) -> TypedFile:
         # A quick read of delimited text gives null for an empty field, so nothing is left to trim.
         is_bare=reading.is_line_a_row and log.survey.is_ascii and not log.may_hold(b" "),
     )
-    stated = [name for name in FIELDS if name in reading.fields and name != "timestamp"]
+    stated = [name for name in FIELDS if name in reading.fields and name not in _TIMES]
     stated += ["floor_currency"] if "currency" in stated else []
     columns = list(dict.fromkeys([*_ALWAYS, *stated]))
     if "." in (reading.decimal_mark, settings.logs.decimal_mark or "."):

@@ -51,7 +51,9 @@ def list_files(path: Path) -> list[Path]:
 
 def reading_key(settings: Settings) -> str:
     """A hash of the settings that change what is read from a file."""
-    chosen = settings.logs.model_dump(exclude={"path", "auction_type", "rates"})
+    chosen = settings.logs.model_dump(
+        exclude={"path", "auction_type", "rates", "slots", "slot_key"}
+    )
     return digest([settings.timezone, chosen])
 
 

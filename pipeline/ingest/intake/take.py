@@ -6,6 +6,7 @@ from functools import partial
 from pathlib import Path
 
 from pipeline.errors import NotALogError
+from pipeline.ingest.formats.reading import UnusableLogError
 from pipeline.ingest.intake.corrections import CORRECTED, corrected_title, title
 from pipeline.ingest.intake.ledger import Ledger, open_ledger
 from pipeline.ingest.intake.revision import refiled, remainder
@@ -14,6 +15,8 @@ from pipeline.ingest.intake.staging import Staged, stage_file
 from pipeline.settings import Settings
 from pipeline.storage.sources import SeenPath, Source
 from pipeline.storage.warehouse import Warehouse
+
+_MOST_UNUSABLE_NOTES = 5
 
 MapFiles = Callable[[Callable[[Path], Staged], list[Path]], Iterable[Staged]]
 """Like `map`: it gives the results in order. The function can be pickled."""
@@ -97,6 +100,8 @@ class _Taking:
         ledger, settings = self._ledger, self._ledger.bench.settings
         if has_logs:
             self.intake.passed_over = [staged.file for staged in self.no_logs]
+            unusable = [s.error for s in self.no_logs if isinstance(s.error, UnusableLogError)]
+            self.intake.notes += map(str, unusable[:_MOST_UNUSABLE_NOTES])
             ledger.commit({}, [self._seen(staged, None) for staged in self.no_logs])
         else:
             self.intake.errors = [str(staged.error) for staged in self.no_logs]

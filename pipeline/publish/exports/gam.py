@@ -11,6 +11,7 @@ import polars as pl
 
 from pipeline.errors import listed
 from pipeline.publish.exports.floors import all_day_cost, exported_slots, per_day, size_floors
+from pipeline.publish.exports.keys import server_keys
 from pipeline.publish.exports.model import Export, ExportRequest
 from pipeline.publish.formulas import as_text
 from pipeline.reserves.buckets import keep_prices
@@ -38,9 +39,12 @@ def render(request: ExportRequest) -> Export:
     sheet = csv.writer(text, lineterminator="\n")
     sheet.writerow(["rule", "floor", "currency", "ad_unit"])
     currency = request.reader.settings.currency
-    for price, slot in slots.select("cents", "slot").sort("cents", "slot").iter_rows():
-        sheet.writerow([f"slotyield {price:.2f}", f"{price:.2f}", currency, as_text(slot)])
-    return Export(text.getvalue(), notes=notes)
+    slots = slots.sort("cents", "slot")
+    keyed = server_keys(request, "gam").for_slots(slots["slot"].to_list())
+    for price, slot in slots.select("cents", "slot").iter_rows():
+        for key in keyed.keys[slot]:
+            sheet.writerow([f"slotyield {price:.2f}", f"{price:.2f}", currency, as_text(key)])
+    return Export(text.getvalue(), notes=notes + keyed.notes)
 
 
 def _bucketed(request: ExportRequest, slots: pl.DataFrame, notes: list[str]) -> pl.DataFrame:

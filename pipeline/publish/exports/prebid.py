@@ -7,7 +7,7 @@ hold is found here, and reported.
 import json
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, date, datetime, time
 from pathlib import Path
 
@@ -15,6 +15,7 @@ import polars as pl
 
 from pipeline.errors import listed
 from pipeline.publish.exports.floors import all_day_cost, exported_slots, per_day, size_floors
+from pipeline.publish.exports.keys import server_keys
 from pipeline.publish.exports.model import Export, ExportRequest
 from pipeline.reserves.experiments.arms import BEST, Split
 
@@ -100,13 +101,20 @@ def render(request: ExportRequest) -> Export:
     reader, settings = request.reader, request.reader.settings
     arms = reader.read("experiment_arms")
     slots, notes = exported_slots(request, arms["slot"])
-    every_name = reader.read("reserve_recommendations", "slot")["slot"].to_list()
-    names = slots["slot"].to_list()
+    known = server_keys(request, "prebid")
+    keyed = known.for_slots(slots.sort("all_day_reserve", "slot")["slot"].to_list())
+    notes += keyed.notes
+    names = [key for slot in slots["slot"] for key in keyed.keys[slot]]
+    every_name = sorted({*known.every_key, *names})
     delimiter = min(_DELIMITERS, key=lambda mark: sum(mark in name for name in names))
     for problem, unfit in _unfit_names(names, every_name, delimiter).items():
         if unfit:
             notes.append(f"No rule for {listed(unfit, None)}: {problem}. Rename them.")
-            slots = slots.filter(~pl.col("slot").is_in(unfit))
+            names = [name for name in names if name not in unfit]
+    fit = set(names)
+    keys = {slot: [key for key in own if key in fit] for slot, own in keyed.keys.items()}
+    counts = pl.Series([len(keys[slot]) for slot in slots["slot"]], dtype=pl.Int64)
+    slots = slots.with_columns(keys=counts).filter(pl.col("keys") > 0)
     sizes = size_floors(request, slots)
     slots = _within_limit(request, slots, sizes, notes)
     sizes = sizes.join(slots, on="slot", how="semi")
@@ -125,6 +133,7 @@ def render(request: ExportRequest) -> Export:
     def text(hour: int, column: str) -> str:
         rows = rules.filter(hour=hour).select("slot", "size", column).iter_rows()
         groups = model_groups({(a, b): floor for a, b, floor in rows}, trials, split, reader.day)
+        groups = [_under_keys(group, keys) for group in groups]
         return floors_file(groups, schema, settings.currency, reader.day, split.skip_rate)
 
     name = Path(request.file_name)
@@ -135,13 +144,18 @@ def render(request: ExportRequest) -> Export:
             f"{name} has one floor for the whole day. The hourly files beside it, in "
             f"{settings.timezone} time, are what is evaluated, and earn about {cost} more."
         )
-    count = len(slots) + len(sizes) // 24
+    count = sum(slots["keys"]) + sum(sizes.join(slots, on="slot")["keys"]) // 24
     if count > _SERVER_RULES or max(map(len, [all_day, *hourly.values()])) > _SERVER_BYTES:
         notes.append(
             f"Prebid.js takes these {count:,} rules, but by default Prebid Server takes "
             f"{_SERVER_RULES} and 100 KB. For that, set `floor_files.prebid_max_rules`."
         )
     return Export(all_day, hourly, notes)
+
+
+def _under_keys(group: ModelGroup, keys: dict[str, list[str]]) -> ModelGroup:
+    floors = group.floors.items()
+    return replace(group, floors={(k, size): f for (slot, size), f in floors for k in keys[slot]})
 
 
 def _split(request: ExportRequest, trials: dict, slots: pl.DataFrame, notes: list[str]) -> Split:
@@ -191,7 +205,7 @@ def _within_limit(
     if limit is None:
         return slots
     counts = sizes.group_by("slot").agg(rules=1 + pl.col("size").n_unique())
-    rules = pl.col("rules").fill_null(1)
+    rules = pl.col("rules").fill_null(1) * pl.col("keys")
     ranked = slots.join(counts, on="slot", how="left").sort(
         "is_raised_by_contracts", pl.col("rule_value") / rules, "auctions", "slot", descending=True
     )

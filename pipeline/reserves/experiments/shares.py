@@ -61,8 +61,10 @@ def split_mismatches(counts: pl.DataFrame, control_share: float) -> pl.DataFrame
     )
     tests = pl.concat([control, arms.select(control.columns)])
     count, among, chance = (tests[name].to_numpy() for name in ("count", "among", "nominal"))
-    at_least = special.betainc(count + 1e-9, among - count + 1, chance)
-    at_most = special.betainc(among - count + 1e-9, count + 1, 1 - chance)
+    # Prebid Server draws one of 101 numbers for 100, so a share may be off by one of them.
+    low, high = chance * 100 / 101, (chance * 100 + 1) / 101
+    at_least = special.betainc(count + 1e-9, among - count + 1, high)
+    at_most = special.betainc(among - count + 1e-9, count + 1, 1 - low)
     limit = _FALSE_ALARMS / 2 / max(len(tests), 1)
     share = pl.col("count") / pl.col("among")
     return (

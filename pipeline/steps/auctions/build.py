@@ -9,12 +9,14 @@ from pipeline.runtime.context import DayContext
 from pipeline.runtime.meanwhile import meanwhile
 from pipeline.settings import Settings
 from pipeline.steps.auctions.checks import check_auctions
-from pipeline.steps.auctions.day_rows import DayRows, gather_rows
+from pipeline.steps.auctions.day_rows import DayRows, gather_rows, told_apart
 from pipeline.steps.auctions.expectations import great_expectations
 from pipeline.storage.log_rows import DayLogs
 
-_LABELS = ("auction_type", "arm", "size", "country", "device")
-_OPTIONAL = ("floor", "payment", "is_floor_hidden", "attributes", *_LABELS)
+_LABELS = ("auction_type", "arm", "size", "media_type", "country", "device")
+_OPTIONAL = (
+    "floor", "payment", "is_floor_hidden", "floor_status", "deal", "outcome", "attributes", *_LABELS
+)  # fmt: skip
 
 
 def build_bids(context: DayContext) -> None:
@@ -36,6 +38,9 @@ def build_auctions(context: DayContext) -> None:
     with meanwhile(great_expectations):
         rows = _gather_auctions(database, context.logs, settings, context.day)
         context.write_query("auctions", "auctions/auctions.sql")
+    if not rows.has_slot_names:
+        queries.create_view(database, "slot_names", queries.statement("auctions/own_names.sql"))
+    context.write_query("slot_keys", "auctions/slot_keys.sql")
 
     facts = context.scratch / "day_facts.parquet"
     found = context.query("auctions/day_facts.sql", rejected_rows=context.logs.rejected_rows)
@@ -66,6 +71,7 @@ def _gather_auctions(
     """Make what auctions.sql reads. The flags let DuckDB drop the work for absent columns."""
     rows = gather_rows(database, logs, settings, day)
     flags = {f"has_{name}": name in rows.columns for name in _OPTIONAL}
+    flags["has_outcome"] |= flags["has_is_floor_hidden"]  # Release 0.1's rows are given one.
     queries.set_variables(
         database,
         auction_type=settings.logs.auction_type,
@@ -78,9 +84,30 @@ def _gather_auctions(
             queries.set_variables(database, listed=name)
             known = database.execute(queries.statement("auctions/few_values.sql")).fetchall()[0][0]
         queries.set_variables(database, **{f"known_{name}": known})
-    database.execute(queries.statement("auctions/gather_bids.sql"))
-    queries.create_view(
-        database, "whole_auctions", queries.statement("auctions/whole_auctions.sql")
-    )
-    queries.create_view(database, "bid_auctions", queries.statement("auctions/bid_auctions.sql"))
+    _gather_bids(database, rows)
+    queries.set_variables(database, has_mixed=_has(database, "gathered", "is_mixed"))
+    database.execute(queries.statement("auctions/settle_auctions.sql"))
+    for view in ("whole_auctions", "bid_auctions", "joined_auctions"):
+        queries.create_view(database, view, queries.statement(f"auctions/{view}.sql"))
+    is_blank = "floor" in rows.columns and _has(database, "day_rows", "floor is null")
+    queries.set_variables(database, may_hide_floors=is_blank)
+    database.execute(queries.statement("auctions/usual_floors.sql"))
     return rows
+
+
+def _gather_bids(database: duckdb.DuckDBPyConnection, rows: DayRows) -> None:
+    """Make `gathered`; a second time if that shows ids that stand for several requests."""
+    gather = queries.statement("auctions/gather_bids.sql")
+    database.execute(gather)
+    if rows.has_requests:
+        return
+    database.execute(queries.statement("auctions/no_requests.sql"))
+    if _has(database, "gathered", "duration > interval 10 second"):
+        select = told_apart(database, rows.select)
+        if select != rows.select:
+            queries.create_view(database, "day_rows", select)
+            database.execute(gather)
+
+
+def _has(database: duckdb.DuckDBPyConnection, table: str, condition: str) -> bool:
+    return bool(database.table(table).filter(condition).select("slot").limit(1).fetchall())

@@ -10,6 +10,8 @@ from pipeline.steps.auctions.expectations import Expectation, validate
 from pipeline.storage.records import CheckResult
 
 _MOST_FLOOR_TO_PRICE = 100
+_MOST_UNMATCHED, _MOST_BEFORE_FLOORS, _MOST_UNKNOWN_FLOORS = 2 / 3, 0.02, 0.05
+_FEW_SLOTS = 20
 # Orders of magnitude, only to judge whether a price could be a CPM.
 _UNITS_TO_THE_DOLLAR = {
     currency: units
@@ -93,6 +95,43 @@ def _scale_rule(facts: dict[str, Any], currency: str) -> _Rule:
     return _Rule("prices_look_like_cpm", scale_warning(facts, currency) or "", expected)
 
 
+def _serving_rules(facts: dict[str, Any]) -> list[_Rule]:
+    """Whether floors can reach this traffic."""
+    unmatched = facts["unmatched_share"]
+    return [
+        _Rule(
+            "slots_recur",
+            f"{facts['slots_seen_once']:,} of {facts['slots']:,} slots were seen only once, such "
+            f"as {facts['seen_once_example']!r}. If their names change with each page view, no "
+            "rule will match them: name them by another key with logs.slot_key or logs.columns, "
+            "or merge them in slots.csv.",
+            [_at_most("seen_once_share", 0.5)] if facts["slots"] > _FEW_SLOTS else [],
+        ),
+        _Rule(
+            "floors_match_traffic",
+            f"The served floors matched only {1 - (unmatched or 0):.0%} of the auctions that they "
+            "were served to. Unless the other slots are meant to have no floor, the ad server "
+            "looks up other keys: check floor_files.prebid_field, floor_files.served_by and "
+            "slots.csv.",
+            [_at_most("unmatched_share", _MOST_UNMATCHED)] if unmatched else [],
+        ),
+        _Rule(
+            "floors_arrive_in_time",
+            f"{facts['before_floors']:,} auctions ({facts['before_floors_share']:.0%}) ran before "
+            "any floors had arrived, and so had none. In Prebid.js, set floors.auctionDelay; on "
+            "either Prebid, check that the file can be fetched and that its fields are known.",
+            [_at_most("before_floors_share", _MOST_BEFORE_FLOORS)],
+        ),
+        _Rule(
+            "floors_are_known",
+            f"The log hides the floor of {facts['unknown_floors']:,} auctions, such as those of "
+            f"{facts['unknown_floor_example']!r}, and no similar auction shows one. Floors are "
+            "planned without them. Log the floor of every auction.",
+            [_at_most("unknown_floor_share", _MOST_UNKNOWN_FLOORS)],
+        ),
+    ]
+
+
 def _rules(facts: dict[str, Any], without_rate: list[str], settings: Settings) -> list[_Rule]:
     limit, currency = settings.checks.max_rejected_share, settings.currency
     keys, prices = ("auction_id", "slot", "ts"), ("top_bid", "second_bid", "floor", "payment")
@@ -134,10 +173,15 @@ def _rules(facts: dict[str, Any], without_rate: list[str], settings: Settings) -
         _scale_rule(facts, currency),
         _Rule(
             "ids_are_not_reused",
-            f"{facts['drawn_out']:,} auctions have bids over ten minutes apart. If the log reuses "
-            "ids, several auctions count as one, with too high a price: make auction_id unique.",
-            [_at_most("drawn_out")],
+            f"{facts['drawn_out']:,} auctions have rows over ten minutes apart. If the log reuses "
+            "ids, several auctions count as one, with too high a price: make auction_id unique."
+            if facts["drawn_out"]
+            else f"{facts['told_by_time']:,} auctions share their id and slot with others, and "
+            "were told apart by their times. If the later rows are clicks or other events, leave "
+            "them out with logs.skip_rows; otherwise make auction_id unique.",
+            [_at_most("drawn_out"), _at_most("told_by_time")],
         ),
+        *_serving_rules(facts),
         _Rule(
             "sales_count_once",
             f"{facts['paid_twice']:,} auctions state two different payments, and only the higher "

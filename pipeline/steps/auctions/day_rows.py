@@ -1,4 +1,4 @@
-"""The rows of one day's auctions: each once, on the day that it began, in one currency."""
+"""The rows of one day's auctions: each once, on its auction's day, in one currency, by slot."""
 
 from dataclasses import dataclass
 from datetime import date, timedelta
@@ -10,6 +10,7 @@ from pipeline import queries
 from pipeline.ingest.formats.zones import day_start, expect_day
 from pipeline.settings import Settings
 from pipeline.sheets.rates import rates_on
+from pipeline.sheets.slots import renames
 from pipeline.storage.log_rows import MIDNIGHT_REACH, ONE_DAY, DayLogs, parts_select
 
 _ROWS_AT_ONCE = 5_000_000
@@ -26,6 +27,12 @@ class DayRows:
     repeated_rows: int
     details: set[str]
     columns: set[str]
+    select: str
+    has_slot_names: bool
+    """Whether the table `slot_names` was made. If not, each slot is as logged, without keys."""
+
+    has_requests: bool
+    """Whether the table `requests` was made, and ids that stand for several were told apart."""
 
 
 def gather_rows(
@@ -57,6 +64,20 @@ def gather_rows(
         repeated = _count_surplus(database, logs)
         select = queries.statement("auctions/without_surplus.sql") if repeated else select
 
+    columns = {name for part in (*parts, *next_parts) for name in part.columns}
+    if "outcome" in columns and _has_notices(database, select):
+        queries.create_view(database, "unsettled", select)
+        select = queries.statement("auctions/with_wins.sql")
+
+    has_slot_names, is_renamed = "keys" in columns or bool(renames(settings, day)), False
+    if has_slot_names and (is_renamed := _name_slots(database, select, settings, day)):
+        select = queries.statement("auctions/named.sql")
+
+    # Other logs are looked at only if gathering their auctions shows a need, as it costs a pass.
+    has_requests = is_renamed or "item" in columns
+    if has_requests:
+        select = told_apart(database, select)
+
     if rates and parts:
         queries.create_view(database, "unconverted", select)
         queries.set_variables(database, currencies=list(rates), rates=list(rates.values()))
@@ -68,8 +89,41 @@ def gather_rows(
         select == as_stored and not without_rate,
         repeated,
         {part.log_detail for part in parts},
-        {name for part in (*parts, *next_parts) for name in part.columns},
+        columns,
+        select,
+        has_slot_names,
+        has_requests,
     )
+
+
+def told_apart(database: duckdb.DuckDBPyConnection, select: str) -> str:
+    """The rows with an id for each impression of each request. It makes the table `requests`."""
+    queries.create_view(database, "untold", select)
+    database.execute(queries.statement("auctions/find_requests.sql"))
+    return (
+        queries.statement("auctions/told_apart.sql") if len(database.table("requests")) else select
+    )
+
+
+def _has_notices(database: duckdb.DuckDBPyConnection, select: str) -> bool:
+    return bool(database.sql(select).filter("outcome in ('win', 'reuse')").limit(1).fetchall())
+
+
+def _name_slots(
+    database: duckdb.DuckDBPyConnection, select: str, settings: Settings, day: date
+) -> bool:
+    """Make the table `slot_names`, and say whether any name differs from the logged one."""
+    names = renames(settings, day)
+    queries.create_view(database, "unnamed", select)
+    queries.set_variables(
+        database,
+        slot_key=settings.logs.slot_key or "none",
+        is_named_by_gpt_slot=settings.floor_files.prebid_field == "gptSlot",
+        old_names=list(names),
+        new_names=list(names.values()),
+    )
+    database.execute(queries.statement("auctions/slot_names.sql"))
+    return bool(len(database.table("slot_names").filter("slot <> logged_as")))
 
 
 def _count_surplus(database: duckdb.DuckDBPyConnection, logs: DayLogs) -> int:

@@ -28,4 +28,13 @@ def read_auctions(
         kept = FunctionExpression("json_extract_string", ColumnExpression("attributes"), pointer)
         wanted.append((ColumnExpression(name) if name in LOG_COLUMNS else kept).alias(f"a{number}"))
     frame = pl.DataFrame(reader.database.view(view).select(*wanted).to_arrow_table())
-    return frame.rename({f"a{number}": column_of(name) for number, name in enumerate(names)})
+    frame = frame.rename({f"a{number}": column_of(name) for number, name in enumerate(names)})
+    if "device" in names and "phone" not in _targeted(audiences, "device"):
+        # Prebid's word for what other logs, and these contracts, call `mobile`.
+        frame = frame.with_columns(pl.col(column_of("device")).replace("phone", "mobile"))
+    return frame
+
+
+def _targeted(audiences: Sequence[Audience], attribute: str) -> set[str]:
+    rules = [(a["targeting"], *(where for where, _ in a["quality_rules"])) for a in audiences]
+    return {value for own in rules for where in own for value in where.get(attribute, ())}

@@ -1,4 +1,4 @@
--- A row for each bid on each impression of each request, and one for an impression that had none.
+-- A row for each bid on each impression of each request, and one for an impression that had no open one.
 with envelopes as (
     select
         line,
@@ -8,7 +8,7 @@ with envelopes as (
                 document,
                 [
                     'type', 'StartTime', 'timestamp', 'Request', 'request', 'Response', 'response',
-                    'AuctionResponse', 'responses'
+                    'AuctionResponse', 'responses', 'receivedAt', 'received_at'
                 ]
             ),
             lambda part: nullif(part::varchar, 'null')
@@ -22,18 +22,36 @@ parsed as (
         defect,
         parts[1] ->> '$' as kind,
         coalesce(parts[2], parts[3]) ->> '$' as "timestamp",
+        coalesce(parts[10], parts[11]) ->> '$' as received_at,
         json_transform(
             coalesce(parts[4], parts[5]),
             '{
                 "id": "varchar", "at": "varchar", "test": "varchar",
                 "site": {"id": "varchar", "domain": "varchar"},
                 "app": {"id": "varchar", "bundle": "varchar"},
-                "device": {"devicetype": "varchar", "geo": {"country": "varchar"}},
+                "device": {"devicetype": "varchar", "ua": "varchar", "geo": {"country": "varchar"}},
+                "ext": {"prebid": {"floors": {"skipped": "boolean", "location": "varchar", "data": "json"}}},
                 "imp": [{
                     "id": "varchar", "tagid": "varchar", "bidfloor": "varchar",
-                    "bidfloorcur": "varchar", "ext": {"gpid": "varchar"},
+                    "bidfloorcur": "varchar",
+                    "ext": {
+                        "gpid": "varchar",
+                        "data": {
+                            "pbadslot": "varchar", "adserver": {"name": "varchar", "adslot": "varchar"}
+                        },
+                        "prebid": {"storedrequest": {"id": "varchar"}, "floors": "json"}
+                    },
                     "banner": {
                         "w": "varchar", "h": "varchar", "format": [{"w": "varchar", "h": "varchar"}]
+                    },
+                    "video": {"w": "varchar", "h": "varchar"},
+                    "native": {"ver": "varchar"}, "audio": {"feed": "varchar"},
+                    "pmp": {
+                        "private_auction": "varchar",
+                        "deals": [{
+                            "id": "varchar", "at": "varchar", "guar": "varchar",
+                            "bidfloor": "varchar", "bidfloorcur": "varchar"
+                        }]
                     }
                 }]
             }'
@@ -41,27 +59,62 @@ parsed as (
         coalesce(parts[9], parts[6], parts[7], parts[8]) as answer,
         json_transform(
             case when starts_with(answer, '[') then answer else '[' || answer || ']' end,
-            '[{
-                "cur": "varchar",
-                "seatbid": [{"seat": "varchar", "bid": [{"impid": "varchar", "price": "varchar"}]}]
-            }]'
+            replace(
+                '[{
+                    "cur": "varchar",
+                    "seatbid": [{"seat": "varchar", "bid": [BID]}],
+                    "ext": {"seatnonbid": [{
+                        "seat": "varchar",
+                        "nonbid": [{
+                            "impid": "varchar", "statuscode": "varchar",
+                            "ext": {"prebid": {"bid": BID}}
+                        }]
+                    }]}
+                }]',
+                'BID',
+                '{
+                    "impid": "varchar", "price": "varchar", "dealid": "varchar", "w": "varchar",
+                    "h": "varchar", "mtype": "varchar", "ext": {"prebid": {"type": "varchar"}}
+                }'
+            )
         ) as responses
     from envelopes
 ),
 
+-- Prebid Server's response holds the bids that it accepted. It may list those under a floor apart.
 auctions as (
     select
         line,
         defect,
         "timestamp",
+        received_at,
         request,
+        kind is not null as is_server,
+        -- The server logs a request whole and once, where an exchange may log a line a bidder.
+        case when is_server then hash("timestamp", answer) end as record,
+        request.ext.prebid.floors as floors,
+        request.ext.prebid.floors.data as floor_data,
+        coalesce(floor_data -> 'modelgroups', floor_data -> 'modelGroups') as model_groups,
+        case when json_array_length(model_groups) = 1 then model_groups -> 0 end as model,
         list_transform(request.imp, lambda imp: imp.id) as imp_ids,
-        flatten(flatten(list_transform(responses, lambda response: list_transform(
-            response.seatbid, lambda seat: list_transform(
-                seat.bid, lambda bid: {
-                    imp_id: bid.impid, price: bid.price, seat: seat.seat, currency: response.cur
+        flatten(flatten(list_transform(responses, lambda response: list_concat(
+            list_transform(response.seatbid, lambda seat: list_transform(
+                seat.bid,
+                lambda bid: {
+                    imp_id: bid.impid, bid: bid, seat: seat.seat, currency: response.cur,
+                    is_floored: false
                 }
-            )
+            )),
+            list_transform(response.ext.seatnonbid, lambda seat: list_transform(
+                list_filter(
+                    seat.nonbid,
+                    lambda lost: lost.statuscode = '301' and lost.ext.prebid.bid.price is not null
+                ),
+                lambda lost: {
+                    imp_id: lost.impid, bid: lost.ext.prebid.bid, seat: seat.seat,
+                    currency: response.cur, is_floored: true
+                }
+            ))
         )))) as offers
     from parsed
     where defect is not null
@@ -72,17 +125,26 @@ auctions as (
 
 -- The extra, empty impression collects the bids that name none of the request's.
 impressions as (
-    select *, unnest(list_append(request.imp, null)) as imp from auctions
+    select
+        * exclude (floor_data, model_groups),
+        unnest(list_append(request.imp, null)) as imp,
+        unnest(range(1, coalesce(len(request.imp), 0) + 2)) as position
+    from auctions
 ),
 
+-- Of two impressions with one id, the first gets the bids.
 matched as (
     select
         * exclude (offers),
+        coalesce(list_position(imp_ids, imp.id), position) = position as is_first,
+        coalesce(imp.pmp.private_auction in ('1', 'true'), false) as is_private,
+        slot_keys('openrtb', null::varchar, imp) as keys,
         list_filter(
             offers,
             lambda offer: case
                 when imp is null then not coalesce(list_contains(imp_ids, offer.imp_id), false)
-                else offer.imp_id = imp.id
+                else offer.imp_id = imp.id and is_first
+                    and (is_server or not is_private or offer.bid.dealid <> '')
             end
         ) as offers
     from impressions
@@ -93,11 +155,21 @@ bids as (
         * exclude (offers),
         unnest(
             case
-                when len(offers) > 0 then offers
-                when imp is not null or defect is not null then [null]
+                when len(list_filter(offers, lambda offer: coalesce(offer.bid.dealid, '') = '')) > 0
+                    then offers
+                when imp is not null or defect is not null then list_append(offers, null)
+                else offers
             end
         ) as offer
     from matched
+),
+
+dealt as (
+    select
+        *,
+        coalesce(offer.bid.dealid <> '', false) as is_deal,
+        list_filter(imp.pmp.deals, lambda deal: deal.id = offer.bid.dealid)[1] as terms
+    from bids
 )
 
 select
@@ -106,29 +178,78 @@ select
         as defect,
     request.id as auction_id,
     "timestamp",
+    received_at,
+    concat_ws(' ', record, imp.id, case when not is_first or imp.id is null then position end) as item,
     coalesce(
-        nullif(imp.tagid, ''),
-        imp.ext.gpid,
+        keys ->> 'tagid', keys ->> 'gpid', keys ->> 'pbadslot', keys ->> 'stored_request',
+        keys ->> 'gpt_slot',
         concat_ws(
             '/',
             coalesce(request.site.id, request.site.domain, request.app.id, request.app.bundle),
             imp.id
         )
     ) as slot,
+    keys,
     offer.seat as bidder,
-    offer.price as bid,
+    offer.bid.price as bid,
     coalesce(nullif(offer.currency, ''), 'USD') as currency,
-    imp.bidfloor as floor,
-    coalesce(nullif(imp.bidfloorcur, ''), 'USD') as floor_currency,
+    if(terms is null, imp.bidfloor, terms.bidfloor) as floor,
+    coalesce(nullif(if(terms is null, imp.bidfloorcur, terms.bidfloorcur), ''), 'USD')
+        as floor_currency,
+    false as is_floor_hidden,
+    case
+        when terms is null and (is_deal or is_private and offer is null) then 'unstated'
+        when is_deal then coalesce(
+            ['first_price', 'second_price', 'fixed_price'][
+                list_position(['1', '2', '3'], coalesce(terms."at", request."at", '2'))
+            ],
+            'unstated'
+        )
+    end as deal,
+    case
+        when offer is null then if(is_private, 'private', null)
+        when offer.is_floored then 'rejected'
+        when is_server then 'accepted'
+        when terms.guar in ('1', 'true') then 'guaranteed'
+    end as outcome,
     case coalesce(request."at", '2')
         when '1' then 'first_price'
         when '2' then 'second_price'
         else request."at"
     end as auction_type,
+    case
+        when floors.location = 'noData' then 'no_data'
+        when floors.skipped then 'skipped'
+        when model is null then null
+        when coalesce(imp.ext.prebid.floors ->> 'floorrule', imp.ext.prebid.floors ->> 'floorRule') <> ''
+            then 'matched'
+        -- A log that was trimmed of the model's rules may lack the matched one too.
+        when (model -> 'schema') is not null or coalesce(try_cast(imp.bidfloor as double), 0) = 0
+            then 'no_rule'
+    end as floor_status,
+    case
+        when floor_status = 'skipped' then 'control'
+        when floor_status is distinct from 'no_data'
+            then coalesce(model ->> 'modelversion', model ->> 'modelVersion')
+    end as arm,
     coalesce(
-        imp.banner.w || 'x' || imp.banner.h,
-        imp.banner.format[1].w || 'x' || imp.banner.format[1].h
+        size_of(offer.bid.w, offer.bid.h),
+        case when len(imp.banner.format) = 1 then size_of(imp.banner.format[1].w, imp.banner.format[1].h) end,
+        case
+            when coalesce(len(imp.banner.format), 0) = 0 or not is_server
+                then size_of(imp.banner.w, imp.banner.h)
+        end,
+        case when imp.banner is null then size_of(imp.video.w, imp.video.h) end
     ) as size,
+    coalesce(
+        offer.bid.ext.prebid.type,
+        ['banner', 'video', 'audio', 'native'][list_position(['1', '2', '3', '4'], offer.bid.mtype)],
+        only_media_type(imp.banner, imp.video, imp.native, imp.audio)
+    ) as media_type,
     request.device.geo.country as country,
-    device_name(request.device.devicetype) as device
-from bids
+    case
+        when is_server
+            then coalesce(device_of_agent(request.device.ua), device_name(request.device.devicetype, 'phone'))
+        else device_name(request.device.devicetype, 'mobile')
+    end as device
+from dealt

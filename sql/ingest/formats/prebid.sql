@@ -1,47 +1,64 @@
--- A row for each bid of each `auctionEnd` event, and one for each ad unit that had none.
+-- A row for each bid of each `auctionEnd` event, one for each ad unit that had none, and notices for
+-- each `bidWon` event.
 with payloads as (
     select
         line,
         defect,
-        json_extract(document, ['eventType', 'args', 'timestamp']) as envelope,
+        json_extract(document, ['eventType', 'args', 'timestamp', 'receivedAt', 'received_at'])
+            as envelope,
         document
     from documents
 ),
 
-events as (
+events as materialized (
     select
         line,
         defect,
         envelope[1] ->> '$' as event_type,
-        envelope[3] ->> '$' as logged_at,
+        coalesce(envelope[4] ->> '$', envelope[5] ->> '$', envelope[3] ->> '$') as received_at,
         json_transform(
             coalesce(envelope[2]::varchar, document),
-            replace(
+            replace(replace(replace(replace(
                 '{
-                    "auctionId": "varchar", "timestamp": "varchar", "auctionEnd": "varchar",
-                    "auctionStatus": "varchar", "adUnitCodes": ["varchar"],
-                    "adUnits": [{
-                        "code": "varchar", "sizes": "varchar",
-                        "mediaTypes": {"banner": {"sizes": "varchar"}}, "bids": [BID]
-                    }],
+                    "timestamp": "varchar", "auctionEnd": "varchar", "auctionStatus": "varchar",
+                    "adUnitCodes": ["varchar"],
+                    "adUnits": [{"code": "varchar", UNIT, "bids": [{FLOORS}]}],
                     "bidderRequests": [{
-                        "bids": [BID],
+                        "bids": [{"adUnitCode": "varchar", UNIT, FLOORS}],
                         "ortb2": {"device": {"devicetype": "varchar", "geo": {"country": "varchar"}}}
                     }],
-                    "noBids": [BID], "bidsReceived": [BID], "bidsRejected": [BID]
+                    "noBids": [{FLOORS}], "bidsReceived": [{BID}], "bidsRejected": [{BID}], BID
                 }',
-                'BID',
+                'UNIT',
+                '"sizes": "varchar",
+                "mediaTypes": {
+                    "banner": {"sizes": "varchar"}, "video": {"playerSize": "varchar"},
+                    "native": {"type": "varchar"}, "audio": {"context": "varchar"}
+                },
+                "ortb2Imp": {"tagid": "varchar", "ext": KEYS}'
+                ),
+                'KEYS',
                 '{
-                    "adUnitCode": "varchar", "bidder": "varchar", "bidderCode": "varchar",
-                    "cpm": "varchar", "currency": "varchar", "originalCpm": "varchar",
-                    "originalCurrency": "varchar", "status": "varchar",
-                    "rejectionReason": "varchar",
-                    "floorData": {
-                        "skipped": "boolean", "skippedReason": "varchar", "location": "varchar",
-                        "modelVersion": "varchar", "floorValue": "varchar",
-                        "floorCurrency": "varchar", "cpmAfterAdjustments": "varchar",
-                        "enforcements": {"enforceJS": "boolean"}
-                    }
+                    "gpid": "varchar", "prebid": {"storedrequest": {"id": "varchar"}},
+                    "data": {"pbadslot": "varchar", "adserver": {"name": "varchar", "adslot": "varchar"}}
+                }'
+                ),
+                'BID',
+                '"auctionId": "varchar", "latestTargetedAuctionId": "varchar",
+                "adUnitCode": "varchar", "bidder": "varchar", "bidderCode": "varchar",
+                "cpm": "varchar", "currency": "varchar", "originalCpm": "varchar",
+                "originalCurrency": "varchar", "status": "varchar", "rejectionReason": "varchar",
+                "width": "varchar", "height": "varchar", "size": "varchar", "mediaType": "varchar",
+                "dealId": "varchar", "responseTimestamp": "varchar", "requestTimestamp": "varchar",
+                FLOORS'
+                ),
+                'FLOORS',
+                '"floorData": {
+                    "skipped": "boolean", "skippedReason": "varchar", "location": "varchar",
+                    "modelVersion": "varchar", "floorValue": "varchar", "floorRule": "varchar",
+                    "floorCurrency": "varchar", "cpmAfterAdjustments": "varchar",
+                    "enforcements": {"enforceJS": "boolean", "floorDeals": "boolean"},
+                    "matchedFields": {"country": "varchar", "deviceType": "varchar"}
                 }'
             )
         ) as event
@@ -49,21 +66,26 @@ events as (
 ),
 
 -- The floors module draws its model, and whether to skip, once for the whole event.
-ended as (
+ended as not materialized (
     select
         line,
         defect,
-        coalesce(event.timestamp, event.auctionEnd, logged_at) as "timestamp",
+        coalesce(event.timestamp, event.auctionEnd, received_at) as "timestamp",
+        received_at,
         event,
         event.bidderRequests[1].ortb2.device as device,
+        flatten(list_transform(event.bidderRequests, lambda request: request.bids)) as asked,
         list_filter(
-            list_transform(
-                list_concat(
-                    flatten(list_transform(event.bidderRequests, lambda request: request.bids)),
+            list_concat(
+                list_transform(asked, lambda bid: bid.floorData),
+                list_transform(
                     flatten(list_transform(event.adUnits, lambda unit: unit.bids)),
-                    event.noBids, event.bidsReceived, event.bidsRejected
+                    lambda bid: bid.floorData
                 ),
-                lambda bid: bid.floorData
+                list_transform(event.noBids, lambda bid: bid.floorData),
+                list_transform(
+                    list_concat(event.bidsReceived, event.bidsRejected), lambda bid: bid.floorData
+                )
             ),
             lambda floors: floors is not null
         )[1] as floors,
@@ -104,6 +126,7 @@ units as (
         event.auctionId as auction_id,
         event.adUnits as definitions,
         coalesce(floors.location, '') <> 'noData' and floors is not null as has_rules,
+        not coalesce(floors.skipped, false) as is_applied,
         unnest(case when len(codes) > 0 then codes when event.adUnitCodes is null then [null] end)
             as slot
     from ended
@@ -111,38 +134,70 @@ units as (
 
 unit_offers as (
     select
-        * exclude (offers, definitions),
+        * exclude (offers, definitions, asked),
         list_filter(offers, lambda offer: coalesce(offer.bid.adUnitCode, '') = slot) as offers,
         list_filter(definitions, lambda unit: unit.code = slot)[1] as unit,
-        not coalesce(floors.skipped, false) as is_applied
+        list_filter(asked, lambda bid: bid.adUnitCode = slot)[1] as request,
+        -- What the page's own look-up gave, which only bids show.
+        list_filter(
+            list_transform(
+                list_concat(list_filter(offers, lambda offer: offer.bid.adUnitCode = slot), offers),
+                lambda offer: offer.bid.floorData.matchedFields
+            ),
+            lambda fields: fields is not null
+        )[1] as looked_up
     from units
 ),
 
 bids as (
     select
-        * exclude (offers),
-        list_max(
-            list_transform(
-                list_filter(offers, lambda offer: not offer.is_floored),
-                lambda offer: try_cast(offer.bid.cpm as double)
-            )
-        ) as best,
+        * exclude (offers, unit, request, shapes),
+        slot_keys('prebid_js', slot, request.ortb2Imp) as request_keys,
+        slot_keys('prebid_js', slot, unit.ortb2Imp) as unit_keys,
+        only_size(
+            coalesce(shapes.banner.sizes, shapes.video.playerSize, unit.sizes, request.sizes)
+        ) as unit_size,
+        only_media_type(shapes.banner, shapes.video, shapes.native, shapes.audio) as unit_type,
         unnest(case when len(offers) > 0 then offers else [null] end) as offer
-    from unit_offers
+    from (select *, coalesce(unit.mediaTypes, request.mediaTypes) as shapes from unit_offers)
 ),
 
+-- An accepted bid's cpm is after adjustment, and a rejected one's is not.
 priced as (
     select
         *,
         case
+            when offer.is_floored and try_cast(bid_floors.cpmAfterAdjustments as double) > 0
+                then {price: bid_floors.cpmAfterAdjustments, currency: bid_floors.floorCurrency}
             when coalesce(try_cast(offer.bid.cpm as double) <> 0, offer.bid.cpm <> '')
                 then {price: offer.bid.cpm, currency: offer.bid.currency}
-            when try_cast(bid_floors.cpmAfterAdjustments as double) > 0
-                then {price: bid_floors.cpmAfterAdjustments, currency: bid_floors.floorCurrency}
             when offer.is_floored and try_cast(offer.bid.originalCpm as double) > 0
                 then {price: offer.bid.originalCpm, currency: offer.bid.originalCurrency}
-        end as money
+        end as money,
+        coalesce(offer.bid.dealId <> '', false) as is_deal
     from (select *, offer.bid.floorData as bid_floors from bids)
+),
+
+starts as (
+    select
+        event.auctionId as auction_id,
+        min("timestamp") as first_time,
+        count(distinct "timestamp") = 1 as is_one_request
+    from ended
+    group by all
+),
+
+-- A cached bid keeps the id of its first auction, and names the one that it won.
+notices as (
+    select
+        line,
+        received_at,
+        event as notice,
+        coalesce(event.latestTargetedAuctionId, event.auctionId) as won,
+        unnest(list_distinct([won, event.auctionId])) as auction_id
+    from events
+    where (event_type = 'bidWon' or event_type is null and event.status = 'rendered')
+        and event.adUnitCode <> ''
 )
 
 select
@@ -150,29 +205,76 @@ select
     defect,
     auction_id,
     "timestamp",
+    received_at,
+    "timestamp" as item,
     slot,
+    json_merge_patch(request_keys, unit_keys)::varchar as keys,
     coalesce(offer.bid.bidderCode, offer.bid.bidder) as bidder,
     money.price as bid,
     money.currency as currency,
     case
         when is_applied and coalesce(bid_floors.enforcements.enforceJS, true)
+            and (not is_deal or bid_floors.enforcements.floorDeals)
             then bid_floors.floorValue
     end as floor,
     bid_floors.floorCurrency as floor_currency,
-    has_rules and is_applied and money is null and bid_floors.floorValue is null as is_floor_hidden,
+    has_rules and is_applied and (is_deal or money is null and bid_floors.floorValue is null)
+        as is_floor_hidden,
     case
-        when not offer.is_floored and best > 0 and try_cast(offer.bid.cpm as double) = best
-            then offer.bid.cpm
-        else '0'
-    end as payment,
+        when floors is null then null
+        when not has_rules or floors.skippedReason = 'not_found' then 'no_data'
+        when not is_applied then 'skipped'
+        -- A floor without a rule is the default, where the log is whole enough to say.
+        when bid_floors.floorRule is not null
+            or try_cast(bid_floors.floorValue as double) > 0 and bid_floors.matchedFields is null
+            then 'matched'
+        when money is not null then 'no_rule'
+    end as floor_status,
+    case
+        when money is null then null
+        when offer.is_floored then 'rejected'
+        when offer.bid.status is distinct from 'rendered' then 'accepted'
+        when offer.bid.latestTargetedAuctionId <> auction_id then 'reused'
+        else 'won'
+    end as outcome,
+    case when is_deal then 'unstated' end as deal,
     'first_price' as auction_type,
     case
         when has_rules and is_applied then floors.modelVersion
         when has_rules and floors.skippedReason = 'random' then 'control'
     end as arm,
-    regexp_replace(
-        regexp_extract(coalesce(unit.mediaTypes.banner.sizes, unit.sizes), '\d+,\d+'), ',', 'x'
+    coalesce(
+        size_of(offer.bid.width, offer.bid.height),
+        size_of(split_part(offer.bid.size, 'x', 1), split_part(offer.bid.size, 'x', 2)),
+        unit_size
     ) as size,
-    device.geo.country as country,
-    device_name(device.devicetype) as device
+    coalesce(offer.bid.mediaType, unit_type) as media_type,
+    -- The look-up ignores case, and logs its values in lower case.
+    upper(coalesce(nullif(looked_up.country, '*'), device.geo.country)) as country,
+    coalesce(nullif(looked_up.deviceType, '*'), device_name(device.devicetype, 'phone')) as device
 from priced
+
+union all by name
+
+-- A win has no time of its own, so it takes its auction's where that is in the same file.
+select
+    line,
+    auction_id,
+    coalesce(
+        case when is_one_request then first_time end,
+        notice.responseTimestamp, notice.requestTimestamp, received_at, first_time,
+        earliest
+    ) as "timestamp",
+    case when "timestamp" is null then '' end as defect,
+    received_at,
+    notice.adUnitCode as slot,
+    coalesce(notice.bidderCode, notice.bidder) as bidder,
+    notice.cpm as bid,
+    notice.currency as currency,
+    if(auction_id = won, 'win', 'reuse') as outcome,
+    case when notice.dealId <> '' then 'unstated' end as deal,
+    size_of(notice.width, notice.height) as size,
+    notice.mediaType as media_type
+from notices
+left join starts using (auction_id)
+cross join (select min(first_time) as earliest from starts)

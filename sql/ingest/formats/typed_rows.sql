@@ -17,6 +17,8 @@ with trimmed as (
             stated(filled(auction_type)) as auction_type,
             filled(arm) as arm,
             filled(size) as size,
+            lower(stated(filled(media_type))) as media_type,
+            filled(item) as item,
             filled(country) as country,
             filled(device) as device
         ),
@@ -119,8 +121,13 @@ select
     is_floor_hidden::boolean as is_floor_hidden,
     rule as auction_type,
     item,
+    deal,
+    outcome,
+    keys,
+    floor_status,
     case when lower(arm) = 'control' then 'control' else stated(arm) end as arm,
     size,
+    media_type,
     country,
     -- Some logs put the whole user agent under this name.
     case when not (getvariable('has_slash') and contains(device, '/')) then device end as device,

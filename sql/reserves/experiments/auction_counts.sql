@@ -1,5 +1,5 @@
 -- The slots that have arms, or need them.
 select slot, count(*) as auctions
 from auctions
-where arm is not null or auction_type = 'first_price'
+where (arm is not null or auction_type = 'first_price') and is_deal is not true
 group by slot

@@ -1,4 +1,5 @@
 -- The auctions to sum by arm. One buyer's wins hide what went unsold, so they can prove nothing.
+-- A deal has its own terms.
 select
     slot,
     size,
@@ -13,3 +14,4 @@ select
 from auctions
 where (arm is not null or auctions.auction_type = 'first_price')
     and auctions.log_detail <> 'one_buyer'
+    and is_deal is not true

@@ -93,14 +93,23 @@ def as_openrtb(log):
         }
 
 
+def floored_seat(seat, bid):
+    """How Prebid Server lists a bid that it rejected for its floor."""
+    lost = {"impid": bid["impid"], "statuscode": 301, "ext": {"prebid": {"bid": bid}}}
+    return {"seat": seat, "nonbid": [lost]}
+
+
 def as_prebid_server(log):
     yield "starting the server"
     for record, (first, _) in zip(as_openrtb(log), by_auction(log), strict=True):
         seats = [response["seatbid"][0] for response in record["responses"]]
+        accepted = [seat for seat in seats if seat["bid"][0]["price"] >= first["floor"]]
+        floored = [floored_seat(s["seat"], s["bid"][0]) for s in seats if s not in accepted]
+        response = {"seatbid": accepted, "cur": "USD", "ext": {"seatnonbid": floored}}
         logged = {
             "type": "/openrtb2/auction",
             "Request": record["request"],
-            "Response": {"seatbid": seats, "cur": "USD"} if seats else None,
+            "Response": response if seats else None,
             "StartTime": first["timestamp"].isoformat() + "+00:00",
         }
         yield f"2026/01/05 10:00:00 DEBUG {json.dumps(logged)}"

@@ -156,12 +156,12 @@ def test_an_ipinyou_bid_file_adds_only_the_auctions_that_were_lost(project):
     ("name", "currency", "expected"),
     [
         ("nobid", "EUR", ("leaderboard", 1, 5.93, 0, "728x90", None)),
-        ("oxxion", "USD", ("tag_200124_banner", 1, 27.4276, 0, "300x600", None)),
+        ("oxxion", "USD", ("tag_200124_banner", 1, 27.4276, 0, "970x250", None)),
         ("pubxai", "USD", ("/19968336/header-bid-tag-1", 1, 0.5, 0.4, "300x250", "test model 1.0")),
         (
             "zeta_global_ssp",
             "USD",
-            ("/19968336/header-bid-tag-0", 1, 2.258302852806723, 0, "300x250", None),
+            ("/19968336/header-bid-tag-0", 1, 2.258302852806723, 0, "480x320", None),
         ),
     ],
 )

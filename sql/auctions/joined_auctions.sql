@@ -1,0 +1,40 @@
+-- Every auction of the day, with the floors and payments that its rows show.
+with payments as (
+    select auction_id, slot, max(payment) as paid, bool_or(deal is not null) as is_paid_by_deal
+    from whole_auctions
+    where log_detail = 'payments'
+    group by auction_id, slot
+),
+
+-- Ad Manager's impressions are the outcomes of the auctions in its bids file, under the same key.
+joined as (
+    select
+        auction_id, slot, ts, bid_count, top_bid, second_bid, repeat_bids, floor, is_floor_hidden,
+        floor_status, coalesce(paid, payment) as payment, is_stated or paid is not null as is_stated,
+        is_presumed, is_deal or coalesce(is_paid_by_deal, false) as is_deal, auction_type,
+        'all_bids' as log_detail, arm, size, media_type, country, device, attributes
+    from bid_auctions
+    left join payments using (auction_id, slot)
+
+    union all
+
+    select
+        auction_id, slot, ts, bid_count, bid as top_bid, second_bid, 0 as repeat_bids, floor,
+        is_floor_hidden, floor_status, payment, payment is not null as is_stated,
+        false as is_presumed, deal is not null as is_deal, auction_type, log_detail, arm, size,
+        media_type, country, device, attributes
+    from whole_auctions
+    anti join (select auction_id, slot, 'payments' as log_detail from gathered)
+        using (auction_id, slot, log_detail)
+)
+
+-- Many logs state the floor only beside a bid, so a blank where nobody bid says nothing.
+select
+    * replace (
+        floor is null and coalesce(
+            is_floor_hidden,
+            getvariable('has_floor') and coalesce(greatest(top_bid, payment), 0) = 0
+                and arm is distinct from 'control' and floor_status is null
+        ) as is_floor_hidden
+    )
+from joined

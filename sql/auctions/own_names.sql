@@ -1,0 +1,9 @@
+-- `slot_names` for a day on which every slot keeps its logged name and has no other key.
+select
+    slot as logged_as,
+    null::varchar as keys,
+    1 as sightings,
+    null::timestamp as first_ts,
+    null::timestamp as last_ts,
+    slot
+from (select distinct slot from auctions)

@@ -1,0 +1,106 @@
+-- The auctions whose bids are on different terms, settled by the bid that counts: the one that the
+-- log says won, else the best that could, else the highest. What the log states is not decided again.
+create or replace table settled as
+with mixed as (
+    select
+        *,
+        max(floor) filter (deal is null) over auction as open_floor,
+        count(payment) over auction > 0 as is_stated
+    from day_rows
+    semi join (from gathered where is_mixed) using (auction_id, slot)
+    where getvariable('has_mixed') and log_detail = 'all_bids'
+    window auction as (partition by auction_id, slot)
+),
+
+judged as (
+    select
+        *,
+        if(deal = 'fixed_price' and floor > 0 and outcome is distinct from 'accepted', floor, bid)
+            as worth,
+        coalesce(
+            case
+                when outcome = 'rejected' then false
+                when outcome in ('won', 'accepted', 'reused') then bid > 0
+                when is_stated then payment > 0
+                when deal = 'unstated' then bid > 0
+                else bid > 0 and bid >= coalesce(floor, if(deal is null, open_floor, 0), 0)
+            end,
+            false
+        ) as can_win
+    from mixed
+),
+
+-- A deal's bid that missed its terms says nothing of the open auction.
+ranked as (
+    select
+        * replace (
+            case when deal is null or can_win or is_stated then bid end as bid
+        ),
+        coalesce(bidder, '#' || row_number() over ()) as party,
+        row_number() over (
+            partition by auction_id, slot
+            order by outcome is not distinct from 'won' desc, coalesce(payment, 0) desc, can_win desc,
+                outcome is not distinct from 'guaranteed' and can_win desc,
+                deal is not null and bid is not null and not can_win,
+                worth desc nulls last, size desc nulls last, media_type desc nulls last,
+                floor desc nulls last, deal desc nulls first, outcome, bidder
+        ) = 1 as is_counted
+    from judged
+),
+
+parties as (
+    select
+        auction_id,
+        slot,
+        max(bid) as bid,
+        max(worth) filter (can_win) as rival_bid,
+        max(floor) filter (deal is null) as floor,
+        count(distinct bid) filter (outcome = 'won') as wins,
+        any_value(
+            {
+                bid: bid, floor: floor, open_floor: open_floor, payment: payment, deal: deal,
+                outcome: outcome, size: size, media_type: media_type, can_win: can_win,
+                is_floor_hidden: is_floor_hidden, floor_status: floor_status
+            }
+        ) filter (is_counted) as counted
+    from ranked
+    group by auction_id, slot, party
+),
+
+totals as (
+    select
+        auction_id,
+        slot,
+        count(bid) as bid_count,
+        max(bid, 2)[1] as top_bid,
+        max(bid, 2)[2] as second_bid,
+        max(rival_bid) filter (counted is null) as rival_bid,
+        list(floor) as floors,
+        sum(wins) > 1 as is_won_twice,
+        any_value(counted) as winner
+    from parties
+    group by auction_id, slot
+)
+
+select
+    auction_id,
+    slot,
+    bid_count,
+    top_bid,
+    second_bid,
+    rival_bid,
+    is_won_twice,
+    winner.deal is not null and (winner.can_win or winner.outcome is not distinct from 'private')
+        as is_deal,
+    case
+        when winner.deal is not null and not is_deal
+            then coalesce(winner.open_floor, if(winner.outcome = 'rejected', winner.floor, null))
+        when winner.floor is not null or is_deal then winner.floor
+        -- Prebid.js states the floor of each bid that had one.
+        when winner.outcome is not null and not coalesce(winner.is_floor_hidden, true) then 0
+        else list_max(
+            list_filter(floors, lambda floor: not winner.can_win or floor <= greatest(winner.bid, 0))
+        )
+    end as floor,
+    winner
+from totals
