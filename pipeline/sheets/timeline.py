@@ -19,7 +19,7 @@ def dated_facts(settings: Settings) -> list[tuple[date, object]]:
 
 
 def _facts(settings: Settings) -> Iterator[tuple[date, object]]:
-    yield date.min, list(slot_map(settings).names.items())
+    yield date.min, repr(slot_map(settings))
     for booking in all_bookings(settings):
         sale = (booking.slot, booking.segment, booking.impressions, booking.price)
         sale_days = (booking.booked_on.toordinal(), booking.delivery_day.toordinal())
