@@ -6,7 +6,23 @@ from pathlib import Path
 import click
 
 from pipeline.cli.options import Day, Place, in_place
+from pipeline.errors import UsageError
 from pipeline.publish.exports import EXPORTS
+
+_ENDINGS = {"prebid": (".json",), "gam": (".csv",)}
+_KNOWN_ENDINGS = {
+    ".csv",
+    ".json",
+    ".xlsx",
+    ".xlsm",
+    ".xls",
+    ".ods",
+    ".parquet",
+    ".pdf",
+    ".zip",
+    ".gz",
+}
+"""A file with one of these is opened as that format, whatever it holds."""
 
 
 @click.command()
@@ -24,6 +40,12 @@ def export(
     from pipeline.cli.console import say
     from pipeline.publish.exports.write import write_export
 
+    endings = _ENDINGS.get(kind, (".csv", ".json"))
+    if out.suffix.lower() in _KNOWN_ENDINGS - set(endings):
+        raise UsageError(
+            f"{out}: `export {kind}` cannot write {out.suffix} files. End the name in "
+            f"{' or '.join(endings)}{'; spreadsheets open CSV' * ('.csv' in endings)}."
+        )
     day, written = write_export(
         place.warehouse(), place.settings, EXPORTS[kind], out, day, allow_unrepresentative
     )

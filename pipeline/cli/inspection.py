@@ -1,5 +1,7 @@
 """What `slotyield inspect` prints. It takes the file into a warehouse that is then thrown away."""
 
+import json
+import re
 import tempfile
 from datetime import date
 from pathlib import Path
@@ -10,15 +12,16 @@ from pipeline import queries
 from pipeline.cli.console import say, show_table
 from pipeline.errors import LogError, located
 from pipeline.ingest.intake.ledger import open_ledger
+from pipeline.ingest.intake.parts import Workbench
 from pipeline.ingest.intake.staging import stage_file
 from pipeline.settings import Settings
 from pipeline.steps.auctions.build import view_auctions
-from pipeline.steps.auctions.checks import scale_warning
+from pipeline.steps.auctions.checks import scale_warning, slots_warning
 from pipeline.storage.log_rows import StoredLogs
 from pipeline.storage.sources import Source
 from pipeline.storage.warehouse import Warehouse
 
-_SHOWN = 5
+_SHOWN, _MOST_DAYS, _MOST_BIDDERS = 5, 14, 20
 _DETAILS = {
     "all_bids": "all bids",
     "top_two": "the top two bids",
@@ -30,19 +33,23 @@ _DETAILS = {
 def show_inspection(settings: Settings, file: Path) -> None:
     with tempfile.TemporaryDirectory() as folder:
         warehouse = Warehouse(Path(folder))
-        staged = stage_file(warehouse.root, settings, file)
+        staged = stage_file(warehouse.root, settings, file, is_inspected=True)
         if staged.error:
             raise staged.error
         if staged.source is None:
             raise LogError(located(file, None, "it is still being written. Try again later."))
         source = staged.source
         say("\n".join(staged.layouts))
+        if staged.is_sample:
+            say("The file is large, so all that follows is about a sample from its start.")
         if details := sorted({part.log_detail for part in source.parts}):
             say(f"Shows: {'; '.join(_DETAILS[detail] for detail in details)}")
         say(f"Rows: {source.rows_stored:,} readable, {source.rows_rejected:,} rejected")
         with open_ledger(warehouse, settings) as ledger:
             ledger.commit({source.digest: source})
             warnings = _show_days(ledger.bench.database, warehouse, settings, source)
+            _show_bidders(ledger.bench, source)
+        warnings += (_status_note(name, counts) for name, counts in staged.statuses.items())
         if staged.is_unfinished:
             warnings.append("It is still being written, or cut short: a run would wait for it.")
         for note in dict.fromkeys([*staged.notes, *warnings]):
@@ -53,7 +60,9 @@ def _show_days(
     database: duckdb.DuckDBPyConnection, warehouse: Warehouse, settings: Settings, source: Source
 ) -> list[str]:
     logs, days, first, warnings = StoredLogs(warehouse), [], None, []
-    for day in sorted(logs.days):
+    if len(logs.days) > _MOST_DAYS:
+        say(f"Days: {len(logs.days):,}, up to {max(logs.days)}; the first {_MOST_DAYS} are shown")
+    for day in sorted(logs.days)[:_MOST_DAYS]:
         rows = view_auctions(database, logs.of_day(day), settings, day)
         if rows.without_rate:
             warnings.append(
@@ -63,7 +72,7 @@ def _show_days(
         days += database.execute(queries.statement("auctions/inspect_day.sql")).fetchall()
         facts = database.execute(queries.statement("auctions/day_facts.sql"), {"rejected_rows": 0})
         row = facts.to_arrow_table().to_pylist()[0]
-        warnings += filter(None, [scale_warning(row, settings.currency)])
+        warnings += filter(None, [scale_warning(row, settings.currency), slots_warning(row)])
         if not first:
             earliest = database.execute(
                 queries.statement("auctions/inspect_auctions.sql"), [_SHOWN]
@@ -83,6 +92,28 @@ def _show_days(
             rejected.select("line", "reason", "text").limit(_SHOWN).to_arrow_table().to_pylist()
         )
     return warnings
+
+
+def _show_bidders(bench: Workbench, source: Source) -> None:
+    """A row that is no bid often shows as a bidder that is none."""
+    bench.view("inspected", source.parts)
+    rows = bench.database.execute(queries.statement("auctions/inspect_bidders.sql")).fetchall()
+    if rows:
+        busiest = f", the {_MOST_BIDDERS} busiest of {len(rows):,}" * (len(rows) > _MOST_BIDDERS)
+        say(f"\nBidders{busiest}, with prices as logged:")
+        cells = ([_cell(value) for value in row] for row in rows[:_MOST_BIDDERS])
+        show_table(("bidder", "bids", "median", "highest"), cells, range(1, 4))
+
+
+def _status_note(column: str, counts: dict[str, int]) -> str:
+    values = ", ".join(f"{json.dumps(value[:40])} ({rows:,})" for value, rows in counts.items())
+    late = [value for value in counts if re.search(r"(?i)time.*out|late|error|invalid", value)]
+    example = f"{{ {json.dumps(column)} = {json.dumps(late or ['...'])} }}"
+    return (
+        f"The column `{column}` is not used, and looks like a status: {values}. All of these rows "
+        f"count. If some bids did not compete, set [logs] skip_bids = {example}; if some rows are "
+        "other events, name the bids' values in keep_rows."
+    )
 
 
 def _show_rows(rows: list[dict[str, object]]) -> None:

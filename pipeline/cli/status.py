@@ -1,14 +1,16 @@
 """Print how the warehouse stands."""
 
 from contextlib import suppress
+from pathlib import Path
 
 from pipeline.cli.console import say, show_table
 from pipeline.errors import UsageError
-from pipeline.ingest.intake.scan import changed_files, list_files, logs_path
+from pipeline.ingest.intake.scan import READER, changed_files, list_files, logs_path
 from pipeline.queries import statement
 from pipeline.runtime.day_spans import day_spans, staleness
 from pipeline.runtime.state import served_day
 from pipeline.settings import Settings
+from pipeline.sheets.notes import sheet_notes
 from pipeline.storage.catalog import open_catalog
 from pipeline.storage.warehouse import Warehouse
 
@@ -34,7 +36,34 @@ def show_status(warehouse: Warehouse, settings: Settings) -> None:
     with suppress(UsageError):
         if new := changed_files(warehouse, settings, list_files(logs_path(warehouse, settings))):
             say(f"{len(new):,} file(s) are new, changed or unreadable, such as {new[0]}.")
+    for note in [*_old_readings(warehouse), *sheet_notes(settings)]:
+        say(note)
     if served := served_day(warehouse, settings):
         say(staleness(warehouse, settings) or f"The plans in force were made from {served}.")
     if any(span.state in ("missing", "out of date", "failed") for span in spans):
         say("`slotyield run` computes what is due.")
+
+
+def _old_readings(warehouse: Warehouse) -> list[str]:
+    """Stored rows that lack what is read today. Only their files can mend that."""
+    old = [
+        source
+        for source in warehouse.logs.sources().values()
+        if source.parts and source.reading_key and not source.reading_key.startswith(READER)
+    ]
+    if not old:
+        return []
+    seen = warehouse.logs.seen_paths().values()
+    at_hand = {entry.digest for entry in seen if Path(entry.path).is_file()}
+    gone = [source for source in old if source.digest not in at_hand]
+    note = (
+        f"{len(old):,} log file(s) were read by an earlier release, which kept no ad server keys, "
+        "deals, media types, win events or Prebid Server arms, and let wild dates and prices pass."
+    )
+    if not gone:
+        return [f"{note} `slotyield run` reads them again."]
+    days = sorted(part.day for source in gone for part in source.parts)
+    return [
+        f"{note} {len(gone):,} of them are gone, such as {gone[0].file}. To correct {days[0]} to "
+        f"{days[-1]}, put the files back among the logs and run again."
+    ]

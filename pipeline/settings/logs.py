@@ -1,9 +1,9 @@
 import codecs
 import re
 from pathlib import Path
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
-from pydantic import Field, field_validator
+from pydantic import BeforeValidator, Field, field_validator
 
 from pipeline.settings.section import Section, SettingsPath
 from pipeline.spelling.text import squashed
@@ -15,11 +15,23 @@ LogColumn = Literal[
 ]  # fmt: skip
 SlotKey = Literal["ad_unit_code", "gpid", "gpt_slot", "tagid", "pbadslot", "stored_request"]
 
+
+def _as_texts(values: object) -> object:
+    listed = values if isinstance(values, list | tuple) else [values]
+    return [str(value).lower() if isinstance(value, int) else value for value in listed]
+
+
+RowFilter = dict[str, Annotated[tuple[str, ...], BeforeValidator(_as_texts), Field(min_length=1)]]
+
 _PERSONAL = re.compile(
     r".*(cookie|useragent|address|email|userid|visitorid|deviceid|advertisingid|ipinyouid).*"
     r"|(client|user|remote|device|visitor)?(ip(v[46])?|ua|addr)|uid|u?ifa|idfa|gaid|ppid"
     r"|publisherprovidedid|buyeruid|xforwardedfor"
 )
+
+
+def is_personal(column: str) -> bool:
+    return bool(_PERSONAL.fullmatch(squashed(column)))
 
 
 class LogSettings(Section):
@@ -52,6 +64,12 @@ class LogSettings(Section):
     attributes: tuple[str, ...] = Field((), examples=[["section"]])
     """Further columns to keep, for contracts to target."""
 
+    keep_rows: RowFilter = Field({}, examples=[{"event": ["bid", "no_bid"]}])
+    """For tables that hold other events too: only rows with these values are read."""
+
+    skip_bids: RowFilter = Field({}, examples=[{"status": ["timeout"]}])
+    """A row with any of these values is no bid, though its auction still counts as supply."""
+
     encoding: str | None = Field(None, examples=["cp1250"])
     """The code page of logs that are not Unicode. Unset, Western text is read as Windows-1252."""
 
@@ -65,7 +83,7 @@ class LogSettings(Section):
     @classmethod
     def _not_personal(cls, names: Any) -> Any:
         for name in names.values() if isinstance(names, dict) else names:
-            if _PERSONAL.fullmatch(squashed(name)):
+            if is_personal(name):
                 raise ValueError(f"`{name}` identifies a visitor, and is never stored; remove it")
         return names
 

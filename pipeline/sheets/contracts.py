@@ -1,10 +1,12 @@
 """contracts.csv: what was signed, and what each contract targets."""
 
+import re
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date
 from pathlib import Path
 
+from pipeline.sheets.ad_manager import AD_UNIT, report_key
 from pipeline.sheets.reader import Row, parse_sheet
 from pipeline.spelling.text import squashed
 
@@ -14,6 +16,9 @@ LOG_COLUMNS = ("slot", "size", "country", "device")
 _REQUIRED = ("contract", "start", "end", "impressions")
 _TERMS = ("delivery", "shortfall_penalty", "off_target_penalty", "quality_column", "signed_on")
 _NOTES = ("advertiser", "price", "note", "notes", "comment", "comments", "remarks", "description")
+_WITHOUT_GOAL = re.compile(r"(?i)sponsor|network|house|price|exchange|adsense|cp[cad]")
+"""Kinds of line item whose goal is a share, clicks or a limit."""
+
 _KEPT_FROM_IPINYOU = ("region", "exchange", "visibility")
 
 EXAMPLE = """\
@@ -26,6 +31,25 @@ contract,start,end,impressions,slot,country,device
 
 Targeting = dict[str, tuple[str, ...]]
 """The allowed values of `slot` and of attributes. An impression must match every entry."""
+
+
+class Listed(tuple[str, ...]):
+    """The values between the bars of a cell. A logged value may itself hold a bar."""
+
+    cell: str
+
+    def __repr__(self) -> str:
+        return repr(self.cell)
+
+    def among(self, logged: Collection[str]) -> tuple[str, ...]:
+        """The values, with neighbours joined wherever that spells a logged one."""
+        parts, values = self.cell.split("|"), set()
+        while parts:
+            runs = (n for n in range(len(parts), 1, -1) if "|".join(parts[:n]).strip() in logged)
+            length = next(runs, 1)
+            values.add("|".join(parts[:length]).strip())
+            parts = parts[length:]
+        return tuple(sorted(values - {""}))
 
 
 @dataclass(frozen=True)
@@ -51,7 +75,46 @@ def read_contracts(path: Path, attributes: Sequence[str] = ()) -> list[Contract]
     return list(parse_sheet(_contracts, path, _REQUIRED, tuple(attributes)))
 
 
+def line_items_without_goal(path: Path) -> list[str]:
+    """Those of a report that are passed over, since they owe no number of impressions."""
+    rows: list[Row] = parse_sheet(list, path, _REQUIRED)
+    return sorted(
+        {row.text("contract") for row in rows if row.is_from_report and not _is_owed(row)}
+    )
+
+
+def _is_owed(row: Row) -> bool:
+    cells = {report_key(name): cell for name, cell in row.cells.items()}
+    kinds = (cells.get(key, "") for key in ("lineitemtype", "type", "lineitemcosttype", "costtype"))
+    has_goal = re.fullmatch(r"(?=.*[1-9])\d[\d.,'\sEe+]*", row.cells["impressions"])
+    has_end = any(map(str.isdigit, row.cells["end"]))
+    return bool(has_goal and has_end) and not any(map(_WITHOUT_GOAL.search, kinds))
+
+
+def _line_items(rows: list[Row], attributes: Sequence[str]) -> list[Row]:
+    """A report's rows as one a line item, with only the columns that a contract has."""
+    terms = {squashed(name) for name in (*_REQUIRED, *_TERMS)}
+    targets = {squashed(name) for name in (*LOG_COLUMNS, *attributes)}
+    merged: dict[str, Row] = {}
+    for row in filter(_is_owed, rows):
+        cells = {report_key(name): cell for name, cell in row.cells.items()}
+        cells.setdefault("slot", next((cells[key] for key in AD_UNIT if key in cells), ""))
+        cells = {name: cell for name, cell in cells.items() if name in terms | targets}
+        first = merged.setdefault(row.text("contract"), replace(row, cells=cells))
+        if other := [name for name in terms & set(cells) if cells[name] != first.cells[name]]:
+            raise row.error(
+                f"this line item has another `{min(other)}` on line {first.line}. If they are two "
+                "with one name, add the dimension Line item ID to the report."
+            )
+        for name in targets & set(cells):
+            if f"|{cells[name]}|" not in f"|{first.cells[name]}|":
+                first.cells[name] += f"|{cells[name]}"
+    return list(merged.values())
+
+
 def _contracts(rows: list[Row], attributes: Sequence[str]) -> list[Contract]:
+    if rows and rows[0].is_from_report:
+        rows = _line_items(rows, attributes)
     contracts: dict[str, Contract] = {}
     for row in rows:
         name, start, end = row.text("contract"), row.day("start"), row.day("end")
@@ -92,8 +155,9 @@ def targeting_of(row: Row, other_columns: Sequence[str], attributes: Sequence[st
             attribute = _attribute(row, column, attributes)
             if attribute in targeting:
                 raise row.error(f"two columns target `{attribute}`. Remove one.")
-            if values := {value.strip() for value in cell.split("|")} - {""}:
-                targeting[attribute] = tuple(sorted(values))
+            if values := Listed(sorted({value.strip() for value in cell.split("|")} - {""})):
+                values.cell = cell
+                targeting[attribute] = values if "|" in cell else tuple(values)
     return dict(sorted(targeting.items()))
 
 

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from pipeline.errors import UsageError, located
+from pipeline.sheets.ad_manager import report_columns
 from pipeline.spelling.text import UnknownEncodingError, decode, marked_encoding, squashed
 from pipeline.spelling.workbook import is_workbook, worksheets
 
@@ -40,13 +41,26 @@ def read_grid(path: Path, content: bytes, required: Sequence[str]) -> Grid:
     best, most = Grid([], ",", {}), -1
     for grid in _workbook(path, content) if is_workbook(content) else _text(path, content):
         for index, (_, cells) in enumerate(grid.lines[:50]):
-            if (count := len(wanted & set(map(squashed, cells)))) > most:
+            count = max(
+                len(wanted & set(map(squashed, cells))), len(report_columns(cells, required))
+            )
+            if count > most:
                 best, most = Grid(grid.lines[index:], grid.delimiter, grid.options), count
     for line, cells in best.lines:
         if best.delimiter and any(_swallows_rows(cell, best, len(cells)) for cell in cells):
             problem = "a quote is not closed, so the lines below it cannot be told apart. Mend it."
             raise UsageError(located(path, line, problem))
     return best
+
+
+def is_code_page_guessed(content: bytes) -> bool:
+    if is_workbook(content) or marked_encoding(content) or _stated_code_page(content):
+        return False
+    return content.decode(errors="ignore").encode() != content
+
+
+def _stated_code_page(content: bytes) -> str | None:
+    return dict(_OPTION.findall(content.decode("latin-1"))).get("encoding")
 
 
 def _swallows_rows(cell: str, grid: Grid, width: int) -> bool:
@@ -68,7 +82,7 @@ def _workbook(path: Path, content: bytes) -> Iterator[Grid]:
 
 
 def _text(path: Path, content: bytes) -> Iterator[Grid]:
-    code_page = dict(_OPTION.findall(content.decode("latin-1"))).get("encoding")
+    code_page = _stated_code_page(content)
     try:
         text = decode(content, code_page and codecs.lookup(code_page).name)
     except LookupError:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from datetime import date, timedelta
 
 from pipeline.settings import Settings
+from pipeline.sheets.ad_manager import LINE_ITEM, is_metric, report_key
 from pipeline.sheets.bookings import open_bookings
 from pipeline.sheets.contracts import (
     BOOKING_PREFIX,
@@ -124,13 +125,38 @@ def _with_default_terms(contract: Contract, settings: Settings) -> Contract:
 
 
 def _reports(rows: list[Row], names: frozenset[str]) -> dict[str, dict[date, int]]:
+    """An Ad Manager report may split a day by other dimensions, whose rows are added up."""
     reports: dict[str, dict[date, int]] = {}
+    seen = set()
     for row in rows:
-        days, day = reports.setdefault(contract_named(row, names), {}), row.day("day")
-        if day in days:
-            raise row.error(f"this contract already has a row for {day}. Add the two up.")
-        days[day] = row.count("impressions")
+        if not (
+            name := _line_item(row, names) if row.is_from_report else contract_named(row, names)
+        ):
+            continue
+        days, day = reports.setdefault(name, {}), row.day("day")
+        about = [cell for key, cell in row.cells.items() if key != "day" and not is_metric(key)]
+        if (key := (name, day, *(about if row.is_from_report else ()))) in seen:
+            remedy = "Remove the older one" if row.is_from_report else "Add the two up"
+            raise row.error(f"this contract already has a row for {day}. {remedy}.")
+        seen.add(key)
+        days[day] = days.get(day, 0) + row.count("impressions")
     return reports
+
+
+def _line_item(row: Row, names: frozenset[str]) -> str | None:
+    """The contract that is named by the row's line item, or by its id."""
+    cells = (c for key, c in row.cells.items() if key == "contract" or report_key(key) in LINE_ITEM)
+    return next((cell for cell in cells if cell in names), None)
+
+
+def other_line_items(settings: Settings) -> list[str]:
+    """Those of a report of deliveries that are no contract, and are passed over."""
+    contracts = read_contracts(settings.contracts.file, settings.logs.attributes)
+    names = frozenset(contract.name for contract in contracts)
+    rows: list[Row] = parse_sheet(list, settings.contracts.delivered, _DELIVERED)
+    return sorted(
+        {r.text("contract") for r in rows if r.is_from_report and not _line_item(r, names)}
+    )
 
 
 def _quality_rules(
@@ -141,9 +167,9 @@ def _quality_rules(
     for row in rows:
         own = rules.setdefault(contract_named(row, names), {})
         where = targeting_of(row, _QUALITY, attributes)
-        if repr(where) in own:
+        if (key := repr({name: tuple(values) for name, values in where.items()})) in own:
             raise row.error("this contract already has a row for these impressions. Remove one.")
-        own[repr(where)] = (where, row.number("quality"))
+        own[key] = (where, row.number("quality"))
     return {
         name: tuple(sorted(own.values(), key=lambda rule: -len(rule[0])))
         for name, own in rules.items()

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from pipeline.errors import UsageError, located
+from pipeline.sheets.ad_manager import missing_from_report, report_columns
 from pipeline.sheets.grid import Grid, read_grid
 from pipeline.spelling import dates, numbers
 from pipeline.spelling.text import squashed
@@ -18,6 +19,7 @@ Parsed = TypeVar("Parsed")
 
 _OPTIONS = {"date_order": ("day_first", "month_first"), "decimal_mark": (".", ",")}
 _MISSING = {"n/a", "#n/a", "null", "nan", "\\n"}
+_TOTALS = {"total", "totals", "grandtotal", "sum"}
 
 
 class _Habits:
@@ -36,12 +38,12 @@ class _Habits:
     def _decimal_mark(self, column: str) -> str | None:
         if stated := self._grid.options.get("decimal_mark"):
             return stated
-        shown = numbers.decimal_marks({row[column].rstrip("% ") for row in self._rows})
+        shown = numbers.decimal_marks({row.get(column, "").rstrip("% ") for row in self._rows})
         shown = shown or numbers.decimal_marks({c for row in self._rows for c in row.values()})
         return shown.pop() if len(shown) == 1 else None
 
     def _currency(self, column: str) -> str:
-        signs = (numbers.split_currency(row[column])[1] for row in self._rows)
+        signs = (numbers.split_currency(row.get(column, ""))[1] for row in self._rows)
         return next(filter(None, signs), "")
 
     @property
@@ -58,6 +60,9 @@ class Row:
     """By column name, in lower case with underscores."""
 
     _habits: _Habits = field(repr=False, compare=False)
+
+    is_from_report: bool = False
+    """Whether the file is an Ad Manager report, which has other line items and columns too."""
 
     def error(self, problem: str) -> UsageError:
         return UsageError(located(self.file, self.line, problem))
@@ -145,7 +150,7 @@ def parse_sheet(
     The result is shared while the file stays the same, because whether a day is out of date is
     asked for many days, and each answer needs it.
     """
-    return _parsed(parse, *_content(path), required, arguments)
+    return _parsed(parse, *sheet_content(path), required, arguments)
 
 
 @lru_cache(maxsize=16)
@@ -159,7 +164,7 @@ def _parsed(
     return parse(_rows(path, content, required), *arguments)
 
 
-def _content(path: Path) -> tuple[Path, bytes | None]:
+def sheet_content(path: Path) -> tuple[Path, bytes | None]:
     if path.suffix == ".csv" and not path.exists():
         path = path.with_suffix(".xlsx")
     try:
@@ -180,28 +185,42 @@ def _rows(path: Path, content: bytes | None, required: tuple[str, ...]) -> list[
         if grid.options.get(option, allowed[0]) not in allowed:
             problem = f'`{option}` must be "{allowed[0]}" or "{allowed[1]}".'
             raise UsageError(located(path, None, problem))
-    header = _header(path, grid, required)
+    reported = report_columns(grid.lines[0][1], required)
+    header = _header(path, grid, required, reported)
     table: list[dict[str, str]] = []
     habits, rows = _Habits(grid, table), []
     for line, cells in grid.lines[1:]:
         if cells == grid.lines[0][1]:  # Files that were joined repeat their header.
             continue
         padded = ("" if cell.lower() in _MISSING else cell for cell in cells + [""] * len(header))
-        table.append({name: cell for name, cell in zip(header, padded, strict=False) if name})
-        rows.append(Row(path, line, table[-1], habits))
+        named = {name: cell for name, cell in zip(header, padded, strict=False) if name}
+        if _is_total(cells, [named[name] for name in required]):
+            continue
+        table.append(named)
+        rows.append(Row(path, line, named, habits, bool(reported)))
         if any(cells[len(header) :]):
             raise rows[-1].error("more fields than the header. Quote text that holds a comma.")
     return rows
 
 
-def _header(path: Path, grid: Grid, required: Sequence[str]) -> list[str]:
+def _is_total(cells: list[str], required: list[str]) -> bool:
+    """A slot or a contract may be called Total, but its row has every required cell."""
+    return squashed(next(filter(None, cells))) in _TOTALS and bool({"", "-"} & set(required))
+
+
+def _header(path: Path, grid: Grid, required: Sequence[str], reported: dict[str, int]) -> list[str]:
     line, names = grid.lines[0]
     spelled = {squashed(name): name for name in required}
     header = [spelled.get(squashed(name), column_key(name)) for name in names]
-    while not header[-1]:
+    if reported:
+        header = ["" if name in required else name for name in header]
+        for name, position in reported.items():
+            header[position] = name
+    while not header[-1] and not names[len(header) - 1]:
         header.pop()
     if missing := [name for name in required if name not in header]:
         problem = f"no column `{missing[0]}`. The header needs {', '.join(required)}."
+        problem = missing_from_report(missing[0], required) if reported else problem
         raise UsageError(located(path, line, problem))
     if twice := [name for name in header if name and header.count(name) > 1]:
         raise UsageError(located(path, line, f"two columns are named `{twice[0]}`. Remove one."))

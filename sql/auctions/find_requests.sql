@@ -7,7 +7,7 @@ with suspects as (
     where log_detail = 'all_bids'
     group by auction_id, slot
     having min(item) < max(item)
-        or max(ts) - min(ts) > if(max(item) is null, interval 10 second, interval 0 second)
+        or max(ts) - min(ts) >= if(max(item) is null, interval 10 second, interval 1 second)
 ),
 
 offers as (

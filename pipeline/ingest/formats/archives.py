@@ -3,10 +3,12 @@
 import bz2
 import gzip
 import lzma
+import math
 import tarfile
 import zipfile
 import zlib
 from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 from typing import IO, Any
 
@@ -33,10 +35,27 @@ _DAMAGE = (
 )  # fmt: skip
 
 
-def unpack(path: Path, name: str, scratch: Path) -> list[tuple[str, Path]]:
-    """The name and the unpacked content of the file, or of each member of an archive."""
+_READ_FROM_THE_END = (b"PK\x03\x04", b"PAR1", b"\xd0\xcf\x11\xe0")
+
+
+@dataclass(frozen=True)
+class Member:
+    name: str
+    path: Path
+    is_cut: bool
+    """Whether it may be only the start of its content, or more members follow unread."""
+
+
+def unpack(path: Path, name: str, scratch: Path, sample: float = math.inf) -> list[Member]:
+    """The file, or each member of an archive, unpacked; no more than about `sample` bytes."""
+    unpacker, members, room = _Unpacker(path, name, scratch, sample), [], sample
     try:
-        return list(_Unpacker(path, name, scratch).members(path, name, 0))
+        for inner, content in unpacker.members(path, name, 0):
+            room -= content.stat().st_size
+            members.append(Member(inner, content, unpacker.is_cut or room < 0))
+            if members[-1].is_cut:
+                break
+        return members
     except _DAMAGE as error:
         cause = getattr(error, "strerror", None) or error
         problem = f"it cannot be read ({cause}). If it is cut short or damaged, copy it again."
@@ -44,8 +63,9 @@ def unpack(path: Path, name: str, scratch: Path) -> list[tuple[str, Path]]:
 
 
 class _Unpacker:
-    def __init__(self, path: Path, name: str, scratch: Path) -> None:
+    def __init__(self, path: Path, name: str, scratch: Path, sample: float) -> None:
         self._name, self._scratch, self._count = name, scratch, 0
+        self._sample, self.is_cut = sample, False
         self._room = max(ALWAYS_ALLOWED_BYTES, MAX_RATIO * path.stat().st_size)
 
     def members(self, path: Path, name: str, depth: int) -> Iterator[tuple[str, Path]]:
@@ -53,12 +73,33 @@ class _Unpacker:
             raise self._refusal(f"it is packed more than {MAX_DEPTH} times over")
         inside = _inside(path)
         if inside is None:
-            yield name, path
+            is_large = depth == 0 and path.stat().st_size > self._sample
+            yield name, self._start_of(path) if is_large else path
         for member, blocks in inside or ():
             parts = set(PurePosixPath(member).parts) - {".."}
             if not any(part.startswith((".", "__MACOSX")) for part in parts):
                 inner = f"{name} ({member})" if member else name
                 yield from self.members(self._write(blocks), inner, depth + 1)
+
+    def _start_of(self, path: Path) -> Path:
+        with path.open("rb") as file:
+            if file.read(4).startswith(_READ_FROM_THE_END):
+                return path
+        return self._write(_blocks(path.open("rb")))
+
+    def _sampled(self, blocks: Iterable[bytes]) -> Iterator[bytes]:
+        size, is_inside_cut = 0.0, self.is_cut
+        try:
+            for block in blocks:
+                if not size and block.startswith(_READ_FROM_THE_END):
+                    size = -math.inf
+                yield block
+                if (size := size + len(block)) > self._sample:
+                    self.is_cut = True
+                    return
+        except _DAMAGE:
+            if not is_inside_cut:
+                raise
 
     def _write(self, blocks: Iterable[bytes]) -> Path:
         # Members are numbered: a name in an archive never becomes a path.
@@ -67,7 +108,7 @@ class _Unpacker:
             raise self._refusal(f"it holds more than {MAX_MEMBERS:,} files")
         target = self._scratch / f"unpacked_{self._count}"
         with target.open("wb") as file:
-            for block in blocks:
+            for block in self._sampled(blocks):
                 self._room -= len(block)
                 if self._room < 0:
                     raise self._refusal(f"it unpacks to more than {MAX_RATIO} times its size")

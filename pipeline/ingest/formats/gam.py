@@ -8,6 +8,7 @@ from duckdb import FunctionExpression as Function
 
 from pipeline.errors import NotALogError, located
 from pipeline.ingest.formats.files import OpenLog
+from pipeline.ingest.formats.filters import filtered
 from pipeline.ingest.formats.reading import Reading, UnusableLogError
 from pipeline.ingest.formats.tables import Table
 from pipeline.settings.logs import LogSettings
@@ -61,7 +62,8 @@ def recognise(log: OpenLog, tables: list[Table], settings: LogSettings) -> Readi
     if has_bids:
         keys |= {"bid": "bidprice", "floor": "bidsellerreserveprice", "bidder": "bidbidder"}
         scales = dict.fromkeys(("bid", "payment"), settings.gam_bid_scale)
-        return table.reading("gam_bids", "all_bids", keys, computed | _bids(table), scales)
+        reading = table.reading("gam_bids", "all_bids", keys, computed | _bids(table), scales)
+        return filtered(reading, table, settings)
     keys |= {
         "payment": "estimatedbackfillrevenue",
         "floor": "sellerreserveprice",
@@ -73,7 +75,8 @@ def recognise(log: OpenLog, tables: list[Table], settings: LogSettings) -> Readi
         computed["is_floor_hidden"] = ConstantExpression(True)  # Only where it is blank.
     shown = (table.column(key) for key in ("creativesize", "videoposition"))
     computed["media_type"] = Function("ad_manager_media_type", *shown)
-    return table.reading("gam_impressions", "payments", keys, computed, {"payment": 1000})
+    reading = table.reading("gam_impressions", "payments", keys, computed, {"payment": 1000})
+    return filtered(reading, table, settings)
 
 
 def _is_data_transfer(log: OpenLog, table: Table) -> bool:

@@ -1,10 +1,14 @@
 """Plain logs: named columns, and a row for each bid or for each auction."""
 
+import re
+
 from duckdb import CaseExpression, ConstantExpression, Expression
 from duckdb import FunctionExpression as Function
 
+from pipeline.errors import located
 from pipeline.ingest.formats.files import OpenLog
-from pipeline.ingest.formats.reading import LogDetail, Reading
+from pipeline.ingest.formats.filters import filtered
+from pipeline.ingest.formats.reading import LogDetail, Reading, UnusableLogError
 from pipeline.ingest.formats.tables import Table
 from pipeline.settings.logs import LogSettings
 from pipeline.spelling.text import squashed
@@ -41,6 +45,8 @@ REQUIRED: dict[LogDetail, tuple[str, ...]] = {
     "payments": ("timestamp", "slot", "payment"),
 }
 _FIELDS = {"top_bid": "bid", "deal_id": "deal", "impression_id": "item"}
+_SUMS = re.compile(r"\w*(impressions|requests|auctions)")
+_MONEY = re.compile(r"revenue|cpm|earnings|adunit")
 _UNUSED = {
     "all_bids": ("top_bid", "second_bid", "bid_count"),
     "top_two": ("bid", "bidder"),
@@ -53,6 +59,7 @@ def recognise(log: OpenLog, tables: list[Table], settings: LogSettings) -> Readi
         return None
     table = max(tables, key=lambda table: len(_match_columns(table, settings)))
     keys = _match_columns(table, settings)
+    _refuse_totals(log, tables if len(keys) < 3 else [table], keys)
     detail = _detail(set(keys))
     missing = [name for name in REQUIRED[detail] if name not in keys]
     found = set(REQUIRED[detail]) - set(missing)
@@ -73,11 +80,25 @@ def recognise(log: OpenLog, tables: list[Table], settings: LogSettings) -> Readi
         _FIELDS.get(name, name): key for name, key in keys.items() if name not in _UNUSED[detail]
     }
     computed = table.attributes(settings.attributes)
-    if "deal" in keys:
-        computed["deal"] = Function("logged_deal", table.column(keys["deal"]))
     if keys["timestamp"] == "time" and "date" in table.keys:
         computed["timestamp"] = _dated(table.column("date"), table.column("time"))
-    return table.reading("plain", detail, keys, computed)
+    return filtered(table.reading("plain", detail, keys, computed), table, settings)
+
+
+def _refuse_totals(log: OpenLog, tables: list[Table], matched: dict[str, str]) -> None:
+    """A report's rows are sums, and would be taken for one auction each."""
+    if {"auction_id", "top_bid"} & set(matched) or matched.get("timestamp", "date") != "date":
+        return
+    for table in tables:
+        has_sums = any(_SUMS.fullmatch(key) for key in table.keys)
+        has_money = "payment" in matched or any(_MONEY.search(key) for key in table.keys)
+        if has_sums and has_money and "time" not in table.keys:
+            problem = (
+                "this is a report of totals, and floors are learned from single auctions. Use a "
+                "log with a row for each bid or auction, such as Ad Manager's Data Transfer, "
+                "Prebid's auction events or OpenRTB."
+            )
+            raise UnusableLogError(located(log.name, table.header_line, problem))
 
 
 def _detail(found: set[str]) -> LogDetail:

@@ -24,6 +24,18 @@ the row, which is not stored. See LOG_ROWS for the rest."""
 MISSING_WORDS = ("null", "\\n", "na", "n/a", "#n/a", "none", "-")
 """What programs write for a missing value, in lower case."""
 
+NO_DEAL_WORDS = (
+    *MISSING_WORDS,
+    "0",
+    "-1",
+    "false",
+    "no",
+    "nan",
+    "undefined",
+    "open",
+    "open auction",
+)
+
 
 class UnusableLogError(NotALogError):
     """A file of a known kind that cannot serve as a log. The message says what would."""
@@ -75,12 +87,19 @@ class Reading:
     cells: Cells | None = None
     """Only if each field is one column as it stands."""
 
+    unused: dict[str, Expression] = field(default_factory=dict)
+    """A table's other columns, by name."""
+
+    notes: tuple[str, ...] = ()
+
     def records(self, with_care: bool) -> duckdb.DuckDBPyRelation:
         """`FIELDS` as text; the ones that the format lacks are null."""
         missing = ConstantExpression(None)
         columns = [self.fields.get(name, missing).cast("varchar").alias(name) for name in FIELDS]
         defect = self.fields.get("defect", ColumnExpression("defect")).alias("defect")
-        return self.rows(with_care).select(*columns, defect, ColumnExpression("line"))
+        records = self.rows(with_care).select(*columns, defect, ColumnExpression("line"))
+        # Only a careful read numbers the lines, and so needs those that are no rows.
+        return records if with_care else records.filter("defect is distinct from ''")
 
 
 def named(*names: str) -> dict[str, Expression]:

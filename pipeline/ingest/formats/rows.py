@@ -1,15 +1,16 @@
 """Write a recognised file's records as typed rows."""
 
 import re
-from contextlib import suppress
 from dataclasses import dataclass
+from datetime import date, datetime
 from pathlib import Path
 
 import duckdb
 
 from pipeline import queries
+from pipeline.ingest.formats import limits
 from pipeline.ingest.formats.files import OpenLog
-from pipeline.ingest.formats.reading import FIELDS, MISSING_WORDS, Reading
+from pipeline.ingest.formats.reading import FIELDS, MISSING_WORDS, NO_DEAL_WORDS, Reading
 from pipeline.ingest.formats.text import count_lines
 from pipeline.ingest.formats.tidy_bids import write_tidy_bids
 from pipeline.ingest.formats.zones import expect_day
@@ -31,17 +32,31 @@ class TypedFile:
 
 
 def add_macros(database: duckdb.DuckDBPyConnection) -> None:
-    queries.set_variables(database, missing_words=list(MISSING_WORDS))
+    queries.set_variables(
+        database, missing_words=list(MISSING_WORDS), no_deal_words=list(NO_DEAL_WORDS)
+    )
     # In two steps, because a macro can call only those made before it.
     for folder in ("ingest/formats/macros", "ingest/formats/macros/derived"):
         for macro in sorted((queries.SQL_FOLDER / folder).glob("*.sql")):
             database.execute(queries.statement(f"{folder}/{macro.name}"))
 
 
-def write_rows(log: OpenLog, reading: Reading, settings: Settings) -> TypedFile:
-    database, target, scale = log.database, log.scratch / "rows.parquet", settings.logs.price_scale
+def write_rows(log: OpenLog, reading: Reading, settings: Settings, now: datetime) -> TypedFile:
+    """`now` is the time of intake, in UTC."""
+    latest, scale = now + limits.CLOCK_ALLOWANCE, settings.logs.price_scale
     queries.set_variables(
-        database,
+        log.database,
+        latest_time=latest,
+        clock_allowance=limits.CLOCK_ALLOWANCE,
+        has_received_at="received_at" in reading.fields,
+        stray_days=[],
+        most_dollars=limits.MOST_DOLLARS,
+        most_anyway=0,
+        most_slot_bytes=limits.MOST_SLOT_BYTES,
+        states_terms="outcome" in reading.fields,
+        own_units=limits.units_to_the_dollar(None, settings.currency),
+        unit_names=list(limits.UNITS_TO_THE_DOLLAR),
+        units=list(limits.UNITS_TO_THE_DOLLAR.values()),
         price_scale=scale,
         bid_scale=scale * reading.scales.get("bid", 1),
         payment_scale=scale * reading.scales.get("payment", 1),
@@ -55,23 +70,57 @@ def write_rows(log: OpenLog, reading: Reading, settings: Settings) -> TypedFile:
     stated = [name for name in FIELDS if name in reading.fields and name not in _TIMES]
     stated += ["floor_currency"] if "currency" in stated else []
     columns = list(dict.fromkeys([*_ALWAYS, *stated]))
-    if "." in (reading.decimal_mark, settings.logs.decimal_mark or "."):
-        if write_tidy_bids(log, reading, settings, columns, target):
-            return TypedFile(target, columns, is_clean=True)
-        with suppress(duckdb.InvalidInputException):
-            reading.records(False).create_view("spelled")
-            count = _copy(log, settings, columns, target, with_care=False)
-            may_span_lines = reading.is_line_a_row and log.may_hold(b'"')
-            if not may_span_lines or count == count_lines(log.path) - reading.lines_above:
-                return TypedFile(target, columns, is_clean=True)
+    typed = TypedFile(log.scratch / "rows.parquet", columns, is_clean=True)
+    is_quick = _write_quickly(log, reading, settings, typed, latest)
+    if is_quick and not _stray_days(log, typed.path):
+        return typed
+    return _write_with_care(log, reading, settings, typed)
 
+
+def _write_quickly(
+    log: OpenLog, reading: Reading, settings: Settings, typed: TypedFile, latest: datetime
+) -> bool:
+    """Returns False if the file has a row that is out of the ordinary."""
+    if "." not in (reading.decimal_mark, settings.logs.decimal_mark or "."):
+        return False
+    if write_tidy_bids(log, reading, settings, typed.columns, typed.path, latest):
+        return True
+    try:
+        reading.records(False).create_view("spelled")
+        count = _copy(log, settings, typed.columns, typed.path, with_care=False)
+    except duckdb.InvalidInputException:
+        return False
+    may_span_lines = reading.is_line_a_row and log.may_hold(b'"')
+    return not may_span_lines or count == count_lines(log.path) - reading.lines_above
+
+
+def _write_with_care(
+    log: OpenLog, reading: Reading, settings: Settings, typed: TypedFile
+) -> TypedFile:
+    database, target = log.database, typed.path
     queries.set_variables(database, is_bare=False)
     reading.records(True).create_view("records")
     _settle_spelling(log, reading, settings)
     queries.create_view(database, "spelled", queries.statement("ingest/formats/respelled.sql"))
-    columns = list(dict.fromkeys([*columns, "currency", "floor_currency"]))
-    _copy(log, settings, [*columns, "line", "reason", "text"], target, with_care=True)
+    columns = list(dict.fromkeys([*typed.columns, "currency", "floor_currency"]))
+    written = [*columns, "line", "reason", "text"]
+    _copy(log, settings, written, target, with_care=True)
+
+    # Two limits depend on the file as a whole, so they take another pass where they apply.
+    strays = _stray_days(log, target)
+    place = {"path": queries.exact_path(target), "most_usual": limits.MOST_USUAL_DOLLARS}
+    found = database.execute(queries.statement("ingest/formats/in_other_unit.sql"), place)
+    if (is_other_unit := found.fetchall()[0][0]) or strays:
+        most = limits.MOST_IN_OTHER_UNIT if is_other_unit else 0
+        queries.set_variables(database, stray_days=strays, most_anyway=most)
+        _copy(log, settings, written, target, with_care=True)
     return TypedFile(target, columns, is_clean=False)
+
+
+def _stray_days(log: OpenLog, typed: Path) -> list[date]:
+    counted = queries.statement("ingest/formats/rows_by_day.sql")
+    rows = log.database.execute(counted, {"path": queries.exact_path(typed)}).fetchall()
+    return limits.stray_days(dict(rows))
 
 
 def is_fault_of_file(error: duckdb.Error) -> bool:

@@ -84,6 +84,11 @@ class Table:
             is_line_a_row=self.layout is not None,
             decimal_mark=self.decimal_mark,
             cells=cells,
+            unused={
+                name.strip(): self.column(key)
+                for name, key in zip(self.names, self.keys, strict=True)
+                if key and key not in keys.values()
+            },
         )
 
 

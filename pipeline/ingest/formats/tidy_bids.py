@@ -17,8 +17,14 @@ import pyarrow.csv
 import pyarrow.parquet
 
 from pipeline.ingest.formats.files import OpenLog
+from pipeline.ingest.formats.limits import (
+    CLOCK_ALLOWANCE,
+    MOST_DOLLARS,
+    MOST_SLOT_BYTES,
+    units_to_the_dollar,
+)
 from pipeline.ingest.formats.look_ahead import map_ahead
-from pipeline.ingest.formats.reading import MISSING_WORDS, Cells, Reading
+from pipeline.ingest.formats.reading import MISSING_WORDS, NO_DEAL_WORDS, Cells, Reading
 from pipeline.ingest.formats.text import BLOCK
 from pipeline.ingest.formats.zones import steady_offset
 from pipeline.settings import Settings
@@ -31,12 +37,13 @@ _MOST_DAYS = 100
 """In one block, since each day's offset from UTC is looked up."""
 
 _PRICES = ("bid", "floor", "payment")
-_NAMES = ("auction_id", "slot", "bidder", "size", "country", "device")
+_NAMES = ("auction_id", "slot", "bidder", "size", "country", "device", "item", "deal")
 _LABELS: dict[str, Callable[[str], bool]] = {
     "currency": lambda code: len(code) == 3 and code.isalpha() and code.isupper(),
     "floor_currency": lambda code: len(code) == 3 and code.isalpha() and code.isupper(),
     "auction_type": lambda rule: rule in ("first_price", "second_price"),
     "arm": lambda arm: arm == "control" or arm.lower() not in ("control", *MISSING_WORDS),
+    "media_type": lambda kind: kind.islower() and kind not in MISSING_WORDS,
 }
 _TIME = pa.timestamp("us")
 _EARLIEST, _LATEST = datetime(2000, 1, 1), datetime(2099, 12, 31)
@@ -47,21 +54,26 @@ class _UntidyError(Exception):
 
 
 def write_tidy_bids(
-    log: OpenLog, reading: Reading, settings: Settings, columns: list[str], target: Path
+    log: OpenLog,
+    reading: Reading,
+    settings: Settings,
+    columns: list[str],
+    target: Path,
+    latest: datetime,
 ) -> bool:
     """Write these columns of LOG_ROWS. Returns False if the file needs the general reader."""
     cells, threads = reading.cells, settings.compute.threads or pa.cpu_count()
     if (
         cells is None
         or reading.log_detail != "all_bids"
-        or not set(cells.positions) <= {"timestamp", *_PRICES, *_NAMES, *_LABELS}
+        or not set(cells.positions) <= {"timestamp", "received_at", *_PRICES, *_NAMES, *_LABELS}
         or len(set(cells.positions.values())) < len(cells.positions)
         or log.may_hold(b'"')
         or log.survey.longest_line > BLOCK
         or threads > MOST_THREADS
     ):
         return False
-    convert = partial(_typed, log, cells, settings, columns)
+    convert = partial(_typed, log, cells, settings, columns, latest)
     blocks = _blocks(log.path, reading.lines_above)
     try:
         with closing(map_ahead(convert, blocks, threads, ahead=threads)) as tables:
@@ -104,18 +116,35 @@ def _write(tables: Iterator[pa.Table], target: Path) -> bool:
 
 
 def _typed(
-    log: OpenLog, cells: Cells, settings: Settings, columns: list[str], block: bytes
+    log: OpenLog,
+    cells: Cells,
+    settings: Settings,
+    columns: list[str],
+    latest: datetime,
+    block: bytes,
 ) -> pa.Table | None:
     rows = _parsed(cells, block)
     if not len(rows["slot"]):  # Blank lines.
         return None
     _require(not any(rows[name].null_count for name in ("auction_id", "timestamp", "slot")))
     _require_tidy_text(log, rows)
+    stated = (pc.unique(rows[n]).to_pylist() for n in ("currency", "floor_currency") if n in rows)
+    currencies = {None, *chain(*stated)} if "currency" not in rows else set(chain(*stated))
+    most = MOST_DOLLARS * min(units_to_the_dollar(c, settings.currency) for c in currencies)
     for name in set(rows) & set(_PRICES):
         rows[name] = pc.multiply(rows[name], float(settings.logs.price_scale))
-        is_price = pc.and_(pc.greater_equal(rows[name], 0.0), pc.less_equal(rows[name], 1e9))
+        is_price = pc.and_(
+            pc.greater_equal(rows[name], 0.0), pc.less_equal(rows[name], float(most))
+        )
         _require(_all(is_price))
     rows |= _times(rows["timestamp"], settings.timezone)
+    _require(pc.max(rows["ts"].cast(pa.int64())).as_py() <= _microseconds(latest))
+    if "received_at" in rows:
+        _require(not rows["received_at"].null_count)
+        received = _times(rows["received_at"], "UTC")["ts"]
+        _require(_all(pc.less_equal(pc.subtract(rows["ts"], CLOCK_ALLOWANCE), received)))
+    if "deal" in rows:
+        rows["deal"] = _deals(rows["deal"])
     if "floor_currency" in columns:
         rows |= _currencies(rows)
     return pa.table({name: rows[name] for name in columns})
@@ -153,6 +182,7 @@ def _require_tidy_text(log: OpenLog, rows: dict[str, pa.ChunkedArray]) -> None:
             _require(_none(pc.or_(pc.starts_with(text, " "), pc.ends_with(text, " "))))
         if name in _LABELS:
             _require(all(map(_LABELS[name], pc.unique(text).drop_null().to_pylist())))
+    _require(pc.max(pc.binary_length(rows["slot"])).as_py() <= MOST_SLOT_BYTES)
     for name, mark in (("auction_id", "+"), ("device", "/")):
         if name in rows and log.may_hold(mark.encode()):
             _require(_none(pc.match_substring(rows[name], mark)))
@@ -184,6 +214,11 @@ def _times(text: pa.ChunkedArray, zone: str) -> dict[str, pa.ChunkedArray]:
     utc = pc.subtract(written, offset) if is_local and offset else written
     clock = pc.add(written, offset) if offset and not is_local else written
     return {"ts": utc, "day": clock.cast(pa.date32()), "is_local": pa.repeat(is_local, len(text))}
+
+
+def _deals(ids: pa.ChunkedArray) -> pa.ChunkedArray:
+    is_none = pc.is_in(pc.ascii_lower(ids), pa.array([*NO_DEAL_WORDS, None]))
+    return pc.if_else(is_none, pa.scalar(None, pa.string()), "unstated")
 
 
 def _currencies(rows: dict[str, pa.ChunkedArray]) -> dict[str, pa.ChunkedArray]:

@@ -9,6 +9,9 @@ from pipeline.settings import Settings
 from pipeline.storage.sources import FORGOTTEN
 from pipeline.storage.warehouse import MANIFEST, Warehouse
 
+READER = "2:"
+"""It starts each reading key. Raise it when the same file gives other rows: all are read again."""
+
 _HIDDEN = (".", "~$")
 _UNFINISHED = (".part", ".partial", ".filepart", ".tmp", ".crdownload", ".gstmp", ".inprogress")
 
@@ -54,7 +57,7 @@ def reading_key(settings: Settings) -> str:
     chosen = settings.logs.model_dump(
         exclude={"path", "auction_type", "rates", "slots", "slot_key"}
     )
-    return digest([settings.timezone, chosen])
+    return READER + digest([settings.timezone, settings.currency, chosen])
 
 
 def shown(file: Path) -> str:

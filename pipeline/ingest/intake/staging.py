@@ -1,8 +1,10 @@
 """Turn one log file into stored parts. Nothing counts until `take_in` commits it."""
 
 import hashlib
+import math
 from contextlib import closing
 from dataclasses import dataclass, field
+from datetime import UTC
 from pathlib import Path
 
 import duckdb
@@ -13,12 +15,15 @@ from pipeline.graph.auctions import REJECTED_ROWS
 from pipeline.ingest.formats import recognise
 from pipeline.ingest.formats.archives import unpack
 from pipeline.ingest.formats.files import OpenLog, open_logs
+from pipeline.ingest.formats.filters import status_columns
 from pipeline.ingest.formats.reading import Reading
 from pipeline.ingest.formats.rows import cause_of, is_fault_of_file, write_rows
+from pipeline.ingest.formats.samples import SAMPLE_BYTES, whole_records
 from pipeline.ingest.formats.text import GUESSED_ENCODING, count_lines
 from pipeline.ingest.intake import writing
 from pipeline.ingest.intake.parts import Workbench
 from pipeline.ingest.intake.scan import reading_key, shown, stamp
+from pipeline.runtime import clock
 from pipeline.settings import Settings
 from pipeline.storage.log_rows import rows_select
 from pipeline.storage.sources import Source, SourcePart
@@ -41,16 +46,23 @@ class Staged:
     layouts: list[str] = field(default_factory=list)
     """How it was read, in words."""
 
+    is_sample: bool = False
+    statuses: dict[str, dict[str, int]] = field(default_factory=dict)
+    """Of an inspected file, the unused columns that look like a status, and their values."""
 
-def stage_file(folder: Path, settings: Settings, file: Path) -> Staged:
-    """Store a file's rows in a warehouse's folder. It can run in any process that sees both."""
+
+def stage_file(folder: Path, settings: Settings, file: Path, is_inspected: bool = False) -> Staged:
+    """Store a file's rows in a warehouse's folder. It can run in any process that sees both.
+
+    Of a large file that is only inspected, it stores the first rows.
+    """
     warehouse, staged = Warehouse(folder), Staged(file, stamp(file))
     if writing.is_held_by_writer(file):
         staged.is_unfinished = True
         return staged
     with warehouse.scratch() as scratch, closing(Workbench(warehouse, settings, scratch)) as bench:
         try:
-            _Staging(bench, staged).run()
+            _Staging(bench, staged, is_inspected).run()
         except LogError as error:
             staged.error = error
     staged.is_unfinished |= stamp(file) != staged.stamp
@@ -58,10 +70,12 @@ def stage_file(folder: Path, settings: Settings, file: Path) -> Staged:
 
 
 class _Staging:
-    def __init__(self, bench: Workbench, staged: Staged) -> None:
+    def __init__(self, bench: Workbench, staged: Staged, is_inspected: bool) -> None:
         self._bench, self._staged, self._name = bench, staged, shown(staged.file)
+        self._is_inspected = is_inspected
         self._parts: list[SourcePart] = []
         self._formats: dict[str, None] = {}
+        self._cut: list[OpenLog] = []
 
     def run(self) -> None:
         bench, staged, settings = self._bench, self._staged, self._bench.settings
@@ -75,7 +89,8 @@ class _Staging:
         no_logs = []
         for log in logs:
             try:
-                self._read(log, recognise(log, settings.logs))
+                whole = whole_records(log) if log in self._cut else log
+                self._read(whole, recognise(whole, settings.logs))
             except NotALogError as error:
                 no_logs.append(error)
             except duckdb.Error as error:
@@ -109,17 +124,22 @@ class _Staging:
 
     def _open(self) -> list[OpenLog]:
         bench, logs = self._bench, []
-        for name, path in unpack(self._staged.file, self._name, bench.scratch):
-            folder = bench.new_path()
+        sample = SAMPLE_BYTES if self._is_inspected else math.inf
+        for member in unpack(self._staged.file, self._name, bench.scratch, sample):
+            folder, path = bench.new_path(), member.path
             folder.mkdir()
-            logs += open_logs(name, path, bench.settings.logs.encoding, bench.database, folder)
+            own = open_logs(member.name, path, bench.settings.logs.encoding, bench.database, folder)
+            self._staged.is_sample |= member.is_cut
+            logs += own
+            self._cut = own if member.is_cut else []
             if logs and path == self._staged.file and not logs[0].survey.is_finished:
                 writing.wait_for_next_write(path)
         return logs
 
     def _read(self, log: OpenLog, reading: Reading) -> None:
         bench, staged = self._bench, self._staged
-        typed = write_rows(log, reading, bench.settings)
+        now = clock.now(bench.settings).astimezone(UTC).replace(tzinfo=None)
+        typed = write_rows(log, reading, bench.settings, now)
         if typed.is_clean:
             parts = bench.store_file(typed.path, typed.columns, reading.log_detail)
         else:
@@ -135,6 +155,9 @@ class _Staging:
             f"{log.name}: {reading.format}; {reading.layout}"
             + (f"\nColumns: {', '.join(columns)}" if columns else "")
         )
+        staged.notes += (f"{log.name}: {note}" for note in reading.notes)
+        if self._is_inspected and reading.format == "plain":
+            staged.statuses |= status_columns(reading)
         if log.survey.encoding == GUESSED_ENCODING:
             staged.notes.append(
                 f"{log.name}: it is not UTF-8, and was read as {GUESSED_ENCODING}. "

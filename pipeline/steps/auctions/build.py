@@ -102,7 +102,7 @@ def _gather_bids(database: duckdb.DuckDBPyConnection, rows: DayRows) -> None:
     if rows.has_requests:
         return
     database.execute(queries.statement("auctions/no_requests.sql"))
-    if _has(database, "gathered", "duration > interval 10 second"):
+    if _has(database, "gathered", "duration >= interval 10 second"):
         select = told_apart(database, rows.select)
         if select != rows.select:
             queries.create_view(database, "day_rows", select)

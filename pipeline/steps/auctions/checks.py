@@ -5,24 +5,14 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from pipeline.ingest.formats.limits import MOST_USUAL_DOLLARS, units_to_the_dollar
 from pipeline.settings import Settings
 from pipeline.steps.auctions.expectations import Expectation, validate
 from pipeline.storage.records import CheckResult
 
 _MOST_FLOOR_TO_PRICE = 100
 _MOST_UNMATCHED, _MOST_BEFORE_FLOORS, _MOST_UNKNOWN_FLOORS = 2 / 3, 0.02, 0.05
-_FEW_SLOTS = 20
-# Orders of magnitude, only to judge whether a price could be a CPM.
-_UNITS_TO_THE_DOLLAR = {
-    currency: units
-    for units, currencies in (
-        (10, "BRL CNY CZK DKK EGP HKD MXN NOK PHP SEK THB TRY TWD UAH ZAR"),
-        (100, "BDT HUF INR ISK JPY KES KZT LKR PKR RSD RUB"),
-        (1000, "ARS CLP COP KRW NGN"),
-        (10_000, "IDR VND"),
-    )
-    for currency in currencies.split()
-}
+_FEW_SLOTS, _MOST_SEEN_ONCE = 20, 0.5
 
 
 @dataclass(frozen=True)
@@ -82,8 +72,8 @@ def scale_warning(facts: dict[str, Any], currency: str) -> str | None:
 
 
 def _plausible_prices(currency: str) -> tuple[float, float]:
-    unit = _UNITS_TO_THE_DOLLAR.get(currency, 1)
-    return 0.01 * unit, 200 * unit
+    unit = units_to_the_dollar(None, currency)
+    return 0.01 * unit, MOST_USUAL_DOLLARS * unit
 
 
 def _scale_rule(facts: dict[str, Any], currency: str) -> _Rule:
@@ -95,17 +85,26 @@ def _scale_rule(facts: dict[str, Any], currency: str) -> _Rule:
     return _Rule("prices_look_like_cpm", scale_warning(facts, currency) or "", expected)
 
 
+def slots_warning(facts: dict[str, Any]) -> str | None:
+    """What is wrong, if the slots' names seem to change with each request."""
+    if facts["slots"] <= _FEW_SLOTS or facts["seen_once_share"] <= _MOST_SEEN_ONCE:
+        return None
+    return (
+        f"{facts['slots_seen_once']:,} of {facts['slots']:,} slots were seen only once, such as "
+        f"{facts['seen_once_example']!r}. If their names change with each page view, no rule will "
+        "match them: name them by another key with logs.slot_key or logs.columns, or merge them "
+        "in slots.csv."
+    )
+
+
 def _serving_rules(facts: dict[str, Any]) -> list[_Rule]:
     """Whether floors can reach this traffic."""
     unmatched = facts["unmatched_share"]
     return [
         _Rule(
             "slots_recur",
-            f"{facts['slots_seen_once']:,} of {facts['slots']:,} slots were seen only once, such "
-            f"as {facts['seen_once_example']!r}. If their names change with each page view, no "
-            "rule will match them: name them by another key with logs.slot_key or logs.columns, "
-            "or merge them in slots.csv.",
-            [_at_most("seen_once_share", 0.5)] if facts["slots"] > _FEW_SLOTS else [],
+            slots_warning(facts) or "",
+            [_at_most("seen_once_share", _MOST_SEEN_ONCE)] if facts["slots"] > _FEW_SLOTS else [],
         ),
         _Rule(
             "floors_match_traffic",
@@ -178,7 +177,7 @@ def _rules(facts: dict[str, Any], without_rate: list[str], settings: Settings) -
             if facts["drawn_out"]
             else f"{facts['told_by_time']:,} auctions share their id and slot with others, and "
             "were told apart by their times. If the later rows are clicks or other events, leave "
-            "them out with logs.skip_rows; otherwise make auction_id unique.",
+            "them out with logs.keep_rows; otherwise make auction_id unique.",
             [_at_most("drawn_out"), _at_most("told_by_time")],
         ),
         *_serving_rules(facts),

@@ -16,6 +16,7 @@ from pipeline.contracts.tradeoff import frontier, gamma_for_quality
 from pipeline.runtime.context import DayContext
 from pipeline.sheets.obligations import Obligation, obligations
 from pipeline.steps.contracts.days import Window, delivery_day
+from pipeline.steps.contracts.logs import as_logged
 from pipeline.steps.contracts.notes import listed, pacing_note, skipped_note, traffic_note
 from pipeline.steps.slots import ONE_BUYER
 
@@ -35,6 +36,7 @@ class _Outcome:
 def plan_contracts(context: DayContext) -> None:
     if not (owed := obligations(context.settings, context.day)):
         return
+    owed = as_logged(context, owed)
     window = Window(context, owed)
     caveat = ONE_BUYER if window.sample["is_one_buyer"].any() else None
     horizon = range(1, context.settings.guaranteed.horizon_days + 1)

@@ -1,13 +1,15 @@
 """Read auctions as planning and replaying contracts need them."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import polars as pl
 from duckdb import ColumnExpression, ConstantExpression, FunctionExpression, SQLExpression
 
 from pipeline.contracts.targeting import Audience, attributes_used, column_of
 from pipeline.runtime.context import Reader
-from pipeline.sheets.contracts import LOG_COLUMNS
+from pipeline.sheets.contracts import LOG_COLUMNS, Listed, Targeting
+from pipeline.sheets.obligations import Obligation
 
 _COLUMNS = ("day", "top_bid", "second_bid", "floor", "payment", "is_sold")
 _FLAGS = {
@@ -33,6 +35,31 @@ def read_auctions(
         # Prebid's word for what other logs, and these contracts, call `mobile`.
         frame = frame.with_columns(pl.col(column_of("device")).replace("phone", "mobile"))
     return frame
+
+
+def as_logged(reader: Reader, owed: list[Obligation]) -> list[Obligation]:
+    """The obligations with a bar taken as part of a value wherever the logs have that value."""
+    rules = [
+        where for o in owed for where in (o.contract.targeting, *(w for w, _ in o.quality_rules))
+    ]
+    listed = {name: () for where in rules for name in where if isinstance(where[name], Listed)}
+    if not listed:
+        return owed
+    audience = {"targeting": listed, "quality_rules": (), "quality_column": None}
+    sample = read_auctions(reader, "contract_samples", [audience])
+    logged = {name: set(sample[column_of(name)].unique()) for name in listed}
+
+    def resolved(where: Targeting) -> Targeting:
+        return {n: v.among(logged[n]) if isinstance(v, Listed) else v for n, v in where.items()}
+
+    return [
+        replace(
+            o,
+            contract=replace(o.contract, targeting=resolved(o.contract.targeting)),
+            quality_rules=tuple((resolved(where), rate) for where, rate in o.quality_rules),
+        )
+        for o in owed
+    ]
 
 
 def _targeted(audiences: Sequence[Audience], attribute: str) -> set[str]:

@@ -59,6 +59,23 @@ timed as (
     from parsed
 ),
 
+-- A wrong clock must make no day, not even one of rejected rows.
+dated as (
+    select
+        *,
+        case
+            when ts > getvariable('latest_time') then 'timestamp is in the future; mend its clock'
+            when getvariable('has_received_at') and ts - getvariable('clock_allowance')
+                > parse_time(filled(received_at), is_zoneless(filled(received_at)))
+                then 'timestamp is over a day after the row was received; mend its clock'
+            when len(getvariable('stray_days')) > 0
+                and list_contains(getvariable('stray_days')::date[], local_time(ts)::date)
+                then 'timestamp is far from all others in the file; mend it, or give these rows a '
+                    || 'file of their own'
+        end as misdating
+    from timed
+),
+
 judged as (
     select
         *,
@@ -73,7 +90,10 @@ judged as (
                 then 'timestamp was rounded by a spreadsheet; export it as text'
             when ts is null then 'timestamp is not a time from 2000 to 2099, such as '
                 || '2026-01-31T09:00:00Z'
+            when misdating is not null then misdating
             when slot is null then 'slot is empty'
+            when strlen(slot) > getvariable('most_slot_bytes')
+                then 'slot is longer than the limit of ' || getvariable('most_slot_bytes') || ' bytes'
             when auction_id is null and getvariable('log_detail') = 'all_bids'
                 then 'auction_id is empty'
             when getvariable('has_plus') and contains(auction_id, '+')
@@ -85,6 +105,11 @@ judged as (
             when is_bad_price(floor, floor_cpm) then 'floor is not a price of 0 or more'
             when has_field('payment') and is_bad_price(payment, payment_cpm)
                 then 'payment is not a price of 0 or more'
+            when is_over_limit(greatest(bid_cpm, second_cpm, payment_cpm), currency)
+                or is_over_limit(floor_cpm, coalesce(floor_currency, currency))
+                then 'a price is over the limit, a CPM of about '
+                    || format('{:,}', getvariable('most_dollars')) || ' US dollars; mend it, or '
+                    || 'set logs.price_scale if the log is not in CPM'
             when getvariable('log_detail') = 'top_two' and second_cpm > coalesce(bid_cpm, 0)
                 then 'second_bid is above top_bid'
             when has_field('bid_count') and bid_count is not null
@@ -98,13 +123,14 @@ judged as (
                 concat(auction_id, slot, bidder, arm, size, country, device, attributes), chr(65533)
             ) then 'text is damaged, or not in UTF-8; name its code page in logs.encoding'
         end as reason
-    from timed
+    from dated
 )
 
 select
     case
-        when reason is null or getvariable('with_care') then local_time(ts)::date
-        else error('This file must be read with care.')
+        when reason is not null and not getvariable('with_care')
+            then error('This file must be read with care.')
+        when misdating is null then local_time(ts)::date
     end as day,
     auction_id,
     ts,
@@ -121,7 +147,11 @@ select
     is_floor_hidden::boolean as is_floor_hidden,
     rule as auction_type,
     item,
-    deal,
+    -- A flat log names the deal, and not its terms.
+    case
+        when not has_field('deal') or getvariable('states_terms') then deal
+        when not list_contains(getvariable('no_deal_words'), lower(filled(deal))) then 'unstated'
+    end as deal,
     outcome,
     keys,
     floor_status,

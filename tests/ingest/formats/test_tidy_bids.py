@@ -13,6 +13,7 @@ from pipeline.ingest.formats.rows import add_macros, write_rows
 from pipeline.settings import Settings
 from pipeline.storage.log_rows import rows_select
 
+NOW = datetime(2026, 12, 1)
 USUAL = {
     "auction_id": ["007", "7", "a-1", "1234567890123456789"],
     "slot": ["home top", "a/b", "=1+1"],
@@ -27,9 +28,29 @@ USUAL = {
     "size": ["300x250", ""],
     "country": ["NA", ""],
     "device": ["mobile", ""],
+    "media_type": ["banner", "video", ""],
+    "deal_id": ["pg-1", "0", "None", ""],
+    "impression_id": ["1", "2", ""],
+    "received_at": ["2026-01-06T00:00:00Z"],
     "unused": ["é", ""],
 }
-PRICES = ["-1", "nan", "inf", "2e9", "1_0", "0x10", " 1", "1 ", "+1", "1.", "1f", "$1", "-0", " "]
+PRICES = [
+    "-1",
+    "nan",
+    "inf",
+    "2e9",
+    "10001",
+    "1_0",
+    "0x10",
+    " 1",
+    "1 ",
+    "+1",
+    "1.",
+    "1f",
+    "$1",
+    "-0",
+    " ",
+]
 TEXT = [" a", "a ", " ", "e\u0301", "a\u00a0", "\ufffd", "a\tb", "a,b", '"a"']
 ODD = {
     "auction_id": [*TEXT, "", "1.2E+18"],
@@ -43,7 +64,7 @@ ODD = {
         "1767607200", "1767607200000", "1767607200000000", "1767607200000000000", "1767607200.5",
         "0x695B8BA0", "0", "9" * 30, "²", "timestamp",
     ],
-    "slot": [*TEXT, ""],
+    "slot": [*TEXT, "", "s" * 1001],
     "bidder": TEXT,
     "bid": PRICES,
     "floor": PRICES,
@@ -53,6 +74,9 @@ ODD = {
     "auction_type": ["1", "First", "third"],
     "arm": ["Control", "None", "-", "\\N", "#N/A"],
     "device": ["Mozilla/5.0"],
+    "media_type": ["Video", "null"],
+    "deal_id": [" 0", " "],
+    "received_at": ["2026-01-01T00:00:00Z", "", "soon"],
 }  # fmt: skip
 CLOCKS = [
     lambda time: f"{time.isoformat(timespec='milliseconds')}Z",
@@ -77,6 +101,12 @@ def random_log(rng, odd=None):
     return "\n".join(lines) + rng.choice(["", "\n", "\n\n"])
 
 
+@pytest.fixture(autouse=True)
+def without_stray_days(monkeypatch):
+    """Those are looked for after either reader."""
+    monkeypatch.setattr("pipeline.ingest.formats.limits.STRAY_GAP", timedelta.max)
+
+
 @pytest.fixture(scope="module", params=["UTC", "Europe/Berlin"])
 def both_ways(request, tmp_path_factory):
     """Gives the rows of each reader, or None twice if Arrow's gives up."""
@@ -90,11 +120,13 @@ def both_ways(request, tmp_path_factory):
         (folder / "log").write_text(text, encoding="utf-8")
         (log,) = open_logs("log", folder / "log", None, database, folder)
         reading, found = recognise(log, settings.logs), []
-        quick = ["day", "ts", "is_local", *(set(reading.fields) - {"timestamp"})]
+        quick = ["day", "ts", "is_local", *(set(reading.fields) - {"timestamp", "received_at"})]
         quick += ["floor_currency"] * ("currency" in quick and "floor_currency" not in quick)
-        if not tidy_bids.write_tidy_bids(log, reading, settings, quick, folder / "arrow"):
+        if not tidy_bids.write_tidy_bids(
+            log, reading, settings, quick, folder / "arrow", NOW + timedelta(days=1)
+        ):
             return None, None
-        in_sql = write_rows(log, replace(reading, cells=None), settings)
+        in_sql = write_rows(log, replace(reading, cells=None), settings, NOW)
         assert in_sql.is_clean
         for path, columns in ((folder / "arrow", quick), (in_sql.path, in_sql.columns)):
             select = rows_select([path], columns, "all_bids")

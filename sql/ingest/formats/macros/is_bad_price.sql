@@ -1,3 +1,3 @@
--- Whether a filled field failed to give a usable price. NaN sorts highest, so it fails too.
+-- Whether a filled field failed to give a number of 0 or more.
 create macro is_bad_price(text, price) as
-    text is not null and not coalesce(price between 0 and 1e9, false)
+    text is not null and not coalesce(price >= 0 and isfinite(price), false)

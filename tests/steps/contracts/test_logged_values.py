@@ -1,0 +1,25 @@
+import json
+
+from tests.ingest.formats.support import T
+from tests.steps.reserves.warehouse import run_floors
+from tests.support import HEADER, day
+
+
+def test_targeting_follows_the_logs_bars_and_their_word_for_a_phone(project):
+    slots = ["a|b", "a", "b", "c"] * 10
+    project.write(
+        "log", f"{HEADER},device", *(f"{n},{T},{s},x,1,phone" for n, s in enumerate(slots))
+    )
+    cells = {"whole": "a|b,", "turned": "b|a,", "longer": "a|b|c,", "mobile": "c,mobile"}
+    rows = (f"{name},{day(0)},{day(9)},9,{cell}" for name, cell in cells.items())
+    header = "contract,start,end,impressions,slot,device"
+    (project.folder / "contracts.csv").write_text("\n".join([header, *rows]))
+    run_floors(project, "contract_bid_prices")
+    plan = json.loads(project.table("contract_policies")["plan"].item())
+    assert {c["name"]: c["targeting"]["slot"] for c in plan["contracts"]} == {
+        "whole": ["a|b"],
+        "turned": ["a", "b"],
+        "longer": ["a|b", "c"],
+        "mobile": ["c"],
+    }
+    assert (project.table("contract_bid_prices")["matching_impressions"] > 0).all()
