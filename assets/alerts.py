@@ -1,14 +1,15 @@
-"""The failure hook."""
+"""How a run tells of a problem: the failure hook, warnings and checks."""
 
+import logging
 from datetime import date
 
 import dagster as dg
 
-from assets.resources import Project
+from assets.resources import Console, Project
 from pipeline.publish.webhook import post_failure
 
 
-@dg.failure_hook(required_resource_keys={"project"})
+@dg.failure_hook(required_resource_keys={"project", "console"})
 def alert_on_failure(context: dg.HookContext) -> None:
     """Covers crashes and blocking checks alike: both fail their step."""
     project: Project = context.resources.project
@@ -18,5 +19,20 @@ def alert_on_failure(context: dg.HookContext) -> None:
     if day:
         checks = project.warehouse.manifest.checks(date.fromisoformat(day))
         cause = " ".join(c.message for c in checks if c.is_blocking and not c.is_passed) or cause
-    if problem := post_failure(project.settings, context.op.name, cause, day, context.run_id):
-        context.log.warning(problem)
+    problem = post_failure(project.settings, context.op.name, cause, day, context.run_id)
+    warn(context.log, context.resources.console, problem)
+
+
+def warn(log: logging.Logger, console: Console, problem: str | None) -> None:
+    if problem:
+        log.warning(problem)
+        console.warnings.append(problem)
+
+
+def check_result(name: str, problem: str | None, severity: str) -> dg.AssetCheckResult:
+    return dg.AssetCheckResult(
+        check_name=name,
+        passed=not problem,
+        severity=dg.AssetCheckSeverity(severity),
+        metadata={"found": dg.MetadataValue.text(problem or "")},
+    )

@@ -1,23 +1,26 @@
 """The nightly schedule, and the sensor that mends whatever else is due."""
 
-from collections.abc import Iterator
-from datetime import timedelta
+from collections.abc import Callable, Iterable, Iterator
+from datetime import date, timedelta
 
 import dagster as dg
 
-from assets.instance import fail_dead_runs
+from assets.instance import fail_dead_runs, reload_code_server
 from assets.resources import Project
 from pipeline.errors import UsageError
 from pipeline.ingest.intake.scan import changed_files, list_files, logs_path
 from pipeline.publish.served import is_publishing_due
-from pipeline.publish.webhook import post_failure
+from pipeline.publish.webhook import post_failure, post_once
 from pipeline.runtime.clock import last_closed_day, now
-from pipeline.runtime.day_spans import staleness
+from pipeline.runtime.day_spans import lack_of_logs
+from pipeline.runtime.log_days import log_span
 from pipeline.runtime.state import State, served_day
 from pipeline.runtime.versions import digest
 from pipeline.settings import Settings
 
 _UNFINISHED = [dg.DagsterRunStatus[name] for name in ("QUEUED", "STARTING", "STARTED")]
+_MOST_DAYS_AT_ONCE = 20
+"""So that a new night does not queue behind a year of history."""
 
 
 def nightly_schedule(settings: Settings, days: dg.PartitionsDefinition) -> dg.ScheduleDefinition:
@@ -40,7 +43,10 @@ def nightly_schedule(settings: Settings, days: dg.PartitionsDefinition) -> dg.Sc
 
 
 def catch_up_sensor(
-    settings: Settings, days: dg.PartitionsDefinition, jobs: list
+    settings: Settings,
+    days: dg.PartitionsDefinition,
+    jobs: list,
+    current_days: Callable[[Project], dg.PartitionsDefinition],
 ) -> dg.SensorDefinition:
     @dg.sensor(
         jobs=jobs,
@@ -55,20 +61,28 @@ def catch_up_sensor(
             post_failure(project.settings, "a run", "Its process was killed.", run_id=run_id)
         if context.instance.get_runs_count(dg.RunsFilter(statuses=_UNFINISHED)):
             return dg.SkipReason("Waiting for the runs under way.")
+        if current_days(project) != days:
+            reload_code_server(context)
         for requests in _next_steps(project, days):
             tried = dg.RunsFilter(tags={"dagster/run_key": [str(r.run_key) for r in requests]})
             keys = {run.tags["dagster/run_key"] for run in context.instance.get_runs(tried)}
             if untried := [request for request in requests if request.run_key not in keys]:
-                return untried
-        _report_staleness(project)
+                return untried[:_MOST_DAYS_AT_ONCE]
+        # Logs that stop coming fail nothing, so they are reported here, once for each lost day.
+        warehouse, settings = project.warehouse, project.settings
+        stale = lack_of_logs(warehouse, settings) if served_day(warehouse, settings) else None
+        if problem := post_once(warehouse, settings, "plans_are_fresh", stale):
+            context.log.warning(problem)
         return dg.SkipReason("Nothing new is due.")
 
     return catch_up
 
 
 def _next_steps(project: Project, days: dg.PartitionsDefinition) -> Iterator[list[dg.RunRequest]]:
-    """What could run now, most urgent first. The same work is tried at most once an hour, so
-    that one bad file or day does not hold up the rest."""
+    """What could run now, most urgent first: new logs, tonight's plan, its publication, history.
+
+    The same work is tried at most once an hour, so that one bad file or day holds up no other.
+    """
     warehouse, settings = project.warehouse, project.settings
     hour = f"{now(settings):%Y-%m-%d %H}"
     try:
@@ -81,30 +95,25 @@ def _next_steps(project: Project, days: dg.PartitionsDefinition) -> Iterator[lis
 
     state, closed = State(warehouse, settings), last_closed_day(settings, now(settings))
     key = f"{hour} {warehouse.manifest.note('revision')} {digest(settings)}"
-    due = state.ready(
-        state.work(d for d in state.days if d <= closed), warehouse.manifest.failures()
-    )
-    requests = [
-        dg.RunRequest(
-            f"{key} {day} {digest([state.fingerprint(stage, day) for stage in stages])}",
-            job_name="compute_day",
-            partition_key=str(day),
-            asset_selection=[dg.AssetKey(table.name) for s in stages for table in s.tables],
-        )
-        for day, stages in due.items()
-        # A day outside the partitions waits for the daemon to load them again, within a minute.
-        if days.has_partition_key(str(day))
-    ]
-    if requests:
-        yield requests
-    if len(requests) == len(due) and is_publishing_due(warehouse, settings):
+
+    def ready(wanted: Iterable[date]) -> list[dg.RunRequest]:
+        due = state.ready(state.work(wanted), warehouse.manifest.failures())
+        return [
+            dg.RunRequest(
+                f"{key} {day} {digest([state.fingerprint(stage, day) for stage in stages])}",
+                job_name="compute_day",
+                partition_key=str(day),
+                asset_selection=[dg.AssetKey(table.name) for s in stages for table in s.tables],
+            )
+            for day, stages in due.items()
+            if days.has_partition_key(str(day))
+        ]
+
+    span = log_span(warehouse, settings)
+    tonight = state.tonight(min(closed, span[1])) if span else []
+    if not all(days.has_partition_key(str(day)) for day in tonight):
+        return  # The daemon loads the partitions again within a minute.
+    yield from filter(None, [ready(tonight)])
+    if is_publishing_due(warehouse, settings):
         yield [dg.RunRequest(key, job_name="publish")]
-
-
-def _report_staleness(project: Project) -> None:
-    """Logs that stop coming fail nothing, so they are reported here, once for each lost day."""
-    warehouse, settings = project.warehouse, project.settings
-    problem = served_day(warehouse, settings) and staleness(warehouse, settings)
-    is_new = problem and warehouse.manifest.note("stale") != problem
-    if problem and is_new and not post_failure(settings, "plans_are_fresh", problem):
-        warehouse.manifest.set_note("stale", problem)
+    yield from filter(None, [ready(day for day in state.days if day <= closed)])

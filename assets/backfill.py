@@ -8,7 +8,7 @@ import multiprocessing
 import os
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Generator
 from concurrent.futures import ProcessPoolExecutor, as_completed
 from concurrent.futures.process import BrokenProcessPool
 from datetime import date
@@ -21,11 +21,12 @@ from pipeline.errors import SlotyieldError
 from pipeline.graph import STAGES
 from pipeline.graph.model import Stage
 from pipeline.runtime.state import earlier_results
+from pipeline.runtime.stopping import stopping_cleanly
 
 
 def compute_side_by_side(
     project: Project, work: dict[date, list[Stage]], jobs: int
-) -> Iterator[list[str]]:
+) -> Generator[list[str], None, None]:
     """Yields each day's failures as it finishes."""
     place, days = (project.warehouse_folder, project.settings_file), tuple(work)
     spawn = multiprocessing.get_context("spawn")
@@ -33,20 +34,26 @@ def compute_side_by_side(
         for day, stages in work.items():
             for stage in stages:
                 _marker(running, stage.name, day).touch()
-        pool = ProcessPoolExecutor(jobs, spawn, initializer=_end_with_parent)
+        pool, workers = ProcessPoolExecutor(jobs, spawn, initializer=_end_with_parent), []
         try:
             futures = [
                 pool.submit(_compute, place, days, running, day, [stage.name for stage in stages])
                 for day, stages in work.items()
             ]
+            workers = multiprocessing.active_children()
             yield from (future.result() for future in as_completed(futures))
         except BrokenProcessPool:
             raise SlotyieldError(
                 "A worker was killed, perhaps for lack of memory. Finished days are kept: run "
                 "again with fewer --jobs."
             ) from None
+        except BaseException:
+            for worker in workers:
+                worker.terminate()
+            raise
         finally:
             pool.shutdown(cancel_futures=True)
+            project.warehouse.remove_scratch_of(worker.pid for worker in workers)
 
 
 def _end_with_parent() -> None:
@@ -83,9 +90,12 @@ def _compute(
                 time.sleep(0.05)
 
     try:
-        launcher = _launcher(place, days)
-        launcher.console.wait = wait
-        return launcher.compute(day, [STAGES[name] for name in names])
+        with stopping_cleanly():
+            launcher = _launcher(place, days)
+            launcher.console.wait = wait
+            return launcher.compute(day, [STAGES[name] for name in names])
+    except KeyboardInterrupt:
+        os._exit(1)  # The pool would hand it the next day.
     finally:
         for name in names:
             _marker(running, name, day).unlink(missing_ok=True)

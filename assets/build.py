@@ -12,7 +12,7 @@ from assets.publishing import exports, report
 from assets.resources import Console, Project
 from pipeline.graph import STAGES
 from pipeline.runtime.clock import now
-from pipeline.runtime.state import State
+from pipeline.runtime.log_days import log_span
 
 
 def build_definitions(
@@ -30,7 +30,7 @@ def build_definitions(
         assets=assets,
         jobs=[*steps, dg.define_asset_job("nightly", assets, description="All three in one run.")],
         schedules=[nightly_schedule(settings, days)],
-        sensors=[catch_up_sensor(settings, days, steps)],
+        sensors=[catch_up_sensor(settings, days, steps, partitions)],
         resources={"project": project, "console": console or Console()},
         # A process for each asset would cost far more than most assets do.
         executor=dg.in_process_executor,
@@ -41,7 +41,7 @@ def partitions(project: Project, extra_days: Iterable[date] = ()) -> dg.DailyPar
     """From the first day with logs to today, or to the last day of logs that ended long ago."""
     settings = project.settings
     today = now(settings).date()
-    days = State(project.warehouse, settings).days | set(extra_days)
+    days = {*(log_span(project.warehouse, settings) or ()), *extra_days}
     first, last = min(days, default=today - timedelta(days=30)), max(days, default=today)
     is_archive = last < today - timedelta(days=60)
     return dg.DailyPartitionsDefinition(

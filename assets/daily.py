@@ -1,37 +1,39 @@
-"""One daily-partitioned asset for each declared table."""
+"""One daily-partitioned asset for each declared table.
 
-import math
+A day depends only on the same day in Dagster, which would widen a backfill along a dependency on
+a window to days that nobody chose. A step computes what it needs of earlier days itself.
+"""
+
 from collections.abc import Iterator
 from datetime import date
+from functools import lru_cache
 from typing import Any
 
 import dagster as dg
 
 from assets.alerts import alert_on_failure
-from assets.pictures import PICTURES, picture
+from assets.metadata import table_metadata
 from assets.resources import Console, Project
 from assets.specs import table_spec
-from pipeline.graph.model import Input, Stage
-from pipeline.runtime.execute import run_stage
-from pipeline.runtime.stored_day import read_day
+from pipeline.graph import STAGES
+from pipeline.graph.model import Stage
+from pipeline.runtime.on_demand import run_needs, run_once
 from pipeline.runtime.versions import recipe_version
 from pipeline.settings import Settings
-from pipeline.storage.records import Build
+from pipeline.storage.records import Build, CheckResult
 
 
 def stage_assets(
     stage: Stage, settings: Settings, days: dg.DailyPartitionsDefinition
 ) -> dg.AssetsDefinition:
-    first, deps = stage.tables[0].name, _dependencies(stage, settings)
-    version = recipe_version(stage, settings)
+    first, version = stage.tables[0].name, recipe_version(stage, settings)
 
     @dg.multi_asset(
         name=stage.name,
         partitions_def=days,
         hooks={alert_on_failure},
-        specs=[
-            table_spec(table, stage.group, deps, code_version=version) for table in stage.tables
-        ],
+        can_subset=True,
+        specs=[table_spec(table, stage.group, code_version=version) for table in stage.tables],
         check_specs=[
             dg.AssetCheckSpec(
                 check.name,
@@ -46,59 +48,73 @@ def stage_assets(
     def compute(
         context: dg.AssetExecutionContext, project: Project, console: dg.ResourceParam[Console]
     ) -> Iterator[dg.MaterializeResult | dg.AssetCheckResult]:
-        day = date.fromisoformat(context.partition_key)
-        console.wait(stage, day)
-        build = run_stage(project.warehouse, project.settings, stage, day, context.run.run_id)
+        build = _build(context, project, console, stage)
         for table in stage.tables:
-            yield dg.MaterializeResult(
-                asset_key=table.name,
-                data_version=dg.DataVersion(build.fingerprint),
-                metadata=_metadata(project, build, table.name, is_first=table.name == first),
-            )
-        for check in build.checks:
-            severity = "ERROR" if check.is_blocking else "WARN"
-            yield dg.AssetCheckResult(
-                asset_key=first,
-                check_name=check.name,
-                passed=check.is_passed,
-                severity=dg.AssetCheckSeverity(severity),
-                metadata={"found": dg.MetadataValue.text(check.message)} if check.message else {},
-            )
+            if dg.AssetKey(table.name) in context.selected_asset_keys:
+                yield dg.MaterializeResult(
+                    asset_key=table.name,
+                    data_version=dg.DataVersion(build.fingerprint),
+                    metadata=table_metadata(project, build, table.name),
+                )
+            else:
+                _report_table(context, project, build, table.name)
+        selected = {key.name for key in context.selected_asset_check_keys}
+        yield from (
+            dg.AssetCheckResult(**_outcome(build, check))
+            for check in build.checks
+            if check.name in selected
+        )
 
     return compute
 
 
-def _metadata(project: Project, build: Build, table: str, is_first: bool) -> dict[str, Any]:
-    rows = sum(file.rows for file in build.files if file.table == table)
-    metadata: dict[str, Any] = {"dagster/partition_row_count": rows, "status": build.status}
-    if is_first:
-        metadata |= {k: v for k, v in build.figures.items() if v is not None and math.isfinite(v)}
-    if rows and table in PICTURES:
-        with read_day(
-            project.warehouse, project.settings, build.day, [table, "slot_market"]
-        ) as day:
-            metadata |= picture(day, table)
-    return metadata
+def _build(
+    context: dg.AssetExecutionContext, project: Project, console: Console, stage: Stage
+) -> Build:
+    warehouse, settings, run_id = project.warehouse, project.settings, context.run.run_id
+    day = date.fromisoformat(context.partition_key)
+    if console.wait:
+        console.wait(stage, day)
+    else:
+        failed = _failed_days(run_id)
+        for needed in run_needs(warehouse, settings, stage, day, run_id, failed):
+            _report(context, project, needed)
+        for when, cause in failed.items():
+            context.log.warning(f"{when} is left out, because it failed. {cause}")
+    record = context.instance.get_run_record_by_id(run_id)
+    asked_at = record.create_timestamp.timestamp() if record else float("inf")
+    return run_once(warehouse, settings, stage, day, run_id, asked_at)
 
 
-def _dependencies(stage: Stage, settings: Settings) -> list[dg.AssetDep]:
-    offsets: dict[str, list[int]] = {}
-    for wanted in stage.inputs:
-        offsets.setdefault(wanted.table, []).extend(_offsets(wanted, settings))
-    deps = [
-        dg.AssetDep(
-            table,
-            partition_mapping=dg.TimeWindowPartitionMapping(
-                start_offset=min(days),
-                end_offset=max(days),
-                allow_nonexistent_upstream_partitions=True,
-            ),
-        )
-        for table, days in offsets.items()
-    ]
-    return deps + ([dg.AssetDep("log_files"), dg.AssetDep("rejected_rows")] * stage.reads_logs)
+@lru_cache(maxsize=1)
+def _failed_days(run_id: str) -> dict[date, str]:
+    """Shared by a run's steps, so that they do not each try such a day again."""
+    return {}
 
 
-def _offsets(wanted: Input, settings: Settings) -> tuple[int, int]:
-    days = wanted.days(settings)
-    return {"same_day": (0, 0), "window": (1 - days, 0), "plan_in_force": (-days, -1)}[wanted.span]
+def _report(context: dg.AssetExecutionContext, project: Project, build: Build) -> None:
+    """Show in the UI a result that the run did not select."""
+    context.log.info(f"Computed {build.stage} for {build.day} first, as it was due.")
+    for table in STAGES[build.stage].tables:
+        _report_table(context, project, build, table.name)
+    for check in build.checks:
+        evaluation = dg.AssetCheckEvaluation(**_outcome(build, check), partition=str(build.day))
+        context.instance.report_runless_asset_event(evaluation)
+
+
+def _report_table(
+    context: dg.AssetExecutionContext, project: Project, build: Build, table: str
+) -> None:
+    metadata = table_metadata(project, build, table)
+    event = dg.AssetMaterialization(table, partition=str(build.day), metadata=metadata)
+    context.instance.report_runless_asset_event(event)
+
+
+def _outcome(build: Build, check: CheckResult) -> dict[str, Any]:
+    return {
+        "asset_key": dg.AssetKey(STAGES[build.stage].tables[0].name),
+        "check_name": check.name,
+        "passed": check.is_passed,
+        "severity": dg.AssetCheckSeverity("ERROR" if check.is_blocking else "WARN"),
+        "metadata": {"found": dg.MetadataValue.text(check.message)} if check.message else {},
+    }

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import dagster as dg
 import sqlalchemy
+from dagster._core.remote_origin import GrpcServerCodeLocationOrigin
 from dagster._core.storage.event_log import ConsolidatedSqliteEventLogStorage
 from filelock import Timeout
 
@@ -77,6 +78,12 @@ def open_instance(warehouse: Warehouse) -> dg.DagsterInstance:
         instance = dg.DagsterInstance.from_config(os.environ["DAGSTER_HOME"])
         instance.get_runs_count()
     return instance
+
+
+def reload_code_server(context: dg.SensorEvaluationContext) -> None:
+    """Have `dagster dev` load the definitions again, which it otherwise does only when asked."""
+    if isinstance(origin := context.code_location_origin, GrpcServerCodeLocationOrigin):
+        origin.create_client().reload_code(timeout=context.instance.code_server_reload_timeout)
 
 
 def fail_dead_runs(instance: dg.DagsterInstance, warehouse: Warehouse) -> list[str]:

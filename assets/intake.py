@@ -5,48 +5,45 @@ from functools import partial
 
 import dagster as dg
 
-from assets.alerts import alert_on_failure
+from assets.alerts import alert_on_failure, check_result, warn
 from assets.resources import Console, Project
 from assets.specs import table_spec
+from pipeline.errors import explaining
 from pipeline.graph.auctions import REJECTED_ROWS
 from pipeline.graph.provenance import LOG_FILES
 from pipeline.ingest.intake.scan import logs_path
 from pipeline.ingest.intake.take import take_in
-from pipeline.publish.webhook import post_failure
+from pipeline.publish.webhook import post_once
 from pipeline.runtime.cluster import map_tasks
+from pipeline.runtime.log_days import drop_empty_days
 
 
 @dg.multi_asset(
-    specs=[table_spec(table, "auctions", []) for table in (LOG_FILES, REJECTED_ROWS)],
+    specs=[table_spec(table, "auctions") for table in (LOG_FILES, REJECTED_ROWS)],
     check_specs=[
         dg.AssetCheckSpec("logs_are_readable", asset="log_files", description="No log was refused.")
     ],
     hooks={alert_on_failure},
+    can_subset=True,
 )
 def log_intake(
-    project: Project, console: dg.ResourceParam[Console]
+    context: dg.AssetExecutionContext, project: Project, console: dg.ResourceParam[Console]
 ) -> Iterator[dg.MaterializeResult | dg.AssetCheckResult]:
-    path = logs_path(project.warehouse, project.settings, console.path)
-    console.intake = intake = take_in(
-        project.warehouse,
-        project.settings,
-        path,
-        console.track,
-        partial(map_tasks, project.settings.compute),
-    )
+    warehouse, settings = project.warehouse, project.settings
+    path = logs_path(warehouse, settings, console.path)
+    with explaining():
+        map_files = partial(map_tasks, settings.compute)
+        console.intake = intake = take_in(warehouse, settings, path, console.track, map_files)
+    drop_empty_days(warehouse, settings)
     problems = "\n".join(intake.errors)
-    # A bad file is tried again and again until it is mended, but is reported once.
-    is_new = problems != (project.warehouse.manifest.note("unreadable") or "")
-    if is_new and not (problems and post_failure(project.settings, "log_intake", problems)):
-        project.warehouse.manifest.set_note("unreadable", problems)
+    warehouse.manifest.set_note("unreadable", problems)
+    warn(context.log, console, post_once(warehouse, settings, "log_intake", problems))
     stored = sum(source.rows_stored for source in intake.taken)
-    rejected = sum(source.rows_rejected for source in intake.taken)
-    yield dg.MaterializeResult(
-        asset_key="log_files", metadata={"new_files": len(intake.taken), "new_rows": stored}
-    )
-    yield dg.MaterializeResult(asset_key="rejected_rows", metadata={"new_rows": rejected})
-    yield dg.AssetCheckResult(
-        passed=not intake.errors,
-        severity=dg.AssetCheckSeverity.WARN,
-        metadata={"found": dg.MetadataValue.text(problems)},
-    )
+    counts = {
+        "log_files": {"new_files": len(intake.taken), "new_rows": stored},
+        "rejected_rows": {"new_rows": sum(source.rows_rejected for source in intake.taken)},
+    }
+    for key in sorted(context.selected_asset_keys):
+        yield dg.MaterializeResult(asset_key=key, metadata=counts[key.path[0]])
+    if context.selected_asset_check_keys:
+        yield check_result("logs_are_readable", problems, "WARN")

@@ -14,13 +14,19 @@ from pipeline.graph.model import Stage
 from pipeline.storage.catalog import publish_catalog
 
 _QUIET = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
+_INTERRUPTED = "Query interrupted"
+"""What DuckDB makes of a signal."""
+
+# The pages of a job list only the runs that have the tag of its code location.
+_SHOWN = {".dagster/repository": "__repository__@slotyield", "slotyield/started_by": "command"}
 
 
 class Launcher:
     """Each method returns a message for each step that failed, but not for a blocking check."""
 
     def __init__(self, project: Project) -> None:
-        self.project, self.console = project, Console()
+        # The caller orders the work, so a stage has nothing to wait for.
+        self.project, self.console = project, Console(wait=lambda stage, day: None)
         self._instance = open_instance(project.warehouse)
         fail_dead_runs(self._instance, project.warehouse)
         self.load_days(())
@@ -31,23 +37,28 @@ class Launcher:
 
     def take_in(self) -> list[str]:
         """It leaves the catalog to the runs that follow, or to `close`."""
-        return self._run("take_in_logs", tags={MORE_FOLLOWS: "true"})
+        return self._run("take_in_logs", {MORE_FOLLOWS: "true"})
 
     def compute(self, day: date, stages: list[Stage]) -> list[str]:
         tables = [dg.AssetKey(table.name) for stage in stages for table in stage.tables]
         failures = self._run("compute_day", partition_key=str(day), asset_selection=tables)
         return [f"{day}, {failure}" for failure in failures]
 
-    def publish(self) -> list[str]:
-        return self._run("publish")
+    def publish(self, *, with_report: bool = True) -> list[str]:
+        only = None if with_report else [dg.AssetKey("exports")]
+        return self._run("publish", asset_selection=only)
 
     def close(self) -> None:
         self._instance.dispose()
         publish_catalog(self.project.warehouse)
 
-    def _run(self, job: str, **options: Any) -> list[str]:
+    def _run(self, job: str, tags: dict[str, str] | None = None, **options: Any) -> list[str]:
         result = self._definitions.resolve_job_def(job).execute_in_process(
-            run_config=_QUIET, instance=self._instance, raise_on_error=False, **options
+            run_config=_QUIET,
+            instance=self._instance,
+            raise_on_error=False,
+            tags=_SHOWN | (tags or {}),
+            **options,
         )
         failed = result.get_step_failure_events() or result.filter_events(lambda e: e.is_failure)
         errors = [(event, getattr(event.event_specific_data, "error", None)) for event in failed]
@@ -55,7 +66,7 @@ class Launcher:
             e.step_failure_data.error_source.name == "INTERRUPT"
             for e in failed
             if e.is_step_failure
-        ):
+        ) or any(error and _INTERRUPTED in _root_cause(error) for _, error in errors):
             raise KeyboardInterrupt
         return [
             f"{event.step_key or job}: {_root_cause(error) if error else event.message}"

@@ -11,6 +11,7 @@ import dagster as dg
 from pipeline.graph.model import Stage
 from pipeline.ingest.intake.take import Intake
 from pipeline.publish.served import Published
+from pipeline.runtime.readable_sheets import with_readable_sheets
 from pipeline.settings import Settings
 from pipeline.settings.load import load_settings
 from pipeline.storage.catalog import publish_catalog
@@ -31,9 +32,13 @@ class Project(dg.ConfigurableResource):
         return Warehouse(Path(self.warehouse_folder))
 
     @property
-    def settings(self) -> Settings:
+    def written_settings(self) -> Settings:
         """Read each time, so that the daemon sees an edit."""
         return load_settings(Path(self.settings_file) if self.settings_file else None)
+
+    @property
+    def settings(self) -> Settings:
+        return with_readable_sheets(self.warehouse, self.written_settings)[0]
 
     @contextmanager
     def yield_for_execution(self, context: dg.InitResourceContext) -> Iterator["Project"]:
@@ -56,8 +61,14 @@ class Console:
 
     path: Path | None = None
     track: Callable[[list[Path]], Iterable[Path]] = iter
-    wait: Callable[[Stage, date], None] = lambda stage, day: None
-    """Called before a stage, which may need a day that is running beside it."""
+    wait: Callable[[Stage, date], None] | None = None
+    """Returns when all that a stage reads is there. Without it, the stage sees to that itself."""
+
+    is_resumed: bool = False
+    is_forced: bool = False
+    """What `slotyield publish` asks of the gate."""
+
+    warnings: list[str] = field(default_factory=list)
 
     intake: Intake = field(default_factory=Intake)
     published: Published = field(default_factory=Published)

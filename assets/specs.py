@@ -1,14 +1,24 @@
 """Describe declared tables to Dagster."""
 
-from collections.abc import Iterable
 from typing import Any
 
 import dagster as dg
 
+from pipeline.graph import MAIN_TABLES, STAGE_OF
+from pipeline.graph.lineage import drawn_parents
 from pipeline.graph.model import Table
 
+MAIN = {"main": ""}
+"""The tag of the assets on the path from the logs to the results."""
 
-def table_spec(table: Table, group: str, deps: Iterable[dg.AssetDep], **more: Any) -> dg.AssetSpec:
+_SPANS = {
+    "same_day": "The same day",
+    "window": "The days up to this one",
+    "plan_in_force": "The newest earlier day with plans",
+}
+
+
+def table_spec(table: Table, lever: str, **more: Any) -> dg.AssetSpec:
     columns = [dg.TableColumn(c.name, c.type, c.description) for c in table.columns]
     sources = {c.name: c.sources.split() for c in table.columns if c.sources}
     lineage = {
@@ -22,11 +32,17 @@ def table_spec(table: Table, group: str, deps: Iterable[dg.AssetDep], **more: An
         markdown = "\n".join(["| Column | Computed from |", "|---|---|", *lines])
         metadata["dagster/column_lineage"] = dg.TableColumnLineage(lineage)
         metadata["column lineage"] = dg.MetadataValue.md(markdown)
+    if inputs := STAGE_OF[table.name].inputs if table.name in STAGE_OF else ():
+        lines = [f"| `{wanted.table}` | {_SPANS[wanted.span]} |" for wanted in inputs]
+        markdown = "\n".join(["| Table | Days |", "|---|---|", *lines])
+        metadata["its stage reads"] = dg.MetadataValue.md(markdown)
+    is_main = table.name in MAIN_TABLES
     return dg.AssetSpec(
         table.name,
         description=table.description,
-        group_name=group,
-        deps=deps,
+        group_name=lever if is_main else f"working/{lever}",
+        tags=MAIN if is_main else {},
+        deps=sorted(drawn_parents(table.name)),
         kinds={"duckdb"},
         metadata=metadata,
         **more,

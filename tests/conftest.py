@@ -1,6 +1,10 @@
+import json
 import re
 import shutil
+import threading
 from dataclasses import dataclass
+from http.server import BaseHTTPRequestHandler, HTTPServer
+from types import SimpleNamespace
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -41,6 +45,33 @@ def slotyield(capsys, monkeypatch, tmp_path):
         return Outcome(stopped.value.code, *capsys.readouterr())
 
     return run
+
+
+@pytest.fixture
+def webhook():
+    """A server on loopback that keeps what is posted, and gives `answers` before it accepts."""
+    hook = SimpleNamespace(posts=[], answers=[])
+
+    class Handler(BaseHTTPRequestHandler):
+        def do_POST(self):
+            hook.posts.append(json.loads(self.rfile.read(int(self.headers["Content-Length"]))))
+            self.send_response(hook.answers.pop(0) if hook.answers else 204)
+            self.send_header("Location", "/moved")
+            self.send_header("Retry-After", "3600")
+            self.end_headers()
+
+        def do_GET(self):
+            self.send_response(204)
+            self.end_headers()
+
+        def log_message(self, *_):
+            pass
+
+    with HTTPServer(("127.0.0.1", 0), Handler) as server:
+        threading.Thread(target=server.serve_forever, args=[0.01], daemon=True).start()
+        hook.address = f"http://127.0.0.1:{server.server_port}/hook"
+        yield hook
+        server.shutdown()
 
 
 @pytest.fixture

@@ -8,8 +8,9 @@ import sys
 import click
 
 from pipeline import __version__
-from pipeline.cli import compute, export, logs, read, start
-from pipeline.errors import SlotyieldError
+from pipeline.cli import compute, export, logs, publishing, read, start
+from pipeline.errors import SlotyieldError, explaining
+from pipeline.runtime.stopping import stopping_cleanly
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"]})
@@ -26,6 +27,8 @@ for _command in (
     start.init,
     start.simulate,
     compute.run,
+    publishing.publish,
+    publishing.restore,
     compute.ui,
     logs.inspect,
     logs.forget,
@@ -46,24 +49,12 @@ def main(arguments: list[str] | None = None) -> None:
     # The matrices are small, and its idle threads would spin on cores that other work needs.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     try:
-        slotyield(arguments, prog_name="slotyield")
+        with explaining(), stopping_cleanly():
+            slotyield(arguments, prog_name="slotyield")
     except SlotyieldError as error:
         click.echo(f"Error: {error}", err=True)
         sys.exit(error.exit_status)
     except OSError as error:
         where = f"{error.filename}: " if error.filename else ""
         click.echo(f"Error: {where}{error.strerror or error}.", err=True)
-        sys.exit(1)
-    except Exception as error:
-        # By name, so that --help need not import the databases.
-        if type(error).__name__ not in (
-            "OperationalError",
-            "IOException",
-            "FatalException",
-            "TransactionException",
-        ):
-            raise
-        cause = str(getattr(error, "orig", error)).partition("\n")[0]
-        remedy = "Check that the disk has room; if files were lost, run `slotyield repair`."
-        click.echo(f"Error: {cause}. {remedy}", err=True)
         sys.exit(1)

@@ -54,12 +54,24 @@ def ui(place: Place, port: int) -> None:
 
 
 @click.command()
+@click.option(
+    "--drop-stray-days",
+    "is_dropping",
+    is_flag=True,
+    help="Also withdraw the rows of days in the future, or far from all other logs.",
+)
 @in_place
-def repair(place: Place) -> None:
+def repair(place: Place, is_dropping: bool) -> None:
     """Rebuild the catalog, and mark whatever has lost its files to be computed again."""
     from pipeline.cli.console import say
+    from pipeline.cli.days import drop_stray_days
     from pipeline.runtime import housekeeping
+    from pipeline.runtime.log_days import drop_empty_days
 
+    if is_dropping:
+        drop_stray_days(place.warehouse(), place.settings)
+        if empty := drop_empty_days(place.warehouse(), place.settings):
+            say(f"Forgot {len(empty):,} day(s) without logs, from {empty[0]} to {empty[-1]}.")
     lost = housekeeping.repair(place.warehouse())
     for name in lost:
         say(f"Lost or damaged: {name}", is_problem=True)

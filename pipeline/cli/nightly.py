@@ -1,24 +1,33 @@
 """What `slotyield run` does: take in logs, compute the days that are due, and publish."""
 
 import os
-from datetime import date
+from collections.abc import Callable, Iterable
+from contextlib import closing
+from datetime import date, timedelta
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from pipeline.cli.console import say, track
+from pipeline.cli.days import plausible_days, warn_of_stray_days
 from pipeline.cli.options import Place
-from pipeline.cli.outcome import blocked_days, show_intake, show_warnings
-from pipeline.errors import SlotyieldError
+from pipeline.cli.outcome import blocked_days, show_errors, show_intake, show_warnings
+from pipeline.errors import SlotyieldError, UsageError
 from pipeline.graph.model import Stage
 from pipeline.ingest.intake.scan import changed_files, list_files, logs_path
-from pipeline.publish.served import is_publishing_due, report_path
+from pipeline.publish.folder import exports_folder
+from pipeline.publish.served import Published, is_publishing_due, report_path
+from pipeline.runtime.clock import now
 from pipeline.runtime.housekeeping import clean_up
-from pipeline.runtime.state import State
+from pipeline.runtime.readable_sheets import with_readable_sheets
+from pipeline.runtime.state import State, served_day
+from pipeline.sheets.notes import sheet_notes
 from pipeline.storage.catalog import publish_catalog
 
 if TYPE_CHECKING:
     from assets.launch import Launcher
+
+_Days = Callable[[State], Iterable[date]]
 
 _DAYS_FOR_A_WORKER = 4
 """A worker takes about as long to start as this many small days take to compute."""
@@ -35,33 +44,46 @@ def run_days(
     """Returns whether all went well. It prints the days that it computed, or all."""
     if logs:
         list_files(logs)  # A mistyped path should not leave an empty warehouse behind.
-    run = _Run(place)
-    try:
+    with closing(_Run(place)) as run:
+        for note in sheet_notes(run.settings):
+            say(note, is_problem=True)
         run.take_in(logs)
-        computed = run.compute(days, force, jobs)
-        if shown := sorted(run.state().days) if show_all else computed:
+        days = days and plausible_days(run.warehouse, run.settings, days)
+        if days is None:
+            run.serve_tonight_first(force, jobs)
+        run.compute(lambda state: state.days if days is None else days, force, jobs)
+        if shown := sorted(run.state().days if show_all else run.tried):
             from pipeline.cli.earnings import show_results
 
             show_results(run.warehouse, run.settings, shown)
             show_warnings(run.warehouse, run.state(), shown)
-        elif not run.errors:
+        elif not (run.errors or run.sheet_faults):
             say("Everything is up to date.")
+        warn_of_stray_days(run.warehouse, run.settings)
         run.publish()
-    finally:
-        run.close()
     # An old blocked day is reported when it happens, and does not fail every later night.
-    watched = {*computed, *(days or sorted(run.state().days)[-1:])}
-    errors = run.errors + blocked_days(run.warehouse, sorted(watched))
-    for error in errors:
-        say(f"Error: {error}", is_problem=True)
-    return not errors
+    watched = {*run.tried, *(days or sorted(run.state().days)[-1:])}
+    run.errors += blocked_days(run.warehouse, sorted(watched))
+    return run.conclude()
+
+
+def publish_now(place: Place, force: bool) -> bool:
+    """What `slotyield publish` does. Returns whether the newest plans are served."""
+    if served_day(place.warehouse(), place.settings) is None:
+        raise SlotyieldError("There is no plan. `slotyield run` makes plans.")
+    with closing(_Run(place)) as run:
+        run.launcher.console.is_resumed, run.launcher.console.is_forced = True, force
+        run.publish(is_asked=True)
+    return run.conclude()
 
 
 class _Run:
     def __init__(self, place: Place) -> None:
         self.config = place.config_path
-        self.settings = place.settings
+        written = place.settings  # First, so that bad settings leave no empty warehouse behind.
         self.warehouse = place.warehouse(create=True)
+        self.settings, self.sheet_faults = with_readable_sheets(self.warehouse, written)
+        self.tried: dict[date, set[str]] = {}
         self.errors: list[str] = []
         self.warehouse.manifest.set_note("settings_path", self.config or "")
         publish_catalog(self.warehouse)
@@ -97,10 +119,25 @@ class _Run:
         if has_news or not self.errors:
             self.warehouse.manifest.set_note("logs_path", str(path.resolve()))
 
-    def compute(self, days: list[date] | None, force: bool, jobs: int | None) -> list[date]:
+    def serve_tonight_first(self, force: bool, jobs: int | None) -> None:
+        """Publish before computing what can wait: older history, and today's unfinished day."""
+        yesterday = now(self.settings).date() - timedelta(days=1)
+        # Where nothing is served yet, one pass in date order is quicker.
+        is_live = self.warehouse.manifest.note("published") is not None
+        self.compute(
+            lambda state: (
+                state.tonight(yesterday) if is_live else [d for d in state.days if d <= yesterday]
+            ),
+            force,
+            jobs,
+        )
+        has_more = self._untried(lambda state: state.days, force)
+        if has_more and is_publishing_due(self.warehouse, self.settings):
+            self._publish(with_report=False)
+
+    def compute(self, days: _Days, force: bool, jobs: int | None) -> None:
         """Run what is due, in date order. A day that turns out blocked can make more due."""
-        tried: dict[date, set[str]] = {}
-        while work := self._untried(days, force, tried):
+        while work := self._untried(days, force):
             workers = jobs or min(os.cpu_count() or 1, len(work) // _DAYS_FOR_A_WORKER, 4)
             if min(workers, len(work)) > 1:
                 from assets.backfill import compute_side_by_side
@@ -109,31 +146,54 @@ class _Run:
             else:
                 self.launcher.load_days(work)
                 outcomes = (self.launcher.compute(day, stages) for day, stages in work.items())
-            for failures in track(outcomes, "Days to compute", total=len(work)):
-                self.errors += failures
+            with closing(outcomes):
+                for failures in track(outcomes, "Days to compute", total=len(work)):
+                    self.errors += failures
             for day, stages in work.items():
-                tried.setdefault(day, set()).update(stage.name for stage in stages)
-        return sorted(tried)
+                self.tried.setdefault(day, set()).update(stage.name for stage in stages)
 
-    def publish(self) -> None:
-        if not is_publishing_due(self.warehouse, self.settings):
+    def publish(self, *, is_asked: bool = False) -> None:
+        if not (is_asked or is_publishing_due(self.warehouse, self.settings)):
             clean_up(self.warehouse, self.settings)
-        elif failures := self.launcher.publish():
-            self.errors += failures
-        else:
-            for note in self.launcher.console.published.notes:
+            if held := self.warehouse.manifest.note("held"):
+                say(f"Warning: {held}", is_problem=True)
+        elif published := self._publish(with_report=True):
+            for note in published.notes:
                 say(f"Export {note}", is_problem=True)
-            say(f"\nExports: {self.warehouse.root / 'exports'}")
+            if published.instead:
+                say(f"Warning: {published.instead}", is_problem=True)
+            self.errors += [*filter(None, [published.held]), *published.faults]
+            served = f" (publication {published.number}, of {published.day})" * bool(published.day)
+            say(f"\nExports: {exports_folder(self.warehouse)}{served}")
             say(f"Report:  {report_path(self.warehouse)}")
 
     def close(self) -> None:
         if "launcher" in vars(self):
             self.launcher.close()
+            for warning in dict.fromkeys(self.launcher.console.warnings):
+                say(f"Warning: {warning}", is_problem=True)
 
-    def _untried(
-        self, days: list[date] | None, force: bool, tried: dict[date, set[str]]
-    ) -> dict[date, list[Stage]]:
+    def conclude(self) -> bool:
+        """Print the errors, and return whether there were none."""
+        faults = list(self.sheet_faults.values())
+        show_errors([error for error in self.errors if not error.startswith(tuple(faults))])
+        if faults:
+            raise UsageError(
+                f"{' '.join(faults)} Until then, the files for {' and '.join(self.sheet_faults)} "
+                "stay as they were, and the other plans go by the last readable sheets, if any."
+            )
+        return not self.errors
+
+    def _publish(self, *, with_report: bool) -> Published | None:
+        self.launcher.console.published = Published()
+        failures = self.launcher.publish(with_report=with_report)
+        self.errors += failures
+        for alert in self.launcher.console.published.alerts:
+            say(f"Warning: {alert}", is_problem=True)
+        return None if failures else self.launcher.console.published
+
+    def _untried(self, days: _Days, force: bool) -> dict[date, list[Stage]]:
         state = self.state()
-        work = state.work(state.days if days is None else days, force=force)
-        left = {d: [s for s in work[d] if s.name not in tried.get(d, ())] for d in work}
+        work = state.work(days(state), force=force)
+        left = {d: [s for s in work[d] if s.name not in self.tried.get(d, ())] for d in work}
         return {day: stages for day, stages in left.items() if stages}

@@ -1,5 +1,6 @@
 """Tell the user how a run went."""
 
+import re
 from datetime import date
 from typing import TYPE_CHECKING
 
@@ -47,3 +48,13 @@ def blocked_days(warehouse: Warehouse, days: list[date]) -> list[str]:
         for check in warehouse.manifest.checks(day)
         if check.is_blocking and not check.is_passed
     ]
+
+
+def show_errors(errors: list[str]) -> None:
+    """A cause that failed many days or stages is told once."""
+    by_cause: dict[str, list[str]] = {}
+    for error in errors:
+        by_cause.setdefault(re.sub(r"^([\d-]{10}, )?\w+: ", "", error), []).append(error)
+    for first, *others in by_cause.values():
+        more = f" ({len(others):,} more step(s) failed in the same way.)" if others else ""
+        say(f"Error: {first}{more}", is_problem=True)

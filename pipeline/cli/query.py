@@ -11,7 +11,7 @@ from typing import Any
 import duckdb
 
 from pipeline.cli.console import say, show_table
-from pipeline.errors import UsageError
+from pipeline.errors import SlotyieldError, UsageError, explain
 from pipeline.publish.formulas import as_text
 from pipeline.storage.catalog import open_catalog
 from pipeline.storage.warehouse import Warehouse
@@ -28,7 +28,13 @@ def print_query(warehouse: Warehouse, sql: str, style: str) -> None:
             names = [column[0] for column in result.description]
             {"table": _table, "csv": _csv, "json": _json}[style](names, result)
         except duckdb.Error as error:
-            raise UsageError(str(error)) from None
+            message = explain(error) if _is_ours(warehouse, error) else None
+            raise (SlotyieldError(message) if message else UsageError(str(error))) from None
+
+
+def _is_ours(warehouse: Warehouse, error: duckdb.Error) -> bool:
+    """Whether it is no mistake in the query, such as the name of a file of the user's own."""
+    return str(warehouse.root / "data") in str(error) or type(error) is duckdb.Error
 
 
 def _rows(result: duckdb.DuckDBPyConnection) -> Iterator[tuple[Any, ...]]:

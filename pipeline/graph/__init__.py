@@ -29,3 +29,10 @@ TABLES: dict[str, Table] = {
     for table in (auctions.REJECTED_ROWS, *(t for s in _DECLARED for t in s.tables))
 }
 """The tables that are stored as Parquet and shown in the catalog."""
+
+MAIN_TABLES = (
+    "log_files", "bids", "auctions", "slot_market", "slot_curves", "supply_forecasts",
+    "reserve_prices", "reserve_evaluation", "pg_plans", "pg_evaluation", "contract_bid_prices",
+    "contract_policies", "contract_evaluation", "revenue_summary",
+)  # fmt: skip
+"""The path from the logs to the results. Dagster shows every other table as a working table."""

@@ -19,7 +19,7 @@ from pipeline.sheets.obligations import obligations
 
 _SAMPLED = (
     "hour top_bid second_bid floor payment is_sold auction_type log_detail size country device "
-    "attributes"
+    "attributes is_deal media_type"
 )
 
 CONTRACT_SAMPLES = daily_table(
@@ -171,7 +171,7 @@ STAGES = (
         "pipeline.steps.contracts.samples:sample_auctions",
         (CONTRACT_SAMPLES,),
         (Input("auctions"), Input("slot_market")),
-        version=1,
+        version=2,
     ),
     Stage(
         "contract_bid_prices",

@@ -103,7 +103,12 @@ DEMAND_PARAMETERS = daily_table(
     SLOT,
     SEGMENT,
     Column("alpha", "DOUBLE", "α: the price effect, per unit of CPM.", "price_levels.bids"),
-    Column("beta", "DOUBLE", "β: the time effect on price sensitivity, per day."),
+    Column(
+        "beta",
+        "DOUBLE",
+        "β: the time effect on price sensitivity, per day.",
+        "supply_forecasts.demand",
+    ),
     Column("zeta", "DOUBLE", "ζ: buyers arriving per day at delivery.", "slot_market.demand"),
     Column("eta", "DOUBLE", "η: the time effect on arrivals, per day."),
     Column("omega", "DOUBLE", "ω: the share of guaranteed impressions that is not delivered."),

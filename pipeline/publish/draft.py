@@ -3,12 +3,13 @@
 from dataclasses import dataclass, field
 from datetime import date
 
-from pipeline.errors import SlotyieldError
+from pipeline.errors import SlotyieldError, explaining
 from pipeline.graph import STAGE_OF
 from pipeline.publish.exports import EXPORTS, Kind
 from pipeline.publish.exports.model import NothingToExportError
 from pipeline.publish.exports.write import render_export
 from pipeline.publish.gate import floors_problem, floors_record
+from pipeline.runtime.readable_sheets import with_readable_sheets
 from pipeline.runtime.state import served_day
 from pipeline.settings import Settings
 from pipeline.storage.publications import KeptFile, Publication, Publications
@@ -46,13 +47,18 @@ class Draft:
 def draft_exports(
     warehouse: Warehouse, settings: Settings, day: date, last: Publication | None
 ) -> Draft:
+    settings, sheet_faults = with_readable_sheets(warehouse, settings)
     draft, served, failed = Draft(), last.files if last else [], set()
     for name, kind in EXPORTS.items():
+        fault = sheet_faults.get(STAGE_OF[kind.table].group)
         try:
-            draft.new |= _render(warehouse, settings, name, kind, day, draft)
+            with explaining():
+                draft.new |= {} if fault else _render(warehouse, settings, name, kind, day, draft)
         except SlotyieldError as error:
+            fault = str(error)
+        if fault:
             failed.add(name)
-            draft.faults.append(f"{name} was not exported, and its earlier files stay. {error}")
+            draft.faults.append(f"{fault} Until then, the export {name} is left as it was.")
     draft.notes = list(dict.fromkeys(draft.notes))
 
     of_floors = {name for name, kind in EXPORTS.items() if STAGE_OF[kind.table].group == "reserves"}

@@ -9,6 +9,7 @@ import polars as pl
 
 from pipeline.errors import listed
 from pipeline.reserves.reasons import Reason
+from pipeline.reserves.recommendation import LOGGED
 from pipeline.runtime.stored_day import read_day
 from pipeline.settings import Settings
 from pipeline.storage.warehouse import Warehouse
@@ -53,10 +54,13 @@ def floors_problem(
     day: date,
 ) -> str | None:
     """Why the new floors are too far from the served ones, if they are. Both are records."""
-    bounds, before = settings.publishing, pl.read_parquet(served)
-    after = pl.read_parquet(new) if new else before.clear()
+    bounds = settings.publishing
     length = max(settings.window_days, (day - served_day).days + 1)
     with read_day(warehouse, settings, day, [_PLANS, "slot_market"], length) as reader:
+        # A column that the gate has taken on since the record was kept is null in it.
+        blank = _floors(reader.read(_PLANS).clear())
+        before = pl.concat([blank, pl.read_parquet(served)], how="diagonal_relaxed")
+        after = pl.read_parquet(new) if new else blank
         earned = reader.read("slot_market", "slot", "revenue").group_by("slot").sum()
         unserved = reader.read(_PLANS).filter(pl.col("day").is_between(served_day, day, "none"))
     # After nights without a publication, ordinary steps add up to more than one night's bound.
@@ -86,6 +90,7 @@ def _floors(recommendations: pl.DataFrame) -> pl.DataFrame:
     is_served = pl.col("is_exported") & ~pl.col("is_one_buyer")
     return recommendations.select(
         "slot",
+        "policy",
         "is_raised_by_contracts",
         "reason",
         floor=pl.when(is_served).then("all_day_reserve").fill_null(0.0),
@@ -94,8 +99,12 @@ def _floors(recommendations: pl.DataFrame) -> pl.DataFrame:
 
 def _has_reason() -> pl.Expr:
     """Whether a move is meant, however large. The earlier plan's columns end in `_before`."""
+    was_ours, is_ours = pl.col("policy_before") != LOGGED, pl.col("policy") != LOGGED
     return (
-        pl.col("is_raised_by_contracts")
+        # A gain over the logged floor is proved, or no longer is.
+        (is_ours & ~was_ours & (pl.col("floor") > pl.col("floor_before")))
+        | (was_ours & ~is_ours & (pl.col("floor") > 0))
+        | pl.col("is_raised_by_contracts")
         | pl.col("is_raised_by_contracts_before")
         | (pl.col("reason") == Reason.FALLBACK.value)
     )

@@ -27,6 +27,9 @@ class Published:
     held: str | None = None
     """If the gate kept the served files as they were: why, and how to override it."""
 
+    instead: str | None = None
+    """Why older plans than the newest are served, where that is no failure."""
+
     faults: list[str] = field(default_factory=list)
     """The exports that could not be made, whose earlier files stay."""
 
@@ -59,16 +62,16 @@ def publish_exports(
         if force or resume:
             warehouse.manifest.set_note("put_back", "")
         published = _publish(warehouse, settings, last, force)
-        warehouse.manifest.set_note("held", published.held or "")
+        warehouse.manifest.set_note("held", published.held or published.instead or "")
         return _as_served(warehouse, published)
 
 
 def put_back(warehouse: Warehouse, settings: Settings, number: int | None) -> Published:
-    """Serve an earlier publication, the one before the last by default, until told otherwise."""
+    """Serve an earlier publication until told otherwise: by default, the one before this."""
     record = Publications(warehouse)
     with warehouse.lock("publish"):
         last = record.last()
-        wanted = last and record.numbered(last.number - 1 if number is None else number)
+        wanted = last and (record.numbered(number) if number else record.before(last))
         if not (last and wanted):
             which = "earlier publication" if number is None else f"publication {number}"
             raise UsageError(f'There is no {which}. `slotyield query "from publications"` has all.')
@@ -78,9 +81,9 @@ def put_back(warehouse: Warehouse, settings: Settings, number: int | None) -> Pu
         # goes out of date.
         day = max(last.plan_day, served_day(warehouse, settings) or date.min)
         warehouse.manifest.set_note("put_back", f"{wanted.number} {day}")
-        warehouse.manifest.set_note("held", "")
+        warehouse.manifest.set_note("held", _paused(str(wanted.number)))
         withdrawn = serve(warehouse, record.add(day, wanted.files, "restored"))
-        published = Published(notes=[_paused(str(wanted.number))], alerts=_gone(withdrawn))
+        published = Published(instead=_paused(str(wanted.number)), alerts=_gone(withdrawn))
         return _as_served(warehouse, published)
 
 
@@ -107,7 +110,7 @@ def _publish(
         number, since = pause.split()
         is_new_night = str(newest) > since
         return (
-            Published(held=_paused(number)) if is_new_night else Published(notes=[_paused(number)])
+            Published(held=_paused(number)) if is_new_night else Published(instead=_paused(number))
         )
 
     day, stub = (newest, None) if force else _newest_whole_day(warehouse, settings, newest)
@@ -116,12 +119,12 @@ def _publish(
     draft = draft_exports(warehouse, settings, day, last)
     published = Published(notes=draft.notes, faults=draft.faults)
     if stub:
-        published.notes.append(f"{stub} The plans of {day} are served instead.")
+        published.instead = f"{stub} The plans of {day} are served instead."
     if draft.jump and not force:
         if (opens := _opening_day(warehouse, settings, day)) > day:
             wait = f"If the plan of {opens} still says so, it will be served."
             held = f"{draft.jump} The served files stay as they were. {wait} {_OVERRIDE}"
-            return Published(held=held)
+            return Published(held=held, faults=draft.faults)
         published.alerts.append(f"{draft.jump} It is served, as later logs have borne it out.")
 
     record = Publications(warehouse)

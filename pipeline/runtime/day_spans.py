@@ -57,6 +57,11 @@ def day_spans(
 
 def staleness(warehouse: Warehouse, settings: Settings) -> str | None:
     """Why the plans being served are older than they should be, if they are."""
+    reasons = (warehouse.manifest.note("held"), lack_of_logs(warehouse, settings))
+    return " ".join(filter(None, reasons)) or None
+
+
+def lack_of_logs(warehouse: Warehouse, settings: Settings) -> str | None:
     served, expected = served_day(warehouse, settings), last_closed_day(settings, now(settings))
     if served is None:
         return "There are no plans yet."

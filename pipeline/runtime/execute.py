@@ -8,7 +8,7 @@ from datetime import date
 from pathlib import Path
 
 from pipeline import __version__
-from pipeline.errors import SlotyieldError
+from pipeline.errors import SlotyieldError, explaining
 from pipeline.graph import STAGE_OF, TABLES
 from pipeline.graph.model import Stage
 from pipeline.runtime.context import DayContext
@@ -25,7 +25,7 @@ def run_stage(
     warehouse: Warehouse, settings: Settings, stage: Stage, day: date, run_id: str
 ) -> Build:
     try:
-        with warehouse.scratch() as scratch:
+        with explaining(), warehouse.scratch() as scratch:
             state = State.around(warehouse, settings, stage, day)
             build = _build(warehouse, state, stage, day, run_id, scratch)
         warehouse.manifest.commit_build(build)

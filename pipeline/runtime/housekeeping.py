@@ -2,6 +2,7 @@
 
 from datetime import timedelta
 
+from pipeline.runtime.log_days import drop_empty_days
 from pipeline.runtime.state import State, served_day
 from pipeline.settings import Settings
 from pipeline.storage.catalog import publish_catalog
@@ -11,6 +12,7 @@ from pipeline.storage.warehouse import Warehouse
 
 def clean_up(warehouse: Warehouse, settings: Settings) -> int:
     """Expire old bids, and delete files past their grace period. Returns how many went."""
+    drop_empty_days(warehouse, settings)
     state = State(warehouse, settings)
     state.remember_settled()
     _expire_bids(warehouse, state)
@@ -29,7 +31,9 @@ def repair(warehouse: Warehouse) -> list[str]:
     with warehouse.lock("intake"):
         for owner, path, rows in warehouse.manifest.select("select owner, path, rows from files"):
             try:
-                is_whole = pyarrow.parquet.read_metadata(warehouse.root / path).num_rows == rows
+                # All of it, since a sound footer can stand on damaged pages.
+                with pyarrow.parquet.ParquetFile(warehouse.root / path) as file:
+                    is_whole = sum(map(len, file.iter_batches())) == rows
             except (OSError, pyarrow.ArrowException):
                 is_whole = False
             if not is_whole:

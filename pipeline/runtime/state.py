@@ -9,7 +9,7 @@ from collections import deque
 from collections.abc import Container, Iterable
 from datetime import date, timedelta
 from functools import cached_property, partial
-from itertools import takewhile
+from itertools import islice, takewhile
 
 from pipeline.graph import STAGE_OF, STAGES
 from pipeline.graph.model import Input, Phase, Stage
@@ -126,7 +126,19 @@ class State:
 
     def work(self, days: Iterable[date], *, force: bool = False) -> dict[date, list[Stage]]:
         """What must run for these days to be current, with what they need of earlier days."""
-        wanted = [(s, day) for day in days for s in STAGES.values() if force or self.is_due(s, day)]
+        stages = ((stage, day) for day in days for stage in STAGES.values())
+        return self.with_needs(result for result in stages if force or self.is_due(*result))
+
+    def tonight(self, closed: date) -> list[date]:
+        """The day whose plans should be served, if there is one: the newest that may have any."""
+        days = sorted((day for day in self.logs.days if day <= closed), reverse=True)
+        return list(
+            islice((d for d in days if self.status(d) == "done" or self.is_due(GATE, d)), 1)
+        )
+
+    def with_needs(self, results: Iterable[tuple[Stage, date]]) -> dict[date, list[Stage]]:
+        """Some results and all that is due of what they read, in an order to run them in."""
+        wanted = list(results)
         found: set[tuple[str, date]] = set()
         while wanted:
             stage, day = wanted.pop()

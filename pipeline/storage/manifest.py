@@ -110,10 +110,36 @@ class Manifest:
             db.execute(
                 "replace into builds values (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
                 (
-                    *key, build.status, build.fingerprint, build.run_id, time.time(),
+                    *key, build.status, build.fingerprint, build.run_id, build.built_at,
                     build.code_version, *(json.dumps(detail) for detail in details),
                 ),
             )  # fmt: skip
+
+    def build(self, stage: str, day: date) -> Build | None:
+        rows = self.select("select * from builds where stage = ? and day = ?", stage, str(day))
+        if not rows:
+            return None
+        _, _, status, fingerprint, run_id, built_at, version, *details = rows[0]
+        settings, sources, checks, figures = map(json.loads, details)
+        owned = "select path, table_name, signature, rows from files where owner = ?"
+        return Build(
+            stage, day, status, fingerprint, run_id, version, settings, sources,
+            [StoredFile(*row) for row in self.select(owned, f"{stage}/{day}")],
+            [CheckResult(**check) for check in checks], figures, built_at,
+        )  # fmt: skip
+
+    def days_built_outside(self, first: date, last: date) -> list[date]:
+        query = "select distinct day from builds where day < ? or day > ?"
+        return [date.fromisoformat(day) for (day,) in self.select(query, str(first), str(last))]
+
+    def drop_days(self, days: Iterable[date]) -> None:
+        """Forget all results and failures of some days."""
+        among = "where day in (select value from json_each(?))"
+        listed = json.dumps([str(day) for day in days])
+        if builds := self.select(f"select stage || '/' || day from builds {among}", listed):
+            self.drop_builds(name for (name,) in builds)
+            with self.transaction() as db:
+                db.execute(f"delete from failures {among}", (listed,))
 
     def drop_builds(self, names: Iterable[str]) -> None:
         """Forget results, each named "stage/day"."""

@@ -75,6 +75,16 @@ class Publications:
     def last(self) -> Publication | None:
         return self.numbered(self._manifest.select("select max(number) from publications")[0][0])
 
+    def before(self, publication: Publication) -> Publication | None:
+        """The newest that was made before these files first were, so that going back twice does
+        not undo itself."""
+        made = "select number from publications where cause <> 'restored' order by number desc"
+        earlier = (self.numbered(number) for (number,) in self._manifest.select(made))
+        for found in earlier:
+            if found and _contents(found.files) == _contents(publication.files):
+                return next(earlier, None)
+        return None
+
     def numbered(self, number: int | None) -> Publication | None:
         found = self._manifest.select("select plan_day from publications where number = ?", number)
         if number is None or not found:

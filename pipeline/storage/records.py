@@ -1,5 +1,6 @@
 """What the manifest records."""
 
+import time
 from dataclasses import dataclass, field
 from datetime import date
 from typing import Any, Literal
@@ -42,3 +43,4 @@ class Build:
     files: list[StoredFile] = field(default_factory=list)
     checks: list[CheckResult] = field(default_factory=list)
     figures: dict[str, float] = field(default_factory=dict)
+    built_at: float = field(default_factory=time.time)

@@ -6,7 +6,7 @@ import shutil
 import sqlite3
 import time
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from datetime import date
 from pathlib import Path
@@ -50,12 +50,18 @@ class Warehouse:
     @contextmanager
     def scratch(self) -> Iterator[Path]:
         """A folder for unfinished files, on the same disk so that they can be renamed in."""
-        folder = self.root / "tmp" / uuid.uuid4().hex
+        folder = self.root / "tmp" / f"{os.getpid()}-{uuid.uuid4().hex}"
         folder.mkdir(parents=True)
         try:
             yield folder
         finally:
             shutil.rmtree(folder, ignore_errors=True)
+
+    def remove_scratch_of(self, processes: Iterable[int | None]) -> None:
+        """Clean up after workers that have ended."""
+        for process in processes:
+            for folder in self.root.glob(f"tmp/{process}-*"):
+                shutil.rmtree(folder, ignore_errors=True)
 
     def adopt(self, finished: Path, table: Table, day: date | None, rows: int) -> StoredFile:
         """Move a file in under a new name. It counts only once the manifest lists it."""

@@ -1,7 +1,3 @@
-import json
-import threading
-from http.server import BaseHTTPRequestHandler, HTTPServer
-
 import pytest
 
 from pipeline.runtime.housekeeping import clean_up
@@ -13,28 +9,11 @@ def write_day(project, number, auctions=1, bid=1):
     project.write(f"{number}.csv", HEADER, *rows)
 
 
-@pytest.fixture
-def webhook():
-    posts = []
-
-    class Handler(BaseHTTPRequestHandler):
-        def do_POST(self):
-            posts.append(json.loads(self.rfile.read(int(self.headers["Content-Length"]))))
-            self.send_response(204)
-            self.end_headers()
-
-    with HTTPServer(("127.0.0.1", 0), Handler) as server:
-        threading.Thread(target=server.serve_forever, daemon=True).start()
-        yield f"http://127.0.0.1:{server.server_port}/hook", posts
-        server.shutdown()
-
-
 def test_a_blocked_day_is_posted_to_the_webhook(project, slotyield, webhook):
-    address, posts = webhook
-    project.config.write_text(f'[nightly]\nwebhook = "{address}"')
+    project.config.write_text(f'[nightly]\nwebhook = "{webhook.address}"')
     project.write("log.csv", HEADER, f"a,{day(0)}T10:00:00Z,s,x,1", f"b,{day(0)}T10:00:00Z,s,x,?")
     assert slotyield("run", "--logs", project.logs, *project.options).status == 1
-    (post,) = posts
+    (post,) = webhook.posts
     assert (post["stage"], post["day"]) == ("auctions", str(day(0)))
     assert "unreadable" in post["text"]
 

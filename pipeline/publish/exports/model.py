@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 from pipeline.errors import SlotyieldError
 from pipeline.runtime.context import Reader
+from pipeline.storage.warehouse import Warehouse
 
 
 class NothingToExportError(SlotyieldError):
@@ -14,6 +15,9 @@ class NothingToExportError(SlotyieldError):
 class ExportRequest:
     reader: Reader
     """Every table, limited to the plan's day, and all settings."""
+
+    warehouse: Warehouse
+    """For what an export needs of other days."""
 
     file_name: str
     """The name of the file to write. Its ending may choose the format."""

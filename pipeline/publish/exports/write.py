@@ -42,5 +42,5 @@ def render_export(
     if State(warehouse, settings, day, day).status(day, STAGE_OF[kind.table]) != "done":
         raise NothingToExportError(f"There is no plan for {day}. `slotyield run` makes plans.")
     with read_day(warehouse, settings, day, (kind.table, *kind.also_reads)) as reader:
-        request = ExportRequest(reader, file_name, allow_unrepresentative)
+        request = ExportRequest(reader, warehouse, file_name, allow_unrepresentative)
         return pkgutil.resolve_name(kind.render)(request)
