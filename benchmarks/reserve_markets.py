@@ -72,11 +72,11 @@ def plan(days: list[Day], contract_values: dict[str, float] | None = None, **rul
     def stacked(frames: Iterable[pl.DataFrame]) -> pl.DataFrame:
         return pl.concat(f.with_columns(day=d.day) for f, d in zip(frames, days, strict=True))
 
-    cells, levels, samples = (
+    cells, levels, samples, steps = (
         stacked(getattr(day.summary, name) for day in days)
-        for name in ("cells", "levels", "samples")
+        for name in ("cells", "levels", "samples", "steps")
     )
     window, thin = open_window(cells, samples, Rules(**rules), contract_values or {})
     moments = stacked(day.moments for day in days)
     names = window.planned["slot"].to_list()
-    return conclude(window, thin, plan_slots(window, names, levels, samples, moments))
+    return conclude(window, thin, plan_slots(window, names, levels, samples, moments), steps)

@@ -9,10 +9,12 @@ import polars as pl
 import pytest
 
 from pipeline.graph import TABLES
+from pipeline.ingest.intake.forgetting import forget_log
 from pipeline.ingest.intake.take import take_in
 from pipeline.runtime.cluster import map_tasks
 from pipeline.runtime.execute import run_stage
 from pipeline.runtime.state import State
+from pipeline.runtime.stored_day import read_day
 from pipeline.settings.load import load_settings
 from pipeline.simulator.market import SlotSpec
 from pipeline.simulator.publisher import day_log, write_log
@@ -101,6 +103,14 @@ class Project:
     def table(self, name):
         with open_catalog(self.warehouse) as catalog:
             return pl.DataFrame(catalog.sql(f"from {name} order by all").to_arrow_table())
+
+    def forget(self, name):
+        forget_log(self.warehouse, self.settings, name)
+
+    def stored(self, name, when):
+        """One day of a table, without rebuilding the catalog."""
+        with read_day(self.warehouse, self.settings, when, [name]) as reader:
+            return reader.read(name)
 
     def daily_tables(self):
         return {name: self.table(name) for name in TABLES if name != "rejected_rows"}

@@ -4,8 +4,8 @@ from pipeline.graph.model import CAVEAT, EVIDENCE, Column, Input, Phase, Stage, 
 
 REVENUE_SUMMARY = daily_table(
     "revenue_summary",
-    "One row per lever and kind of evidence. `auctions` is the whole day as paid; each other lever "
-    "has its own part of the impressions. Rows of different evidence must not be added up.",
+    "One row per lever and kind of evidence. `auctions` and `reserves` cover the whole day; the "
+    "other levers have their own parts of it. Rows of different evidence must not be added up.",
     Column("lever", "VARCHAR", "`auctions` (as paid), `reserves`, `guaranteed` or `contracts`."),
     Column(
         "impressions",
@@ -24,7 +24,7 @@ REVENUE_SUMMARY = daily_table(
     Column(
         "baseline_revenue",
         "DOUBLE",
-        "Without it.",
+        "Without it. Empty if the log does not show it; `caveat` then says why.",
         "pg_evaluation.sold_spot_revenue reserve_hours.baseline_revenue "
         "contract_slots.contracts_first_revenue",
     ),
@@ -56,6 +56,6 @@ STAGES = (
         "pipeline.steps.results.summary:summarise_revenue",
         (REVENUE_SUMMARY,),
         tuple(Input(name) for name in _READS),
-        version=1,
+        version=2,
     ),
 )

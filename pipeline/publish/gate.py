@@ -9,7 +9,7 @@ import polars as pl
 
 from pipeline.errors import listed
 from pipeline.reserves.reasons import Reason
-from pipeline.reserves.recommendation import LOGGED
+from pipeline.reserves.replay import TICK
 from pipeline.runtime.stored_day import read_day
 from pipeline.settings import Settings
 from pipeline.storage.warehouse import Warehouse
@@ -17,6 +17,8 @@ from pipeline.storage.warehouse import Warehouse
 _WEEK = 7
 _PLANS = "reserve_recommendations"
 _ROUNDING = 1 + 1e-9
+_MEANT = (Reason.FALLBACK, Reason.HELD_BACK, Reason.RAISE_ENDED, Reason.LEARNED, Reason.LOWER_ARM)
+"""Returns to a floor that was served before, and bounded steps that an experiment has tried."""
 
 
 def stub_problem(warehouse: Warehouse, settings: Settings, day: date) -> str | None:
@@ -90,23 +92,26 @@ def _floors(recommendations: pl.DataFrame) -> pl.DataFrame:
     is_served = pl.col("is_exported") & ~pl.col("is_one_buyer")
     return recommendations.select(
         "slot",
-        "policy",
         "is_raised_by_contracts",
         "reason",
+        "own_floor",
         floor=pl.when(is_served).then("all_day_reserve").fill_null(0.0),
     )
 
 
-def _has_reason() -> pl.Expr:
+def _has_reason(max_ratio: float) -> pl.Expr:
     """Whether a move is meant, however large. The earlier plan's columns end in `_before`."""
-    was_ours, is_ours = pl.col("policy_before") != LOGGED, pl.col("policy") != LOGGED
+    own, own_before, reason = pl.col("own_floor"), pl.col("own_floor_before"), pl.col("reason")
+    # Own floors that are inferred move with the logs, also when those are in the wrong unit.
+    is_own_steady = own.is_between(own_before / max_ratio, own_before * max_ratio)
+    returns_to_own = (pl.col("floor") - own).abs() < TICK
+    rises_from_own = ((pl.col("floor_before") - own_before).abs() < TICK) & (pl.col("floor") > own)
     return (
-        # A gain over the logged floor is proved, or no longer is.
-        (is_ours & ~was_ours & (pl.col("floor") > pl.col("floor_before")))
-        | (was_ours & ~is_ours & (pl.col("floor") > 0))
-        | pl.col("is_raised_by_contracts")
+        pl.col("is_raised_by_contracts")
         | pl.col("is_raised_by_contracts_before")
-        | (pl.col("reason") == Reason.FALLBACK.value)
+        | reason.is_in([why.value for why in _MEANT])
+        | (is_own_steady & returns_to_own)
+        | (is_own_steady & rises_from_own & reason.ne_missing(Reason.MOVED_BY_BOUNDS.value))
     )
 
 
@@ -119,6 +124,6 @@ def _jumps(before: pl.DataFrame, after: pl.DataFrame, max_ratio: float) -> pl.Da
         .join(after, on="slot", how="left")
         .with_columns(pl.col("floor").fill_null(0.0))
         .filter(pl.max_horizontal(ratio, 1 / ratio) > max_ratio * _ROUNDING)
-        .filter(~_has_reason().fill_null(False))
+        .filter(~_has_reason(max_ratio).fill_null(False))
         .select("slot", "floor_before", "floor")
     )

@@ -7,6 +7,7 @@ import polars as pl
 from pipeline.reserves.experiments.arms import BEST
 from pipeline.reserves.plan_tables import Plan
 from pipeline.reserves.recommendation import EXPERIMENT
+from pipeline.reserves.replay import TICK
 
 
 def with_learned_floors(plan: Plan, arms: pl.DataFrame) -> Plan:
@@ -16,11 +17,16 @@ def with_learned_floors(plan: Plan, arms: pl.DataFrame) -> Plan:
     best = arms.filter(arm=BEST).select(
         "slot", "floor", "is_learned", "expected_gain", why="reason"
     )
-    is_learned = pl.col("is_learned").fill_null(False)
+    is_learned, floor = pl.col("is_learned").fill_null(False), pl.col("floor")
+    own_within_bounds = pl.max_horizontal("own_floor", "lowest_reserve")
     learned = {
         "policy": pl.lit(EXPERIMENT),
-        "all_day_reserve": pl.col("floor"),
-        "is_exported": pl.col("floor") > 0,
+        "all_day_reserve": floor,
+        "own_factor": pl.when((floor - own_within_bounds).abs() < TICK)
+        .then(1.0)
+        .when("is_by_audience")
+        .then(floor / pl.col("own_floor")),
+        "is_exported": floor > 0,
         "has_varying_floor": pl.lit(False),
         "held_out_gain": pl.lit(None),
         "gain_error": pl.lit(None),
@@ -28,13 +34,16 @@ def with_learned_floors(plan: Plan, arms: pl.DataFrame) -> Plan:
         "rule_value": pl.col("expected_gain").fill_null(0).clip(0),
         "is_raised_by_contracts": pl.col("is_held_by_contracts"),
     }
+    has_cause = pl.any_horizontal("is_held_by_contracts", "is_restarted", "is_moved_by_bounds") | (
+        ~pl.col("is_exact") & ~is_learned
+    )
     chosen = plan.recommendations.join(best, on="slot", how="left", maintain_order="left")
     chosen = chosen.with_columns(
-        reason=pl.coalesce("why", "reason"),
+        reason=pl.when(has_cause).then("reason").otherwise(pl.coalesce("why", "reason")),
         **{name: pl.when(is_learned).then(new).otherwise(name) for name, new in learned.items()},
     )
-    prices = plan.prices.join(best, on="slot", how="left", maintain_order="left").with_columns(
-        reason=pl.coalesce("why", "reason")
+    prices = plan.prices.drop("reason").join(
+        chosen.select("slot", "floor", "is_learned", "reason"), on="slot", maintain_order="left"
     )
     new = prices.filter("is_recommended", is_learned).with_columns(
         policy=pl.lit(EXPERIMENT), reserve="floor", held_out_gain=pl.lit(None, pl.Float64)

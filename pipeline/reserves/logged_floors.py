@@ -22,6 +22,11 @@ class LoggedFloors:
     cells: pl.DataFrame
     """The newest cell of each size and hour, for the slots that have more than one floor."""
 
+    @property
+    def is_single(self) -> np.ndarray:
+        """Whether each hour has one floor."""
+        return self.is_steady & (self.of_cheapest_size == self.of_dearest_size).all(axis=1)
+
 
 def logged_floors(cells: pl.DataFrame) -> LoggedFloors:
     slots = _last_day_of_each_slot(cells)
@@ -46,11 +51,13 @@ def logged_floors(cells: pl.DataFrame) -> LoggedFloors:
     )
 
 
-def highest_floors(cells: pl.DataFrame) -> np.ndarray:
-    """(slots, 24): the highest floor of the whole window, but for the top 1% of each cell."""
+def highest_floors(cells: pl.DataFrame, otherwise: np.ndarray) -> np.ndarray:
+    """(slots, 24): the highest floor of these cells, but for the top 1% of each."""
     hourly = cells.group_by("index", "hour").agg(pl.col("high_floor").max())
-    all_day = hourly.group_by("index").agg(pl.col("high_floor").max()).sort("index")
-    return _hour_table(hourly, "high_floor", all_day["high_floor"].to_numpy())
+    slots = hourly.group_by("index").agg(pl.col("high_floor").max())
+    all_day = otherwise.max(axis=1)
+    all_day[slots["index"].to_numpy()] = slots["high_floor"].to_numpy()
+    return _hour_table(hourly, "high_floor", all_day)
 
 
 def usual_floor() -> pl.Expr:

@@ -7,8 +7,9 @@ import polars as pl
 
 from pipeline.reserves.policies import POLICIES
 from pipeline.reserves.pool import PooledFloors, pooled_floors
-from pipeline.reserves.recommendation import LOGGED, recommend
+from pipeline.reserves.recommendation import LOGGED, OWN, STEPPED, recommend
 from pipeline.reserves.slot_tuning import RevenueCurve, SlotPlan
+from pipeline.reserves.stepping import stepped_floors
 from pipeline.reserves.window import Window
 
 _POOLED_POLICY = "empirical"
@@ -32,16 +33,19 @@ class Plan:
     curves: pl.DataFrame
 
 
-def conclude(window: Window, thin: pl.DataFrame, plans: list[SlotPlan]) -> Plan:
-    """`thin` is the thin slots' auctions, from `open_window`."""
-    pooled = pooled_floors(window.pool, thin, window.slots, window.rules)
+def conclude(
+    window: Window, thin: pl.DataFrame, plans: list[SlotPlan], steps: pl.DataFrame
+) -> Plan:
+    """`thin` is the thin slots' auctions, from `open_window`, and `steps` is `floor_steps`."""
+    pooled = pooled_floors(window.pool, thin, window.slots, window.rules, window.totals.is_replayed)
     candidates = _candidates(plans, pooled)
-    chosen = recommend(window, candidates)
-    names = chosen.select("index", "slot", "history_days")
+    days = {plan.index: plan.days for plan in plans if plan.days is not None}
+    chosen = recommend(window, candidates, stepped_floors(window, steps), days)
+    names = chosen.select("index", "slot", "tested_days")
     return Plan(
         recommendations=chosen,
-        prices=_prices(_hourly_floors(window, plans, pooled), chosen, candidates),
-        size_prices=_size_prices(window, plans, names),
+        prices=_prices(_hourly_floors(window, plans, pooled, chosen), chosen, candidates),
+        size_prices=_size_prices(window, plans, chosen),
         parameters=_parameters(plans).join(names, on="index", maintain_order="left"),
         curves=_curves(plans, names),
     )
@@ -63,25 +67,40 @@ def _candidates(plans: list[SlotPlan], pooled: PooledFloors) -> pl.DataFrame:
     return pl.concat([tuned_alone, borrowed.select(*_CANDIDATE).cast(tuned_alone.schema)])
 
 
-def _hourly_floors(window: Window, plans: list[SlotPlan], pooled: PooledFloors) -> pl.DataFrame:
+def _hourly_floors(
+    window: Window, plans: list[SlotPlan], pooled: PooledFloors, chosen: pl.DataFrame
+) -> pl.DataFrame:
     """One row per slot and policy, with arrays of 24 in `reserve` and `hour`."""
-    every_slot, thin = window.slots.facts["index"].to_list(), pooled.held_out["index"].to_list()
+    stepped, own = chosen.filter(policy=STEPPED), chosen.filter(policy=OWN)
+    standing = window.slots.standing_floor
+    parts: list[tuple[pl.Series | list[int], str, np.ndarray]] = [
+        (chosen["index"], LOGGED, standing),
+        (pooled.held_out["index"], _POOLED_POLICY, pooled.floors),
+        (stepped["index"], STEPPED, _stepped(window, stepped, standing[stepped["index"]])),
+        (own["index"], OWN, own.select("all_day_reserve").to_numpy().repeat(24, axis=1)),
+        *(([p.index], name, tuned.reserve[None]) for p in plans for name, tuned in p.tuned.items()),
+    ]
+    reserve = np.vstack([floors for _, _, floors in parts])
     rows = {
-        "index": [*every_slot, *thin, *(plan.index for plan in plans for _ in plan.tuned)],
-        "policy": [LOGGED] * len(every_slot)
-        + [_POOLED_POLICY] * len(thin)
-        + [name for plan in plans for name in plan.tuned],
+        "index": np.concatenate([index for index, _, _ in parts]).astype(np.uint32),
+        "policy": [policy for index, policy, _ in parts for _ in range(len(index))],
+        "reserve": reserve,
+        "hour": np.tile(np.arange(24, dtype=np.int32), (len(reserve), 1)),
     }
-    tuned = [tuned.reserve for plan in plans for tuned in plan.tuned.values()]
-    reserve = np.vstack([window.slots.standing_floor, pooled.floors, *tuned])
-    hour = np.tile(np.arange(24, dtype=np.int32), (len(reserve), 1))
-    floors = pl.DataFrame(rows | {"reserve": reserve, "hour": hour})
-    return floors.cast({"index": pl.UInt32}).sort("index", "policy")
+    return pl.DataFrame(rows).sort("index", "policy")
+
+
+def _stepped(window: Window, slots: pl.DataFrame, floors: np.ndarray) -> np.ndarray:
+    """`floors` has a row for each of `slots`."""
+    factor, least_allowed = (
+        slots[name].to_numpy()[:, None] for name in ("factor", "least_allowed")
+    )
+    return window.rules.allowed(factor * floors, least_allowed)
 
 
 def _prices(floors: pl.DataFrame, chosen: pl.DataFrame, candidates: pl.DataFrame) -> pl.DataFrame:
     slots = chosen.select(
-        "index", "slot", "reason", "history_days", "is_one_buyer", chosen="policy"
+        "index", "slot", "reason", "history_days", "tested_days", "is_one_buyer", chosen="policy"
     )
     gains = candidates.select("index", "policy", "gain")
     return (
@@ -89,7 +108,7 @@ def _prices(floors: pl.DataFrame, chosen: pl.DataFrame, candidates: pl.DataFrame
         .join(gains, on=["index", "policy"], how="left", maintain_order="left")
         .with_columns(
             is_recommended=pl.col("policy") == pl.col("chosen"),
-            held_out_gain=pl.col("gain") / pl.col("history_days") / 1000,
+            held_out_gain=pl.col("gain") / pl.col("tested_days").clip(1) / 1000,
         )
         .explode("reserve", "hour")
     )
@@ -104,11 +123,11 @@ def _curves(plans: list[SlotPlan], names: pl.DataFrame) -> pl.DataFrame:
     return (
         pl.DataFrame(columns | {"index": index.astype(np.uint32)})
         .join(names, on="index", maintain_order="left")
-        .with_columns(pl.col("revenue") / pl.col("history_days") / 1000)
+        .with_columns(pl.col("revenue") / pl.col("tested_days").clip(1) / 1000)
     )
 
 
-def _size_prices(window: Window, plans: list[SlotPlan], names: pl.DataFrame) -> pl.DataFrame:
+def _size_prices(window: Window, plans: list[SlotPlan], chosen: pl.DataFrame) -> pl.DataFrame:
     rows = [
         (plan.index, size, hour, policy, own.reserve[hour], own.all_day)
         for plan in plans
@@ -116,9 +135,18 @@ def _size_prices(window: Window, plans: list[SlotPlan], names: pl.DataFrame) -> 
         for size, own in tuned.by_size.items()
         for hour in range(24)
     ]
-    new = pl.DataFrame(rows, _SIZE, orient="row").join(names.select("index", "slot"), on="index")
+    new = pl.DataFrame(rows, _SIZE, orient="row").join(chosen.select("index", "slot"), on="index")
     standing = window.slots.standing_by_size.with_columns(policy=pl.lit(LOGGED))
-    return pl.concat([new, standing], how="diagonal_relaxed").sort("slot", "policy", "size", "hour")
+    steps = chosen.filter(policy=STEPPED).select("slot", "policy", "factor", "least_allowed")
+    stepped, prices = (
+        window.slots.standing_by_size.join(steps, on="slot"),
+        ("reserve", "all_day_reserve"),
+    )
+    floors = _stepped(window, stepped, stepped.select(prices).to_numpy())
+    stepped = stepped.with_columns(**dict(zip(prices, floors.T, strict=True)))
+    return pl.concat([new, standing, stepped], how="diagonal_relaxed").sort(
+        "slot", "policy", "size", "hour"
+    )
 
 
 def _parameters(plans: list[SlotPlan]) -> pl.DataFrame:

@@ -88,8 +88,10 @@ class PooledFloors:
     """(thin slots, 24)."""
 
 
-def pooled_floors(pool: Pool, samples: pl.DataFrame, slots: Slots, rules: Rules) -> PooledFloors:
-    """For the thin slots in `samples`."""
+def pooled_floors(
+    pool: Pool, samples: pl.DataFrame, slots: Slots, rules: Rules, is_replayed: np.ndarray
+) -> PooledFloors:
+    """For the thin slots in `samples`. `is_replayed` is that of the window's totals."""
     lowest, highest = slots.new_range.lowest, slots.new_range.highest
     seller_value = slots.facts["seller_value"].to_numpy()
     ratio = _RATIOS[pool.revenue.argmax(axis=2)]
@@ -104,8 +106,9 @@ def pooled_floors(pool: Pool, samples: pl.DataFrame, slots: Slots, rules: Rules)
     def surplus(reserve: np.ndarray) -> np.ndarray:
         return payments(top, second, reserve) - seller_value[slot] * ((top >= reserve) & (top > 0))
 
-    is_moved = slots.is_moved_by_bounds[slot, hour]
-    baseline = surplus(np.where(is_moved, slots.standing_floor[slot, hour], floor))
+    baseline = surplus(
+        np.where(is_replayed[slot, day, hour], slots.standing_floor[slot, hour], floor)
+    )
     new = surplus(np.clip(floors[slot, day], lowest[slot, hour], highest[slot, hour]))
     # By bincount, whose order of adding is fixed.
     blocks, block = np.unique((slot * floors.shape[1] + day) * 24 + hour, return_inverse=True)

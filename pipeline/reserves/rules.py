@@ -3,6 +3,11 @@
 import math
 from dataclasses import dataclass
 
+import numpy as np
+import polars as pl
+
+from pipeline.reserves.replay import round_down
+
 
 @dataclass(frozen=True)
 class Rules:
@@ -13,12 +18,28 @@ class Rules:
     max_move: float | None = None
     is_hourly: bool = True
     compared_slots: int = 300
+    audiences: tuple[str, ...] = ("media_type", "size")
+    own_floors_only: bool = False
+    limit_to: tuple[str, ...] | float | None = None
+    max_step: float = 0.25
     min_auctions: int = 200
     assumed_bid_count: float = 4.0
 
     @property
     def most_allowed(self) -> float:
         return math.inf if self.max_floor is None else self.max_floor
+
+    @property
+    def traffic_share(self) -> float:
+        return self.limit_to if isinstance(self.limit_to, float) else 1.0
+
+    def allowed(self, floors: np.ndarray, least_allowed: np.ndarray | float) -> np.ndarray:
+        return round_down(np.clip(floors, least_allowed, self.most_allowed))
+
+    def may_change(self) -> pl.Expr:
+        """Whether a `slot` may have other floors than the own ones."""
+        is_named = pl.col("slot").is_in(self.limit_to) if isinstance(self.limit_to, tuple) else True
+        return pl.lit(not self.own_floors_only) & is_named
 
     @property
     def largest_move(self) -> float:

@@ -11,6 +11,7 @@ import polars as pl
 
 from pipeline.reserves.columns import SlotColumns
 from pipeline.reserves.levels import Levels, curves, surplus
+from pipeline.reserves.likeness import like_newest
 from pipeline.reserves.myerson import fit_to_payments, myerson_reserve
 from pipeline.reserves.noise import standard_error
 from pipeline.reserves.policies import POLICIES
@@ -50,6 +51,8 @@ class SlotPlan:
     """For each policy that may be exported."""
 
     curve: RevenueCurve = field(default_factory=RevenueCurve)
+    days: int | None = None
+    """How many it rests on, if it was tuned on some days only."""
 
 
 @dataclass(frozen=True)
@@ -59,7 +62,6 @@ class _Slot:
     auctions: int
     seller_value: float
     has_payments_only: bool
-    has_floored_bid: bool
     is_compared: bool
     """Whether it is among the busiest, which try every policy."""
 
@@ -107,41 +109,49 @@ class _Batch:
     def plan(self, slot: _Slot) -> SlotPlan:
         if slot.has_payments_only:
             return _modelled_plan(self._window, slot, Run(*self._runs[slot.slot]).top)
-        training = self._training(slot)
+        *columns, size = self._levels[slot.slot]
+        levels = Levels(*columns)
+        counts = _hours_that_count(self._window, slot, levels)
+        rows = counts[levels.day, levels.hour]
+        training = self._training(slot, levels.where(rows), size[rows], counts)
         tuned = _tuned(training, POLICIES if slot.is_compared else ["empirical"])
         return SlotPlan(
             slot.index,
             tuned,
             _held_out(self._window, slot.index, training, tuned),
             _revenue_curve(training, self._window.slots.lowest_scorable[slot.index].max()),
+            days=int(counts.any(axis=1).sum()),
         )
 
-    def _training(self, slot: _Slot) -> Training:
-        window, (*columns, size) = self._window, self._levels[slot.slot]
-        levels = Levels(*columns)
+    def _training(
+        self, slot: _Slot, levels: Levels, size: np.ndarray, counts: np.ndarray
+    ) -> Training:
+        window = self._window
+        auctions = window.totals.auctions[slot.index] * counts
         lowest, highest = _range_of(window, slot.index)
         candidates = candidate_floors(levels, lowest, highest)
         if window.rules.min_fill_rate:
-            highest = np.clip(_highest_filling(window, slot, levels, candidates), lowest, highest)
+            filling = _highest_filling(window, auctions.sum(), levels, candidates)
+            highest = np.clip(filling, lowest, highest)
         tomorrow = window.days[-1] + timedelta(days=1)
         return Training(
             levels=levels,
             sizes=self._large_sizes(levels, size),
-            auctions=window.totals.auctions[slot.index],
+            auctions=auctions,
             ages=tuple((tomorrow - day).days for day in window.days),
-            hours=24 if window.rules.is_hourly and slot.auctions >= _AUCTIONS_FOR_HOURS else 1,
+            hours=24 if window.rules.is_hourly and auctions.sum() >= _AUCTIONS_FOR_HOURS else 1,
             lowest=lowest,
             highest=highest,
             seller_value=slot.seller_value,
             candidates=candidates,
             prior=window.pool.surplus(slot.index, candidates, slot.seller_value),
-            log_bids=self._log_bids(slot) if slot.is_compared else None,
+            log_bids=self._log_bids(slot, counts) if slot.is_compared else None,
             run=Run(*self._runs[slot.slot]) if slot.is_compared else None,
         )
 
     def _large_sizes(self, levels: Levels, size: np.ndarray) -> dict[str, Levels]:
         tops = np.bincount(size, levels.tops)
-        if np.count_nonzero(tops) < 2:
+        if np.count_nonzero(tops) < 2 or "size" not in self._window.rules.audiences:
             return {}
         return {
             self._sizes[code]: levels.where(size == code)
@@ -149,20 +159,28 @@ class _Batch:
             if self._sizes[code] and tops[code] >= self._window.rules.min_auctions
         }
 
-    def _log_bids(self, slot: _Slot) -> LogBids | None:
+    def _log_bids(self, slot: _Slot, counts: np.ndarray) -> LogBids | None:
         day, hour, *sums = self._moments[slot.slot]
         if not len(day) or _is_cut_off(self._window, slot):
             return None
         tables = np.zeros((len(sums), len(self._window.days), 24))
         tables[:, day, hour] = sums
-        return LogBids(*tables)
+        return LogBids(*(tables * counts))
+
+
+def _hours_that_count(window: Window, slot: _Slot, levels: Levels) -> np.ndarray:
+    """(days, 24): those that can score the standing floor, on days like the newest."""
+    auctions = window.totals.auctions[slot.index]
+    revenue = _standing_surplus(window, slot.index, levels, seller_value=0.0)
+    is_alike = like_newest(revenue, auctions, window.totals.sold[slot.index], for_raising=True)
+    return (auctions > 0) & is_alike[:, None]
 
 
 def _is_cut_off(window: Window, slot: _Slot) -> bool:
     """Bids that a floor has cut off are no sample of the distribution."""
     at_floors = window.totals.paid_at_logged_floors[slot.index].sum()
     at_none = window.totals.paid_without_floors[slot.index].sum()
-    return not slot.has_floored_bid and at_floors > 1.01 * at_none
+    return window.slots.lowest_scorable[slot.index].any() and at_floors > 1.01 * at_none
 
 
 def _range_of(window: Window, index: int) -> tuple[np.ndarray, np.ndarray]:
@@ -173,9 +191,11 @@ def _range_of(window: Window, index: int) -> tuple[np.ndarray, np.ndarray]:
     return np.full(24, lowest.max()), np.full(24, max(highest.min(), lowest.max()))
 
 
-def _highest_filling(window: Window, slot: _Slot, levels: Levels, candidates: np.ndarray) -> float:
+def _highest_filling(
+    window: Window, auctions: float, levels: Levels, candidates: np.ndarray
+) -> float:
     _, sold = curves(levels, candidates, len(window.days), 1)
-    fill_rate = sold.sum(axis=(0, 1)) / slot.auctions
+    fill_rate = sold.sum(axis=(0, 1)) / max(auctions, 1)
     return candidates[fill_rate >= window.rules.min_fill_rate].max(initial=0)
 
 
@@ -186,8 +206,9 @@ def _tuned(training: Training, policies: Iterable[str]) -> dict[str, Tuned]:
 def _held_out(
     window: Window, index: int, training: Training, policies: dict[str, Tuned]
 ) -> dict[str, HeldOut]:
-    standing = _standing_surplus(window, index, training)
-    paid_without_floors = window.totals.paid_without_floors[index].sum()
+    counts = training.auctions > 0
+    standing = _standing_surplus(window, index, training.levels, training.seller_value) * counts
+    paid_without_floors = window.totals.paid_without_floors[index][counts].sum()
     without_floors = paid_without_floors - training.seller_value * training.levels.tops.sum()
     scores = {}
     for name, tuned in policies.items():
@@ -198,14 +219,16 @@ def _held_out(
     return scores
 
 
-def _standing_surplus(window: Window, index: int, training: Training) -> np.ndarray:
-    """(days, 24): as logged, and replayed in the hours whose floor the user's bounds move."""
-    totals, value = window.totals, training.seller_value
-    logged = totals.paid_at_logged_floors[index] - value * totals.sold[index]
-    if not (is_moved := window.slots.is_moved_by_bounds[index]).any():
+def _standing_surplus(
+    window: Window, index: int, levels: Levels, seller_value: float
+) -> np.ndarray:
+    """(days, 24): as logged, and replayed in the hours that had another floor."""
+    totals = window.totals
+    logged = totals.paid_at_logged_floors[index] - seller_value * totals.sold[index]
+    if not (is_replayed := totals.is_replayed[index]).any():
         return logged
     standing = np.tile(window.slots.standing_floor[index], (len(window.days), 1))
-    return np.where(is_moved, surplus(training.levels, standing, value), logged)
+    return np.where(is_replayed, surplus(levels, standing, seller_value), logged)
 
 
 def _revenue_curve(training: Training, lowest_scorable: float) -> RevenueCurve:
@@ -213,7 +236,7 @@ def _revenue_curve(training: Training, lowest_scorable: float) -> RevenueCurve:
     if not (is_scorable := training.candidates >= lowest_scorable).any():
         return RevenueCurve()
     revenue, sold = (values.sum(axis=(0, 1))[is_scorable] for values in training.curves)
-    floors, fill_rate = training.candidates[is_scorable], sold / training.auctions.sum()
+    floors, fill_rate = training.candidates[is_scorable], sold / max(training.auctions.sum(), 1)
     last = floors[fill_rate >= 0.05 * fill_rate[0]][-1]
     even = np.searchsorted(floors, np.linspace(floors[0], last, _CURVE_POINTS), side="right") - 1
     points = np.union1d(even, [revenue.argmax()])

@@ -14,12 +14,17 @@ from pipeline.reserves.slots import Slots, describe_slots
 
 @dataclass(frozen=True)
 class Totals:
-    """(slots, days, 24) each. Payments are sums of CPM."""
+    """(slots, days, 24) each. Payments are sums of CPM.
+
+    Hours whose floor was above the standing one are left out, since they cannot score it.
+    """
 
     auctions: np.ndarray
     sold: np.ndarray
     paid_at_logged_floors: np.ndarray
     paid_without_floors: np.ndarray
+    is_replayed: np.ndarray
+    """Where the logged floor was not the standing one."""
 
 
 @dataclass(frozen=True)
@@ -38,17 +43,22 @@ class Window:
 
 
 def open_window(
-    cells: pl.DataFrame, samples: pl.DataFrame, rules: Rules, contract_values: dict[str, float]
+    cells: pl.DataFrame,
+    samples: pl.DataFrame,
+    rules: Rules,
+    contract_values: dict[str, float],
+    standings: pl.DataFrame | None = None,
 ) -> tuple[Window, pl.DataFrame]:
     """The window, and the auctions of its thin slots.
 
     Of `auction_samples` it needs the thin slots' rows, and the first row of every other run.
     """
     days = cells["day"].unique().sort().to_list()
-    slots = describe_slots(cells, rules, contract_values)
+    slots = describe_slots(cells, rules, contract_values, standings)
+    samples = samples.join(slots.cells, ["slot", "day", "hour"], "semi", maintain_order="left")
     samples = _for_the_pool(with_day_index(samples, days), slots.facts, rules)
     pool = fit_pool(samples, len(slots.facts), len(days))
-    window = Window(days, rules, slots, pool, _totals(cells, slots.facts, days))
+    window = Window(days, rules, slots, pool, _totals(slots.cells, len(slots.facts), days))
     return window, samples.filter("is_thin")
 
 
@@ -66,11 +76,8 @@ def _for_the_pool(samples: pl.DataFrame, facts: pl.DataFrame, rules: Rules) -> p
     )
 
 
-def _totals(cells: pl.DataFrame, facts: pl.DataFrame, days: list[date]) -> Totals:
-    cells = with_day_index(cells, days).join(
-        facts.select("slot", "index"), on="slot", maintain_order="left"
-    )
-    shape = (len(facts), len(days), 24)
+def _totals(cells: pl.DataFrame, slots: int, days: list[date]) -> Totals:
+    cells, shape = with_day_index(cells, days), (slots, len(days), 24)
     at = np.ravel_multi_index([cells[c].to_numpy() for c in ("index", "day_index", "hour")], shape)
 
     def summed(column: str) -> np.ndarray:
@@ -81,4 +88,5 @@ def _totals(cells: pl.DataFrame, facts: pl.DataFrame, days: list[date]) -> Total
         sold=summed("sold"),
         paid_at_logged_floors=summed("rule_payments"),
         paid_without_floors=summed("second_bids"),
+        is_replayed=summed("is_replayed") > 0,
     )

@@ -1,12 +1,34 @@
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from pipeline.settings.section import Section
+from pipeline.settings.section import Section, SettingsPath
+
+PREBID_FIELDS = {
+    "media_type": "mediaType",
+    "size": "size",
+    "country": "country",
+    "device": "deviceType",
+}
+"""The audiences that every log can have, and Prebid's names for them."""
 
 
 class ReserveSettings(Section):
     """Floor prices."""
+
+    own_floors: SettingsPath | None = Field(None, examples=["own-floors.csv"])
+    """Your floors without Slotyield: a Prebid floors file, or a sheet. Unset, they are inferred."""
+
+    audiences: tuple[str, ...] = ("media_type", "size")
+    """What your ad server can tell apart: `media_type`, `size`, `country`, `device`, attributes."""
+
+    own_floors_only: bool = False
+    """If true, the exports carry your own floors and nothing else."""
+
+    limit_to: tuple[str, ...] | Annotated[float, Field(ge=0.05, le=1)] | None = Field(
+        None, examples=[["home-top"]]
+    )
+    """The slots that may get our floors, or a share of the traffic such as 0.2. Unset, all."""
 
     seller_value: float = Field(0.0, ge=0)
     """What an unsold impression is worth to you, as CPM. No recommended floor is lower."""
@@ -21,7 +43,7 @@ class ReserveSettings(Section):
     """A new floor must leave this share of a slot's auctions sold, judged on the window."""
 
     max_move: float | None = Field(None, ge=0, examples=[0.25])
-    """How far a new floor may be from the newest logged one, as CPM."""
+    """How far a new floor may be from the one in force, as CPM."""
 
     is_hourly: bool = True
     """Set it to false if your ad server takes one floor a day, so that this is what is scored."""

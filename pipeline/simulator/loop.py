@@ -1,19 +1,19 @@
 """The closed loop: pages draw floors from a Prebid file, and each night writes the next one."""
 
-import json
 from collections.abc import Iterator, Sequence
 from datetime import date, timedelta
 
 import numpy as np
 import polars as pl
 
-from pipeline.publish.exports.prebid import Schema, floors_file, model_groups, trial_floors
-from pipeline.reserves.experiments.arms import CONTROL, Split
+from pipeline.publish.exports.prebid import ModelGroup, Schema, floors_file
+from pipeline.reserves.experiments.arms import Split
 from pipeline.reserves.experiments.cells import summarise_arms
 from pipeline.reserves.experiments.next_arms import plan_arms
 from pipeline.reserves.experiments.study import study
 from pipeline.reserves.rules import Rules
 from pipeline.settings.experiments import ExperimentSettings
+from pipeline.simulator.ad_server import Arm, draw_arms, prebid_arms
 from pipeline.simulator.first_price import FirstPriceDay, FirstPriceSlot, draw_bids, stream
 
 
@@ -30,37 +30,23 @@ class Site:
         for slot in self._slots:
             rng, count = stream(slot, day, self._seed), slot.daily_auctions
             seconds, draws = np.sort(86400 * rng.random(count)), rng.random(count)
-            arms, floors, chances = _choices(file_text, slot)
-            drawn = np.searchsorted(np.cumsum(chances)[:-1], draws, side="right")
+            arms = _arms(file_text, slot)
+            floors, drawn = [arm.floor for arm in arms], draw_arms(arms, draws)
             seen = self._highest[slot.name]
             familiar = max(seen[: len(seen) - slot.delay + 1]) if slot.delay else np.inf
             seen.append(max(floors))
             given = np.array(floors)[drawn]
             bids = draw_bids(slot, given, rng, familiar)
-            names = pl.Series(arms, dtype=pl.String).gather(drawn)
+            names = pl.Series([arm.name for arm in arms], dtype=pl.String).gather(drawn)
             served.append(FirstPriceDay(slot, day, seconds, names, given, bids))
         return served
 
 
-def _choices(
-    file_text: str | None, slot: FirstPriceSlot
-) -> tuple[list[str | None], list[float], list[float]]:
-    """The arms that Prebid.js would draw from, with their floors and chances."""
+def _arms(file_text: str | None, slot: FirstPriceSlot) -> list[Arm]:
     if file_text is None:
-        return [None], [slot.floor], [1.0]
-    file = json.loads(file_text)
-    groups, skipped = file["modelGroups"], file["skipRate"] / 100
-    weights = np.array([group["modelWeight"] for group in groups])
-
-    def floor(group: dict) -> float:
-        fields, join = len(group["schema"]["fields"]), group["schema"]["delimiter"].join
-        keys = (join((slot.name, size)[:fields]) for size in (slot.size, "*"))
-        return next((group["values"][k] for k in keys if k in group["values"]), group["default"])
-
-    return (
-        [CONTROL, *(group["modelVersion"] for group in groups)],
-        [0.0, *map(floor, groups)],
-        [skipped, *((1 - skipped) * weights / weights.sum())],
+        return [Arm(None, 1.0, slot.floor)]
+    return prebid_arms(
+        file_text, {"adUnitCode": slot.name, "size": slot.size, "mediaType": "banner"}
     )
 
 
@@ -75,7 +61,15 @@ def closed_loop(
     split = Split.of(settings.control_share, settings.trial_share)
     facts = pl.DataFrame(
         {"slot": [s.name for s in slots], "logged_all_day": [float(s.floor) for s in slots]}
-    ).with_columns(is_first_price=True, seller_value=0.0, least_allowed=0.0)
+    ).with_columns(
+        own_floor="logged_all_day",
+        start_floor=pl.lit(None, pl.Float64),
+        is_first_price=True,
+        is_by_audience=False,
+        is_exact=True,
+        seller_value=0.0,
+        least_allowed=0.0,
+    )
     history, file_text = [], None
     for day in days:
         served = site.serve(day, file_text)
@@ -83,10 +77,11 @@ def closed_loop(
         auctions = pl.concat(slot.auctions() for slot in served)
         history.append(summarise_arms(auctions).with_columns(day=day))
         cells = pl.concat(history).filter(pl.col("day") > day - timedelta(settings.window_days))
-        arms = plan_arms(
-            [study(cells, facts.with_columns(last_day=day))], Rules(), settings.max_step
-        )
-        floors = {(slot.name, "*"): slot.floor for slot in slots}
-        floors |= {(s, "*"): f for s, f in arms.filter(arm="best").select("slot", "floor").rows()}
-        groups = model_groups(floors, trial_floors(arms), split, day)
-        file_text = floors_file(groups, Schema(("adUnitCode",), "|"), "USD", day, split.skip_rate)
+        arms = plan_arms([study(cells, facts.with_columns(last_day=day))], Rules())
+        floors: dict[str, dict[tuple[str, ...], float]] = {
+            arm: {(s.name,): float(s.floor) for s in slots} for arm in split.weights
+        }
+        for slot, arm, floor in arms.select("slot", "arm", "floor").rows():
+            floors[arm][slot,] = floor
+        groups = [ModelGroup(split.version(day, a), floors[a], w) for a, w in split.weights.items()]
+        file_text = floors_file(groups, Schema(("adUnitCode",), "|"), "USD", day)

@@ -11,6 +11,12 @@ select
     is_sold,
     bid_count,
     arm,
+    is_floor_inferred,
+    floor_status = 'no_data' as ran_before_floors,
+    case when $with_audiences or arm is not null then media_type end as media_type,
+    case when $with_audiences or arm is not null then country end as country,
+    case when $with_audiences or arm is not null then device end as device,
+    case when $with_audiences then attributes end as attributes,
     auction_type::enum('first_price', 'second_price') as auction_type,
     log_detail::enum('all_bids', 'top_two', 'payments', 'one_buyer') as log_detail,
     case when $with_ids then auction_id end as auction_id

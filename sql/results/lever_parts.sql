@@ -1,7 +1,5 @@
--- Each lever's result on its own part of the day's impressions; for floors, by the hour.
--- A slot's pre-sold share is the guaranteed lever's. Of the rest, what contracts could use is
--- theirs, and what remains belongs to the floors: to their experiment where it had a control, and
--- otherwise to their replay.
+-- What was paid, and each other lever's result on its own part of the day's impressions. A slot's
+-- pre-sold share is the guaranteed lever's, and what contracts could use of the rest is theirs.
 with pre_sold as (
     select
         slot,
@@ -21,14 +19,9 @@ shares as (
         supply,
         revenue,
         least(coalesce(pre_sold.impressions / supply, 0), 1) as sold_share,
-        least(coalesce(spot_revenue / nullif(revenue, 0), 0), 1) as sold_revenue_share,
-        (1 - sold_share) * (1 - coalesce(contract_slots.impressions / supply, 0)) as left_share,
-        (1 - sold_revenue_share)
-            * greatest(1 - coalesce(observed_revenue / nullif(revenue, 0), 0), 0)
-            as left_revenue_share
+        least(coalesce(spot_revenue / nullif(revenue, 0), 0), 1) as sold_revenue_share
     from slot_market
     left join pre_sold using (slot)
-    left join contract_slots using (slot)
 ),
 
 paid as (
@@ -76,62 +69,6 @@ contracts as (
     from shares
     join contract_slots using (slot)
     cross join delivery
-),
-
-floor_caveats as (
-    select slot, max(caveat) as caveat from reserve_evaluation where is_recommended group by slot
-),
-
-controlled as (
-    select slot
-    from experiment_cells
-    group by slot, hour
-    having bool_or(role = 'control') and bool_or(role <> 'control')
-),
-
-drawn as (
-    select slot, hour, sum(auctions) as auctions
-    from experiment_cells
-    where role is not null and slot in (from controlled)
-    group by slot, hour
-),
-
--- By the slot. The step works out the gain from the arms.
-experiment as (
-    select
-        'reserves' as lever,
-        'experiment' as evidence,
-        slot,
-        left_share as part,
-        left_revenue_share as revenue_part,
-        sum(auctions) * left_share as impressions,
-        [regexp_extract(max(caveat), 'Contracts raised[^.]*\.')] as caveats
-    from drawn
-    join shares using (slot)
-    left join floor_caveats using (slot)
-    group by slot, left_share, left_revenue_share
-),
-
-replayed_hours as (
-    select hours.*, 1 - coalesce(drawn.auctions / hours.auctions, 0) as undrawn
-    from reserve_hours as hours
-    left join drawn using (slot, hour)
-),
-
-reserves as (
-    select
-        'reserves' as lever,
-        evidence,
-        hour,
-        exact_sum(auctions * undrawn * left_share) as impressions,
-        exact_sum(hours.baseline_revenue * undrawn * left_revenue_share) as baseline_revenue,
-        exact_sum((hours.revenue - hours.baseline_revenue) * undrawn * left_revenue_share) as gain,
-        list(distinct caveat) filter (undrawn * left_share > 0) as caveats
-    from replayed_hours as hours
-    join shares using (slot)
-    left join floor_caveats using (slot)
-    where hours.revenue is not null
-    group by evidence, hour
 )
 
 select *
@@ -139,8 +76,6 @@ from (
     from paid
     union all by name from guaranteed
     union all by name from contracts
-    union all by name from experiment
-    union all by name from reserves
 )
 where impressions > 0
-order by lever, evidence, hour, slot
+order by lever, evidence

@@ -1,4 +1,5 @@
 -- Each lever over some days. The range adds up the days' own ends, so it errs on the wide side.
+-- Days without a baseline have a row of their own.
 select
     lever,
     evidence,
@@ -13,5 +14,5 @@ select
     sum(impressions) as impressions
 from revenue_summary
 where day in (select unnest($days))
-group by lever, evidence
-order by evidence <> 'observed', lever desc, evidence
+group by lever, evidence, baseline_revenue is null
+order by evidence <> 'observed', lever desc, evidence, uplift nulls last

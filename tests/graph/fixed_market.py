@@ -16,6 +16,7 @@ import numpy as np
 import polars as pl
 
 from pipeline.graph import STAGE_OF, STAGES
+from pipeline.publish.served import publish_exports
 from tests.support import Project, day
 
 RECORDS = Path(__file__).with_name("results")
@@ -30,7 +31,14 @@ _SLOTS = {
     "thin": (20, 3, "second_price", (0.0, 0.0, 0.0, 0.0)),
     "header": (1200, 2, "first_price", (0.3, 0.3, 0.3, 0.3)),
 }
-_ARMS = {"best-w80": 1.0, "far_down-w5": 0.6, "down-w5": 0.8, "up-w5": 1.2, "far_up-w5": 1.5}
+_ARMS = {
+    "control-w10": 1.0,
+    "best-w70": 1.0,
+    "far_down-w5": 0.6,
+    "down-w5": 0.8,
+    "up-w5": 1.2,
+    "far_up-w5": 1.5,
+}
 _SHEETS = {
     "slotyield.toml": "[guaranteed]\nhorizon_days = 3\nsegments = true\n",
     "contracts.csv": f"contract,start,end,impressions,slot\nbrand,{day(0)},{day(9)},2000,busy\n",
@@ -45,8 +53,8 @@ def _log(number, slot, count, bidders, rule, floors):
     floor, arm = np.full(count, floors[number]), [None] * count
     if rule == "first_price" and number:
         drawn = rng.choice(6, count, p=[0.1, 0.7, 0.05, 0.05, 0.05, 0.05])
-        names = ["control", *(f"slotyield-{day(number - 1)}-{name}-s10" for name in _ARMS)]
-        floor, arm = floor * np.array([0, *_ARMS.values()])[drawn], [names[n] for n in drawn]
+        names = [f"slotyield-{day(number - 1)}-{name}-c10" for name in _ARMS]
+        floor, arm = floor * np.array([*_ARMS.values()])[drawn], [names[n] for n in drawn]
     is_large = rng.rand(count) < 0.5
     scale = np.where(is_large & (slot == "sized"), 6, 1)[:, None]
     seconds = np.sort(rng.randint(0, 86400, count)).astype("timedelta64[s]")
@@ -75,7 +83,9 @@ def figures(folder):
     for number in range(DAYS):
         log = pl.concat(_log(number, slot, *spec) for slot, spec in _SLOTS.items())
         log.write_csv(project.logs / f"{day(number)}.csv")
-    project.run()
+        if number >= DAYS - 2:  # Two nights, so that the last has a publication to recall.
+            project.run()
+            publish_exports(project.warehouse, project.settings)
     return {
         stage.name: {
             f"{table.name}.{name}": found

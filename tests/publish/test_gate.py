@@ -22,7 +22,7 @@ PLAIN = {
     "is_one_buyer": False,
     "is_raised_by_contracts": False,
     "reason": "",
-    "policy": "empirical",
+    "own_floor": 0.1,
     "revenue": 1.0,
 }
 RAISED = {"is_raised_by_contracts": True}
@@ -62,9 +62,11 @@ def night(project, monkeypatch):
     [
         (0, 9, False),
         ((9, {"is_exported": False}), 1, False),
-        ((0.1, {"policy": "logged"}), 1, False),
-        ((1, {"policy": "logged"}), 0.1, True),
-        (1, (0.1, {"policy": "logged"}), False),
+        (0.1, 1, False),
+        (1, 0.1, False),
+        ((1, {"own_floor": 1.0}), (0.1, {"own_floor": 1.0}), True),
+        ((1, {"own_floor": 1.0}), (0.001, {"own_floor": 0.001}), True),
+        (0.1, (9, {"reason": Reason.MOVED_BY_BOUNDS.value}), True),
         (0.35, 0.7, False),
         (0.7, 0.35, False),
         (1, (9, RAISED), False),

@@ -100,11 +100,47 @@ def test_first_price_keeps_its_floor_unless_a_contract_raises_it(days):
     assert set(recommended(raised)) == {0.4} and verdict(raised)["is_raised_by_contracts"]
 
 
-def test_a_floor_is_lowered_only_if_the_log_shows_bids_under_it():
+def test_a_floor_comes_down_by_one_step_where_the_log_hides_the_bids_under_it():
     assert recommended(plan(week(floor=0.85))) == pytest.approx(0.5, abs=0.1)
     hidden = plan(week(floor=0.85, hides_bids=True))
-    assert set(recommended(hidden)) == {0.85}
+    assert recommended(hidden) == pytest.approx(0.85 / 1.25, abs=2e-4)
     assert hidden.curves["reserve"].min() == 0.85
+
+
+def test_a_few_rejected_bids_show_nothing_under_the_floor():
+    def day(n):
+        shown, hidden = (rows(n, floor=0.85, hides_bids=hides) for hides in (False, True))
+        is_shown = pl.int_range(pl.len()) % 50 == 0
+        return as_day(n, pl.concat([shown.filter(is_shown), hidden.filter(~is_shown)]).sort("hour"))
+
+    planned = plan([day(n) for n in range(4)])
+    assert recommended(planned) == pytest.approx(0.85 / 1.25, abs=2e-4)
+    assert planned.curves["reserve"].min() == 0.85
+
+
+@pytest.mark.parametrize("floor", [1.13, 1.1357])
+def test_a_fixed_price_bid_at_the_floor_is_no_reason_to_step_down(floor):
+    planned = plan(week(floor=floor, hides_bids=True, fixed_bid=1.1357, scale=1.3))
+    assert recommended(planned).min() >= floor
+
+
+def test_a_floor_steps_down_when_its_sales_have_gone():
+    days = [
+        *week(floor=0.5, hides_bids=True),
+        as_day(4, rows(4, floor=0.5, scale=0.3, hides_bids=True)),
+    ]
+    assert recommended(plan(days)) == pytest.approx(0.4, abs=2e-4)
+
+
+def test_a_rise_of_the_market_is_followed_only_once_it_has_lasted():
+    def after(days):
+        scales = [1] * (7 - days) + [2] * days
+        logs = [
+            as_day(n, rows(n, floor=0.5, scale=s, hides_bids=True)) for n, s in enumerate(scales)
+        ]
+        return verdict(plan(logs))["all_day_reserve"]
+
+    assert after(2) < 0.65 and after(4) == pytest.approx(1, abs=0.15)
 
 
 def test_hourly_logged_floors_are_carried_on():
@@ -127,14 +163,6 @@ def test_logged_floors_by_size_are_carried_on():
     assert (
         evaluate(day(5).auctions, planned).policies.filter("is_recommended")["uplift"].item() == 0
     )
-
-
-def test_floors_that_vary_by_auction_are_left_to_the_ad_server():
-    floors = np.random.default_rng(0).uniform(0.48, 0.52, 2000)
-    planned = plan(week(floor=floors))
-    assert (verdict(planned)["policy"], verdict(planned)["is_exported"]) == ("logged", False)
-    scored = evaluate(rows(9, floor=floors), planned).policies.filter("is_recommended")
-    assert scored["uplift"].item() == 0
 
 
 @pytest.mark.parametrize("count", [3, 500])

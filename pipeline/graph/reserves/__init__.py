@@ -1,5 +1,5 @@
 """Floor prices: the summaries behind them, their experiment, and what they earned."""
 
-from pipeline.graph.reserves import diagnostics, experiments, floors, summaries
+from pipeline.graph.reserves import diagnostics, experiments, floors, own, summaries
 
-STAGES = (*experiments.STAGES, *summaries.STAGES, *diagnostics.STAGES, *floors.STAGES)
+STAGES = (*own.STAGES, *experiments.STAGES, *summaries.STAGES, *diagnostics.STAGES, *floors.STAGES)

@@ -34,6 +34,9 @@ EXPERIMENT_CELLS = daily_table(
     Column("capped_squares", "DOUBLE", "The sum of their squares.", _PAID),
     Column("log_sum", "DOUBLE", "The sum of the payments' logarithms.", _PAID),
     Column("log_squares", "DOUBLE", "The sum of their squares.", _PAID),
+    Column("excess_sum", "DOUBLE", "The sum of log(payment / floor), under a floor.", _PAID),
+    Column("excess_squares", "DOUBLE", "The sum of their squares.", _PAID),
+    Column("floor_ratio", "DOUBLE", "The arm's floors over the control's.", "auctions.floor"),
     Column(
         "replayed_revenue",
         "DOUBLE",
@@ -65,7 +68,13 @@ EXPERIMENT_RESULTS = daily_table(
         "For `all`: what a replay of the control's bids expects of `revenue_uplift`.",
         "experiment_cells.replayed_revenue",
     ),
-    Column("is_fallback", "BOOLEAN", "Whether the slot's floor falls back for having lost."),
+    Column("is_fallback", "BOOLEAN", "Whether the slot returns to its own floors, having lost."),
+    Column(
+        "baseline",
+        "VARCHAR",
+        "What the control had: the `own_floors`; `no_floors`, though there are own ones; or a "
+        "`stand_in` for own floors that a file cannot express, over which no uplift is given.",
+    ),
     EVIDENCE,
     HISTORY_DAYS,
 )
@@ -77,7 +86,9 @@ EXPERIMENT_ARMS = daily_table(
     Column("arm", "VARCHAR", "`best`, `far_down`, `down`, `up` or `far_up`."),
     Column("floor", "DOUBLE", "As CPM.", _FITTED),
     Column("is_learned", "BOOLEAN", "False while no arms are logged: `best` keeps the log's."),
-    Column("expected_gain", "DOUBLE", "Fitted: per day over no floor, on all traffic.", _FITTED),
+    Column(
+        "expected_gain", "DOUBLE", "Fitted: per day over the own floors, on all traffic.", _FITTED
+    ),
     Column("reason", "VARCHAR", "Where the best floor comes from."),
 )
 
@@ -89,7 +100,7 @@ STAGES = (
         "pipeline.steps.reserves.experiments:summarise_experiment",
         (EXPERIMENT_CELLS,),
         (Input("auctions"),),
-        version=1,
+        version=2,
     ),
     Stage(
         "experiment_results",
@@ -101,11 +112,12 @@ STAGES = (
             Input("experiment_cells", "window", days=lambda s: s.experiments.window_days),
             Input("reserve_cells", "window"),
             Input("slot_commitments"),
+            Input("floor_standings"),
         ),
-        version=1,
+        version=2,
         settings=("experiments", "reserves"),
         checks=(
-            Check("split_is_as_planned", "Arms have their nominal shares; the control no floor."),
+            Check("split_is_as_planned", "Arms have their nominal shares; a skip has no floor."),
             Check("floors_beat_control", "No slot does worse than its control beyond noise."),
             Check("replay_holds", "No second-price floor earns clearly less than its replay."),
         ),

@@ -12,12 +12,16 @@ from pipeline.graph.model import (
     Stage,
     daily_table,
 )
+from pipeline.graph.reserves.own import IS_BY_AUDIENCE, ORDINARY, OWN_FLOOR
 from pipeline.graph.reserves.summaries import HOUR
+from pipeline.sheets.slots import slot_map
 
 _BIDS = "reserve_levels.tops reserve_levels.second_sum"
-_POLICY = Column("policy", "VARCHAR", "The rule that set the floor; `logged` keeps the log's.")
+_POLICY = Column("policy", "VARCHAR", "The rule that set the floor; `logged` keeps that in force.")
 _IS_RECOMMENDED = Column("is_recommended", "BOOLEAN", "True for one policy of each slot.")
-_REASON = Column("reason", "VARCHAR", "Why the slot keeps its logged floor, or leans on others.")
+_REASON = Column(
+    "reason", "VARCHAR", "Why the floor moves or stays, unless a policy simply gained."
+)
 _ALL_DAY = Column("all_day_reserve", "DOUBLE", "The floor in a file without hours.", _BIDS)
 _HELD_OUT_GAIN = Column(
     "held_out_gain",
@@ -33,7 +37,12 @@ _SCORED = (
         "What the exchange pays. Empty if the log hides the answer.",
         "reserve_prices.reserve auctions.top_bid auctions.second_bid",
     ),
-    Column("baseline_revenue", "DOUBLE", "The revenue at the logged floors.", "auctions.payment"),
+    Column(
+        "baseline_revenue",
+        "DOUBLE",
+        "At the own floors. Empty if the log does not show it.",
+        "auctions.payment own_floors.floor experiment_cells.revenue",
+    ),
 )
 
 RESERVE_PRICES = daily_table(
@@ -62,8 +71,14 @@ RESERVE_RECOMMENDATIONS = daily_table(
     _POLICY,
     Column("auctions", "BIGINT", "In the window.", "reserve_cells.auctions"),
     _ALL_DAY,
+    OWN_FLOOR,
+    IS_BY_AUDIENCE,
+    Column("own_factor", "DOUBLE", "The multiple of the own floors to serve, if it is one."),
+    Column("previous_floor", "DOUBLE", "The usual floor of the newest log.", "reserve_cells.floor"),
+    *ORDINARY,
+    Column("daily_revenue", "DOUBLE", "What the slot earns in a day.", "reserve_cells.payments"),
     Column("lowest_reserve", "DOUBLE", "The least that the settings and contracts allow."),
-    Column("is_exported", "BOOLEAN", "False if the logged floor stays and is none, or varies."),
+    Column("is_exported", "BOOLEAN", "False if the slot has no floor."),
     Column("has_varying_floor", "BOOLEAN", "Whether logged floors vary within an hour and size."),
     _HELD_OUT_GAIN,
     Column("gain_error", "DOUBLE", "The standard error of that gain.", _BIDS),
@@ -113,19 +128,24 @@ RESERVE_CURVES = daily_table(
 
 RESERVE_EVALUATION = daily_table(
     "reserve_evaluation",
-    "One row per slot and policy: the floors in force, replayed on the day's auctions.",
+    "One row per slot and policy: the floors in force on the day's auctions, against the own.",
     SLOT,
     _POLICY,
     _IS_RECOMMENDED,
+    Column("is_live", "BOOLEAN", "Whether our floors ran: a recommended revenue was then paid."),
     *_SCORED,
     Column("uplift", "DOUBLE", "revenue / baseline_revenue − 1."),
     Column("uplift_low", "DOUBLE", "The low end of a 95% interval."),
     Column("uplift_high", "DOUBLE", "The high end of a 95% interval."),
     Column("wilcoxon_p", "DOUBLE", "Signed-rank test of hourly revenue against the baseline's."),
     Column("fill_rate", "DOUBLE", "The share of auctions that sell.", "auctions.top_bid"),
-    Column("baseline_fill_rate", "DOUBLE", "The share that sold.", "auctions.is_sold"),
+    Column("baseline_fill_rate", "DOUBLE", "The same at the own floors.", "auctions.is_sold"),
     Column("censored_share", "DOUBLE", "Auctions whose outcome the log hides.", "auctions.floor"),
-    Column("all_day_revenue", "DOUBLE", "If recommended: the revenue at the all-day floors."),
+    Column(
+        "all_day_revenue",
+        "DOUBLE",
+        "If recommended, and not live: the revenue at the all-day floors.",
+    ),
     EVIDENCE,
     PLAN_DAY,
     CAVEAT,
@@ -141,7 +161,7 @@ RESERVE_HOURS = daily_table(
 )
 
 _PLAN = (RESERVE_PRICES, RESERVE_RECOMMENDATIONS, RESERVE_SIZE_PRICES, RESERVE_PARAMETERS)
-_SUMMARIES = ("reserve_cells", "reserve_levels", "auction_samples", "bid_moments")
+_SUMMARIES = ("reserve_cells", "reserve_levels", "auction_samples", "bid_moments", "floor_steps")
 
 STAGES = (
     Stage(
@@ -154,20 +174,34 @@ STAGES = (
             *(Input(name, "window") for name in _SUMMARIES),
             Input("slot_commitments"),
             Input("experiment_arms"),
+            Input("floor_standings"),
         ),
-        version=1,
-        settings=("reserves", "market.min_auctions", "market.assumed_bid_count"),
+        version=2,
+        settings=(
+            "reserves",
+            "market.min_auctions",
+            "market.assumed_bid_count",
+            "experiments.max_step",
+        ),
     ),
     Stage(
         "reserve_evaluation",
         "reserves",
         Phase.EVALUATION,
-        "pipeline.steps.reserves.floors:evaluate_reserves",
+        "pipeline.steps.reserves.evaluation:evaluate_reserves",
         (RESERVE_EVALUATION, RESERVE_HOURS),
         (
-            Input("auctions"),
+            *map(Input, ("auctions", "own_floors", "floor_standings", "experiment_cells")),
             *(Input(table.name, "plan_in_force") for table in _PLAN),
+            *(Input(name, "plan_in_force") for name in ("experiment_arms", "control_floors")),
+            Input("slot_keys", "window"),
         ),
-        version=1,
+        user_data=lambda settings, day: slot_map(settings).keys,
+        settings=(
+            "reserves",
+            "logs.slots",
+            *(f"floor_files.{name}" for name in ("prebid_field", "served_by", "prebid_max_rules")),
+        ),
+        version=2,
     ),
 )

@@ -17,7 +17,10 @@ class Kind:
     """The names under which the nightly run writes it."""
 
 
-_FLOORS = ("reserve_recommendations", "reserve_size_prices")
+_FLOORS = (
+    "reserve_recommendations", "reserve_size_prices", "experiment_arms", "own_floors",
+    "control_floors", "floor_standings", "set_floors",
+)  # fmt: skip
 
 EXPORTS: dict[str, Kind] = {
     "bid-prices": Kind(
@@ -29,7 +32,7 @@ EXPORTS: dict[str, Kind] = {
     "prebid": Kind(
         "pipeline.publish.exports.prebid:render",
         "reserve_prices",
-        (*_FLOORS, "experiment_arms"),
+        _FLOORS,
         ("prebid-floors.json",),
     ),
     "gam": Kind(

@@ -1,42 +1,56 @@
-"""Which floors a file should carry, whatever its format."""
+"""What the floor exports share, whatever their format."""
 
+import io
 from collections.abc import Iterable
+from dataclasses import replace
 
 import polars as pl
 
-from pipeline.errors import listed
+from pipeline.graph.reserves.own import OWN_FLOORS_RECORD, SET_FLOORS_RECORDS
 from pipeline.publish.exports.model import ExportRequest, NothingToExportError
+from pipeline.reserves.floor_table import tables_of
+from pipeline.reserves.own.memory import newly_set
+from pipeline.reserves.served import FloorPlan
+from pipeline.steps.reserves.serving import read_plan
 
 
-def exported_slots(
-    request: ExportRequest, tried: Iterable[str] = ()
-) -> tuple[pl.DataFrame, list[str]]:
-    """The rows of `reserve_recommendations` that need a rule or are `tried`; notes on the rest."""
-    slots, notes = request.reader.read("reserve_recommendations"), []
+def exported_plan(request: ExportRequest) -> tuple[FloorPlan, list[str]]:
+    """The plan without the slots that may not be exported, and notes on those."""
+    plan, notes = read_plan(request.reader), []
     if request.reader.settings.is_simulated:
         notes.append("These floors come from simulated logs.")
-    if unrepresentative := int(slots["is_one_buyer"].sum()):
-        why = f"The log of {unrepresentative:,} slot(s) holds only one buyer's wins, which is not"
-        why += " representative: their floors aim at that buyer's bid."
-        if request.allow_unrepresentative:
-            notes.append(why)
-        elif unrepresentative == len(slots):
-            raise NothingToExportError(f"{why} `--allow-unrepresentative` exports them anyway.")
-        else:
-            notes.append(f"{why} They are left out; `--allow-unrepresentative` includes them.")
-            slots = slots.filter(~pl.col("is_one_buyer"))
-    varying = slots.filter("has_varying_floor", ~pl.col("is_exported"))["slot"]
-    if len(varying):
-        notes.append(
-            f"No rule for {listed(varying)}: the logged floors vary from auction to auction, and "
-            "no table did better. Keep whatever sets them."
-        )
-    return slots.filter(pl.col("is_exported") | pl.col("slot").is_in(list(tried))), notes
+    slots = plan.recommendations
+    if not (one_buyers := set(slots.filter("is_one_buyer")["slot"])):
+        return plan, notes
+    why = f"The log of {len(one_buyers):,} slot(s) holds only one buyer's wins, which is not"
+    why += " representative: their floors aim at that buyer's bid."
+    if request.allow_unrepresentative:
+        return plan, [*notes, why]
+    if len(one_buyers) == len(slots):
+        raise NothingToExportError(f"{why} `--allow-unrepresentative` exports them anyway.")
+    notes.append(f"{why} They keep their floors; `--allow-unrepresentative` exports ours.")
+    return replace(plan, recommendations=slots.filter(~pl.col("is_one_buyer"))), notes
 
 
-def size_floors(request: ExportRequest, slots: pl.DataFrame) -> pl.DataFrame:
-    chosen = slots.select("slot", "policy")
-    return request.reader.read("reserve_size_prices").join(chosen, on=["slot", "policy"])
+def records(
+    request: ExportRequest,
+    kind: str,
+    plan: FloorPlan,
+    floors: Iterable[tuple[str, float]],
+    inexact: set[str],
+) -> dict[str, bytes]:
+    """What later nights need to tell these (slot, floor) pairs from the own floors."""
+    reader = request.reader
+    own = reader.read("own_floors").drop("day")
+    new = newly_set(reader.day, floors, tables_of(own), inexact, plan.recommendations)
+    set_floors = pl.concat([reader.read("set_floors").drop("day"), new])
+    return {OWN_FLOORS_RECORD: _parquet(own), SET_FLOORS_RECORDS[kind]: _parquet(set_floors)}
+
+
+def _parquet(rows: pl.DataFrame) -> bytes:
+    content = io.BytesIO()
+    rows.rechunk().write_parquet(content)
+    return content.getvalue()
 
 
 def per_day(request: ExportRequest, amount: float) -> str:

@@ -1,6 +1,6 @@
 """Floors as Google Ad Manager pricing rules: a few prices in whole cents, each with its ad units.
 
-It is a sheet for a person to enter. Rules have no hours, so they carry the all-day floors.
+It is a sheet for a person to enter. It has no hours or audiences, so each ad unit gets one floor.
 """
 
 import csv
@@ -10,12 +10,14 @@ import numpy as np
 import polars as pl
 
 from pipeline.errors import listed
-from pipeline.publish.exports.floors import all_day_cost, exported_slots, per_day, size_floors
+from pipeline.publish.exports.floors import all_day_cost, exported_plan, per_day, records
 from pipeline.publish.exports.keys import server_keys
 from pipeline.publish.exports.model import Export, ExportRequest
 from pipeline.publish.formulas import as_text
 from pipeline.reserves.buckets import keep_prices
 from pipeline.reserves.replay import round_down
+from pipeline.reserves.served import FloorPlan
+from pipeline.steps.reserves.serving import floor_rules, inexact_slots
 
 _MOST_PRICES = 800
 """More distinct prices than this are first thinned evenly, since the search is quadratic."""
@@ -24,16 +26,17 @@ _FORBIDDEN = 1e9
 
 
 def render(request: ExportRequest) -> Export:
-    slots, notes = exported_slots(request)
+    plan, notes = exported_plan(request)
+    standings = request.reader.read("floor_standings")
+    every_slot = _one_floor_each(request, plan, standings, notes)
+    slots = every_slot.filter(pl.col("all_day_reserve") > 0)
     slots = slots.with_columns(cents=round_down(slots["all_day_reserve"].to_numpy(), 2))
-    if len(tiny := slots.filter(pl.col("cents") == 0, pl.col("all_day_reserve") > 0)):
+    if len(tiny := slots.filter(cents=0)):
         notes.append(f"The floor of {listed(tiny['slot'])} is under a cent, so their rule is 0.")
     if len(slots):
         slots = _bucketed(request, slots, notes)
     if cost := all_day_cost(request, slots):
         notes.append(f"Pricing rules have no hours, which gives up about {cost}.")
-    if len(by_size := size_floors(request, slots)["slot"].unique().sort()):
-        notes.append(f"{listed(by_size)} have floors by size, which this sheet leaves out.")
 
     text = io.StringIO()
     sheet = csv.writer(text, lineterminator="\n")
@@ -44,7 +47,50 @@ def render(request: ExportRequest) -> Export:
     for price, slot in slots.select("cents", "slot").iter_rows():
         for key in keyed.keys[slot]:
             sheet.writerow([f"slotyield {price:.2f}", f"{price:.2f}", currency, as_text(key)])
-    return Export(text.getvalue(), notes=notes + keyed.notes)
+    prices = dict.fromkeys(every_slot["slot"], 0.0) | dict(slots.select("slot", "cents").rows())
+    inexact = inexact_slots(standings) | set(standings.filter("is_by_audience")["slot"])
+    kept = records(request, "gam", plan, prices.items(), inexact)
+    return Export(text.getvalue(), notes=notes + keyed.notes, records=kept)
+
+
+def _one_floor_each(
+    request: ExportRequest, plan: FloorPlan, standings: pl.DataFrame, notes: list[str]
+) -> pl.DataFrame:
+    """Ours where there is one, and else the lowest usual of the own floors."""
+    rules, planned = floor_rules(request.reader.settings), plan.recommendations
+    if rules.traffic_share < 1:
+        notes.append(
+            "Pricing rules cannot be limited to a share of traffic, so these are your own."
+        )
+    planned = planned.filter(rules.may_change(), pl.lit(rules.traffic_share == 1))
+    own = pl.col("lowest_usual_floor")
+    scaled = (own * pl.col("own_factor")).round(10).clip("lowest_reserve", rules.most_allowed)
+    slots = (
+        standings.select("slot", "lowest_usual_floor", has_several="is_by_audience")
+        .join(planned, on="slot", how="full", coalesce=True)
+        .with_columns(
+            pl.col("rule_value", "all_day_cost").fill_null(0),
+            all_day_reserve=pl.when(pl.col("policy").is_null())
+            .then(own.clip(rules.min_floor))
+            .otherwise(pl.coalesce(scaled, "all_day_reserve")),
+        )
+        # Sharing a rule should not take a slot under its own floor either.
+        .with_columns(
+            lowest_reserve=pl.max_horizontal(
+                "lowest_reserve", pl.min_horizontal(own.fill_null(0), "all_day_reserve")
+            )
+        )
+        .sort("slot")
+    )
+    by_size = plan.size_prices.join(planned, on=["slot", "policy"], how="semi")["slot"]
+    if several := sorted({*slots.filter("has_several")["slot"], *by_size}):
+        notes.append(
+            f"{listed(several)} have several floors, of which this sheet has one. Keep your "
+            "pricing rules for their sizes and audiences."
+        )
+    if (other := plan.exportable_own.get(None)) and any(other.rules.values()):
+        notes.append("Keep your pricing rules for the ad units that this sheet does not list.")
+    return slots
 
 
 def _bucketed(request: ExportRequest, slots: pl.DataFrame, notes: list[str]) -> pl.DataFrame:
@@ -66,8 +112,8 @@ def _bucketed(request: ExportRequest, slots: pl.DataFrame, notes: list[str]) -> 
     )
     if len(under := slots.filter(is_too_low[chosen])):
         notes.append(
-            f"So few rules put {listed(under['slot'])} under their worth to contracts. "
-            "Raise `floor_files.gam_max_rules`."
+            f"So few rules put {listed(under['slot'])} under your own floors, or their worth to "
+            "contracts. Raise `floor_files.gam_max_rules`."
         )
     return slots.with_columns(cents=prices[chosen[1]])
 

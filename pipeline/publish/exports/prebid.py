@@ -1,33 +1,34 @@
 """Floors for Prebid's Price Floors module, in its schema 2: one file for the day, and one an hour.
 
-Prebid drops a rule or a whole file that it does not like, without a word. So whatever it could not
-hold is found here, and reported.
+A fetched file replaces every floor of the page, so each group carries the own floors wherever it
+has nothing better. The control is a group with nothing else.
 """
 
 import json
-from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import UTC, date, datetime, time
 from pathlib import Path
 
 import polars as pl
 
 from pipeline.errors import listed
-from pipeline.publish.exports.floors import all_day_cost, exported_slots, per_day, size_floors
+from pipeline.publish.exports.floors import all_day_cost, exported_plan, per_day, records
 from pipeline.publish.exports.keys import server_keys
 from pipeline.publish.exports.model import Export, ExportRequest
-from pipeline.reserves.experiments.arms import BEST, Split
+from pipeline.reserves.experiments.arms import BEST, CONTROL, TRIALS, Split
+from pipeline.reserves.floor_table import ANY, HOUR
+from pipeline.reserves.served import FloorPlan
+from pipeline.settings.reserves import PREBID_FIELDS
+from pipeline.steps.reserves.serving import PrebidRules, floor_rules, inexact_slots, prebid_rules
 
-_DELIMITERS = "|~^;!"
-_SERVER_RULES, _SERVER_BYTES = 100, 100 * 1024
-_ANY = "*"
+_SERVER_RULES, _SERVER_FIELDS, _SERVER_BYTES = 100, 3, 100 * 1024
 
 
 @dataclass(frozen=True)
 class Schema:
     fields: tuple[str, ...]
-    """The slot's field, and then perhaps `size`."""
+    """The slot's field, and then those of audiences."""
 
     delimiter: str
 
@@ -37,37 +38,33 @@ class ModelGroup:
     """One set of floors. Prebid draws a group for each auction, by weight."""
 
     version: str
-    floors: dict[tuple[str, str], float]
-    """By slot and size; the size `*` is any."""
+    floors: dict[tuple[str, ...], float]
+    """By the values of the fields. Those that a key lacks at its end are wildcards."""
 
     weight: int = 100
+    default: float = 0.0
 
 
-def floors_file(
-    groups: Sequence[ModelGroup], schema: Schema, currency: str, day: date, skip_rate: int = 0
-) -> str:
-    """`skip_rate` is the percentage of auctions that get no floor at all."""
-    whole_numbers = [(skip_rate, 0), *((group.weight, 1) for group in groups)]
-    if not groups or not all(isinstance(n, int) and low <= n <= 100 for n, low in whole_numbers):
-        raise ValueError(
-            "Prebid needs a group, whole weights from 1 to 100, and a whole skip rate."
-        )
+def floors_file(groups: Sequence[ModelGroup], schema: Schema, currency: str, day: date) -> str:
+    if not groups or not all(isinstance(g.weight, int) and 1 <= g.weight <= 100 for g in groups):
+        raise ValueError("Prebid needs a group, and whole weights from 1 to 100.")
+    width = len(schema.fields)
     document = {
         "floorsSchemaVersion": 2,
         "floorProvider": "slotyield",
         "modelTimestamp": int(datetime.combine(day, time(), UTC).timestamp()),
         "currency": currency,
-        "skipRate": skip_rate,
+        "skipRate": 0,
         "modelGroups": [
             {
                 "modelWeight": group.weight,
                 "modelVersion": group.version,
                 "schema": {"fields": schema.fields, "delimiter": schema.delimiter},
                 "values": {
-                    schema.delimiter.join(key[: len(schema.fields)]): floor
-                    for key, floor in (group.floors or {(_ANY, _ANY): 0.0}).items()
+                    schema.delimiter.join((*key, *[ANY] * width)[:width]): floor
+                    for key, floor in (group.floors or {(): group.default}).items()
                 },
-                "default": 0.0,
+                "default": group.default,
             }
             for group in groups
         ],
@@ -75,115 +72,104 @@ def floors_file(
     return json.dumps(document, allow_nan=False) + "\n"
 
 
-def trial_floors(arms: pl.DataFrame) -> dict[str, dict[str, float]]:
-    """By arm and slot, from rows of `experiment_arms`."""
-    trials = arms.filter(pl.col("arm") != BEST).partition_by("arm", as_dict=True)
-    return {arm: dict(rows.select("slot", "floor").rows()) for (arm,), rows in trials.items()}
-
-
-def model_groups(
-    floors: dict[tuple[str, str], float],
-    trials: dict[str, dict[str, float]],
-    split: Split,
-    day: date,
-) -> list[ModelGroup]:
-    """A group for each arm. It has the recommended `floors`, but for the slots that it tries."""
-    groups = []
-    for arm, weight in split.weights.items():
-        tried = trials.get(arm, {})
-        own = {key: floor for key, floor in floors.items() if key[0] not in tried}
-        own |= {(slot, _ANY): floor for slot, floor in tried.items()}
-        groups.append(ModelGroup(split.version(day, arm), own, weight))
-    return groups
-
-
 def render(request: ExportRequest) -> Export:
     reader, settings = request.reader, request.reader.settings
-    arms = reader.read("experiment_arms")
-    slots, notes = exported_slots(request, arms["slot"])
+    plan, notes = exported_plan(request)
     known = server_keys(request, "prebid")
-    keyed = known.for_slots(slots.sort("all_day_reserve", "slot")["slot"].to_list())
-    notes += keyed.notes
-    names = [key for slot in slots["slot"] for key in keyed.keys[slot]]
-    every_name = sorted({*known.every_key, *names})
-    delimiter = min(_DELIMITERS, key=lambda mark: sum(mark in name for name in names))
-    for problem, unfit in _unfit_names(names, every_name, delimiter).items():
-        if unfit:
-            notes.append(f"No rule for {listed(unfit, None)}: {problem}. Rename them.")
-            names = [name for name in names if name not in unfit]
-    fit = set(names)
-    keys = {slot: [key for key in own if key in fit] for slot, own in keyed.keys.items()}
-    counts = pl.Series([len(keys[slot]) for slot in slots["slot"]], dtype=pl.Int64)
-    slots = slots.with_columns(keys=counts).filter(pl.col("keys") > 0)
-    sizes = size_floors(request, slots)
-    slots = _within_limit(request, slots, sizes, notes)
-    sizes = sizes.join(slots, on="slot", how="semi")
+    rules = prebid_rules(plan, known, settings)
+    split = _split(request, rules)
+    names = [*known.every_key, *(key for keys in rules.keys.values() for key in keys)]
+    audiences = rules.served.fields or ("size",) * _confuses_cache(names)
+    fields = (settings.floor_files.prebid_field, *(PREBID_FIELDS.get(f, f) for f in audiences))
+    arms = [_Arm(rules, arm) for arm in split.weights]
 
-    prices = reader.read("reserve_prices", "slot", "hour", "reserve", "is_recommended")
-    ruled = slots.filter("is_exported").select("slot", "all_day_reserve")
-    own = prices.filter("is_recommended").join(ruled, on="slot")
-    rules = pl.concat([own.with_columns(size=pl.lit(_ANY)), sizes], how="diagonal")
-    rules = rules.sort("slot", "size", "hour")
-    has_size = len(sizes) > 0 or _confuses_cache(every_name)
-    schema = Schema((settings.floor_files.prebid_field, "size")[: 1 + has_size], delimiter)
+    def text(hour: str) -> str:
+        groups = [arm.group(split, reader.day, hour) for arm in arms]
+        return floors_file(groups, Schema(fields, rules.delimiter), settings.currency, reader.day)
 
-    trials = trial_floors(arms.join(slots, on="slot", how="semi", maintain_order="left"))
-    split = _split(request, trials, slots, notes)
-
-    def text(hour: int, column: str) -> str:
-        rows = rules.filter(hour=hour).select("slot", "size", column).iter_rows()
-        groups = model_groups({(a, b): floor for a, b, floor in rows}, trials, split, reader.day)
-        groups = [_under_keys(group, keys) for group in groups]
-        return floors_file(groups, schema, settings.currency, reader.day, split.skip_rate)
-
-    name = Path(request.file_name)
-    hourly = {f"{name.stem}-{hour:02}{name.suffix}": text(hour, "reserve") for hour in range(24)}
-    all_day = text(0, "all_day_reserve")
-    if cost := all_day_cost(request, slots):
+    name, all_day = Path(request.file_name), text(ANY)
+    has_hours = any(arm.hourly for arm in arms)
+    hourly = {
+        f"{name.stem}-{hour:02}{name.suffix}": text(str(hour)) if has_hours else all_day
+        for hour in range(24)
+    }
+    notes += [*rules.notes, *_limit_notes(request, plan, rules), *_split_notes(rules, split)]
+    if cost := all_day_cost(request, plan.recommendations):
         notes.append(
             f"{name} has one floor for the whole day. The hourly files beside it, in "
-            f"{settings.timezone} time, are what is evaluated, and earn about {cost} more."
+            f"{settings.timezone} time, earn about {cost} more."
         )
-    count = sum(slots["keys"]) + sum(sizes.join(slots, on="slot")["keys"]) // 24
-    if count > _SERVER_RULES or max(map(len, [all_day, *hourly.values()])) > _SERVER_BYTES:
+    count = max(len(arm.group(split, reader.day, ANY).floors) for arm in arms)
+    size = max(map(len, [all_day, *hourly.values()]))
+    if count > _SERVER_RULES or size > _SERVER_BYTES or len(fields) > _SERVER_FIELDS:
         notes.append(
-            f"Prebid.js takes these {count:,} rules, but by default Prebid Server takes "
-            f"{_SERVER_RULES} and 100 KB. For that, set `floor_files.prebid_max_rules`."
+            f"Prebid.js takes these {count:,} rules of {len(fields)} field(s), but by default "
+            f"Prebid Server takes {_SERVER_RULES} of {_SERVER_FIELDS}, and 100 KB. For that, set "
+            "`floor_files.prebid_max_rules`, or fewer `reserves.audiences`."
         )
-    return Export(all_day, hourly, notes)
+    floors = (
+        (slot, floor)
+        for arm in split.weights
+        for slot, table in rules.served.of_arm(arm).items()
+        for floor in table.rules.values()
+    )
+    inexact = inexact_slots(reader.read("floor_standings"))
+    return Export(all_day, hourly, notes, records(request, "prebid", plan, floors, inexact))
 
 
-def _under_keys(group: ModelGroup, keys: dict[str, list[str]]) -> ModelGroup:
-    floors = group.floors.items()
-    return replace(group, floors={(k, size): f for (slot, size), f in floors for k in keys[slot]})
+class _Arm:
+    """One arm's rules. Most slots have the same all day, and are worked out once."""
+
+    def __init__(self, rules: PrebidRules, name: str) -> None:
+        self._served, self._name, tables = rules.served, name, rules.served.of_arm(name)
+        keyed = [(key, tables[slot]) for slot, keys in sorted(rules.keys.items()) for key in keys]
+        self.hourly = [(key, table) for key, table in keyed if HOUR in table.fields]
+        self._steady = dict(self._served.general_rules)
+        for key, table in keyed:
+            if HOUR not in table.fields:
+                self._steady |= self._served.rules(key, table)
+
+    def group(self, split: Split, day: date, hour: str) -> ModelGroup:
+        floors = dict(self._steady)
+        for key, table in self.hourly:
+            floors |= self._served.rules(key, table, hour)
+        version, weight = split.version(day, self._name), split.weights[self._name]
+        return ModelGroup(version, floors, weight, self._served.other.floor({}))
 
 
-def _split(request: ExportRequest, trials: dict, slots: pl.DataFrame, notes: list[str]) -> Split:
-    wishes = request.reader.settings.experiments
-    if not wishes.is_enabled:
+def _split(request: ExportRequest, rules: PrebidRules) -> Split:
+    settings = request.reader.settings
+    wishes, limits = settings.experiments, floor_rules(settings)
+    if limits.own_floors_only:
         return Split.of(0, 0)
-    split = Split.of(wishes.control_share, wishes.trial_share if trials else 0)
-    note = f"The file is an experiment: {split.skip_rate}% of auctions get no floor"
-    if (slots["lowest_reserve"] > 0).any():
-        note += ", not even the minimum that your settings or contracts ask for"
-    if trials:
-        count = len(next(iter(trials.values())))
-        note += f", and {100 - split.weights[BEST]}% of the others try new floors on {count:,}"
-        note += " first-price slot(s)"
-    notes.append(f"{note}. Log each auction's arm, or set `experiments.is_enabled = false`.")
-    return split
+    control_share = max(wishes.control_share * wishes.is_enabled, 1 - limits.traffic_share)
+    return Split.of(
+        control_share, wishes.trial_share * bool(rules.served.trials and wishes.is_enabled)
+    )
 
 
-def _unfit_names(names: list[str], every_name: list[str], delimiter: str) -> dict[str, list[str]]:
-    spellings = Counter(name.lower() for name in every_name)
-    return {
-        "Prebid ignores case, so each would share a floor with another slot": [
-            name for name in names if spellings[name.lower()] > 1
-        ],
-        "Prebid would read the name as a wildcard or as two fields": [
-            name for name in names if name == _ANY or delimiter in name
-        ],
-    }
+def _split_notes(rules: PrebidRules, split: Split) -> list[str]:
+    if CONTROL not in split.weights:
+        return []
+    note = f"The file is an experiment: {split.weights[CONTROL]}% of auctions keep your own floors"
+    if TRIALS[0] in split.weights:
+        share = 100 - split.weights[CONTROL] - split.weights[BEST]
+        count = len({slot for tables in rules.served.trials.values() for slot in tables})
+        note += f", and {share}% try new floors on {count:,} first-price slot(s)"
+    return [f"{note}. Log each auction's arm, or set `experiments.is_enabled = false`."]
+
+
+def _limit_notes(request: ExportRequest, plan: FloorPlan, rules: PrebidRules) -> list[str]:
+    if not rules.unchanged:
+        return []
+    limit, values = request.reader.settings.floor_files.prebid_max_rules, plan.recommendations
+    lost = float(values.filter(pl.col("slot").is_in(rules.unchanged))["rule_value"].sum())
+    return [
+        f"The limit of {limit:,} rules (`floor_files.prebid_max_rules`) leaves out "
+        f"{listed(rules.unchanged)}, which keep your own floors. That gives up about "
+        f"{per_day(request, lost)}, of {per_day(request, float(values['rule_value'].sum()))} that "
+        "all floors add."
+    ]
 
 
 def _confuses_cache(names: list[str]) -> bool:
@@ -195,30 +181,3 @@ def _confuses_cache(names: list[str]) -> bool:
     lower = {name.lower() for name in names}
     taken = {name[:at] for name in lower for at, mark in enumerate(name) if mark == "."}
     return not lower.isdisjoint(taken | {"constructor", "__proto__"})
-
-
-def _within_limit(
-    request: ExportRequest, slots: pl.DataFrame, sizes: pl.DataFrame, notes: list[str]
-) -> pl.DataFrame:
-    """The slots whose rules earn most; first those that guard a contract."""
-    limit = request.reader.settings.floor_files.prebid_max_rules
-    if limit is None:
-        return slots
-    counts = sizes.group_by("slot").agg(rules=1 + pl.col("size").n_unique())
-    rules = pl.col("rules").fill_null(1) * pl.col("keys")
-    ranked = slots.join(counts, on="slot", how="left").sort(
-        "is_raised_by_contracts", pl.col("rule_value") / rules, "auctions", "slot", descending=True
-    )
-    room, fits = limit, []
-    for count in ranked.select(rules).to_series():
-        fits.append(count <= room)
-        room -= count * fits[-1]
-    is_kept = pl.Series(fits, dtype=pl.Boolean)
-    if len(dropped := ranked.filter(~is_kept)):
-        notes.append(
-            f"The limit of {limit:,} rules (`floor_files.prebid_max_rules`) leaves out "
-            f"{listed(dropped['slot'])}. That gives up about "
-            f"{per_day(request, float(dropped['rule_value'].sum()))}, of "
-            f"{per_day(request, float(ranked['rule_value'].sum()))} that all floors add."
-        )
-    return ranked.filter(is_kept)

@@ -32,6 +32,9 @@ def write_report(
     )
     environment.filters |= {
         "money": lambda value: _formatted(value, ",.2f"),
+        "floor": lambda value: (
+            _formatted(value, ",.2f" if value >= 0.1 else ".4f") if value else "none"
+        ),
         "whole": lambda value: _formatted(value, ",.0f"),
         "share": lambda value: _formatted(value, ".1%"),
         "change": lambda value: _formatted(value, "+.1%"),

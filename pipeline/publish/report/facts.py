@@ -24,6 +24,7 @@ def gather_facts(warehouse: Warehouse, settings: Settings, day: date) -> dict[st
         slots = ",".join(reader.query("publish/report/slots.sql")["record"])
         facts = {
             "today": reader.query("publish/report/today.sql").row(0, named=True),
+            "floor_changes": reader.query("publish/report/floor_changes.sql").to_dicts(),
             "contracts": reader.query("publish/report/contracts.sql").to_dicts(),
             "contract_policies": reader.read("contract_evaluation").to_dicts(),
             "frontier": reader.read("contract_frontier").drop("day").to_dicts(),

@@ -17,8 +17,9 @@ const change = (value) => `${value < 0 ? "−" : "+"}${number(100 * Math.abs(val
 const VERDICTS = { gain: "a gain", loss: "a loss", no_difference: "no difference", open: "still open" };
 
 function experimentFact(all) {
+  if (all.baseline === "stand_in") return "Experiment: the control cannot carry your own floors, so there is no uplift to give.";
   if (all.low == null || all.high == null) return "Experiment: too few auctions to compare with the control yet.";
-  return `Experiment, ${all.days} day(s): ${change(all.uplift)} over the control `
+  return `Experiment, ${all.days} day(s): ${change(all.uplift)} over ${all.baseline === "no_floors" ? "no floor at all, not your own" : "your own floors"} `
     + `(${change(all.low)} to ${change(all.high)}), ${VERDICTS[all.verdict]}.`
     + (all.needed ? ` It needs about ${number(Number(all.needed.toPrecision(2)), 0)} more auctions.` : "")
     + (all.seller_value ? ` An unsold impression counts as ${all.seller_value}.` : "")

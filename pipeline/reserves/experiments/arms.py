@@ -1,6 +1,6 @@
 """The arms of an experiment, and the names under which they come back in the logs.
 
-A name carries its arm's weight and the skip rate, so that the logs alone say what split was meant,
+A name carries its arm's weight and the control's, so that the logs alone say what split was meant,
 whatever the settings have become since.
 """
 
@@ -12,42 +12,53 @@ import polars as pl
 CONTROL, BEST, ALL = "control", "best", "all"
 TRIALS = ("far_down", "down", "up", "far_up")
 
-_NAME = r"^slotyield-\d{4}-\d\d-\d\d(?:-(?<role>[a-z_]+)-w(?<weight>\d{1,3})-s(?<skip>\d{1,2}))?$"
+# `s` marks a file whose control was a random skip, with no floor. Weights were then of the rest.
+_NAME = (
+    r"^slotyield-\d{4}-\d\d-\d\d"
+    r"(?:-(?<role>[a-z_]+)-w(?<weight>\d{1,3})-(?<kind>[cs])(?<control_share>\d{1,2}))?$"
+)
 
 
 @dataclass(frozen=True)
 class Split:
-    """Whole percentages, as Prebid needs them."""
-
-    skip_rate: int
     weights: dict[str, int]
-    """Of the auctions that are not skipped. They add up to 100."""
+    """Whole percentages, as Prebid needs them. They add up to 100."""
 
     @classmethod
     def of(cls, control_share: float, trial_share: float) -> "Split":
-        each = round(100 * trial_share) // len(TRIALS)
-        trials = dict.fromkeys(TRIALS if each else (), each)
-        return cls(round(100 * control_share), {BEST: 100 - sum(trials.values())} | trials)
+        """The trials have their share of what the control leaves."""
+        control = round(100 * control_share)
+        each = max(round((100 - control) * trial_share / len(TRIALS)), 1)
+        has_trials = trial_share and each * len(TRIALS) < 100 - control
+        others = dict.fromkeys(TRIALS if has_trials else (), each)
+        others |= {CONTROL: control} if control else {}
+        return cls({BEST: 100 - sum(others.values())} | others)
 
     def version(self, day: date, role: str) -> str:
         """The `modelVersion` of an arm planned on `day`."""
-        if not self.skip_rate:
+        if CONTROL not in self.weights:
             return f"slotyield-{day}"
-        return f"slotyield-{day}-{role}-w{self.weights[role]}-s{self.skip_rate}"
+        return f"slotyield-{day}-{role}-w{self.weights[role]}-c{self.weights[CONTROL]}"
 
 
 def read_names(arms: pl.Series) -> pl.DataFrame:
-    """Each distinct `arm`, with its `role`, and the `weight` and `skip` that it states, as shares.
+    """Each distinct `arm`, with its `role`, whether it `is_ours`, and the shares that it states.
 
-    An arm that another tool named is its own role.
+    Those are the `control_share`, and its `weight` among the other arms. An arm that another tool
+    named is its own role.
     """
-    arm = pl.col("arm")
+    arm, control = pl.col("arm"), pl.col("control_share").cast(pl.Float64)
+    among = pl.when(kind="c").then(100 - control).otherwise(100)
     names = pl.DataFrame({"arm": arms.unique().drop_nulls().cast(pl.String)})
     return (
         names.with_columns(parts=arm.str.extract_groups(_NAME))
         .unnest("parts")
         .with_columns(
-            pl.col("weight", "skip").cast(pl.Float64) / 100,
+            control_share=control / 100,
+            weight=pl.when(pl.col("role") != CONTROL).then(
+                pl.col("weight").cast(pl.Float64) / among
+            ),
+            is_ours=arm.str.contains(_NAME),
             role=pl.when(arm.str.contains(_NAME))
             .then(pl.col("role").fill_null(BEST))
             .when(arm.str.to_lowercase() == CONTROL)
@@ -59,14 +70,14 @@ def read_names(arms: pl.Series) -> pl.DataFrame:
     )
 
 
-def is_set_aside(auctions: pl.DataFrame) -> pl.Series:
-    """Which auctions were drawn not to get their slot's recommended floor."""
+def has_role(auctions: pl.DataFrame, *roles: str) -> pl.Series:
     if "arm" not in auctions.columns:
         return pl.repeat(False, len(auctions), eager=True)
-    names = read_names(auctions["arm"])
+    names = read_names(auctions["arm"]).filter(pl.col("role").is_in(roles))
+    return auctions["arm"].is_in(names["arm"].implode()).fill_null(False)
 
-    def is_one_of(*roles: str) -> pl.Expr:
-        return pl.col("arm").is_in(names.filter(pl.col("role").is_in(roles))["arm"].implode())
 
-    is_tried = is_one_of(*TRIALS) & (pl.col("auction_type") == "first_price")
-    return auctions.select((is_one_of(CONTROL) | is_tried).fill_null(False)).to_series()
+def is_set_aside(auctions: pl.DataFrame) -> pl.Series:
+    """Which auctions were drawn not to get their slot's recommended floor."""
+    is_tried = has_role(auctions, *TRIALS) & (auctions["auction_type"] == "first_price")
+    return has_role(auctions, CONTROL) | is_tried

@@ -4,6 +4,8 @@ import polars as pl
 
 from pipeline.reserves.columns import exact_sum
 from pipeline.reserves.experiments.arms import CONTROL, read_names
+from pipeline.reserves.floor_table import BUILT_IN
+from pipeline.reserves.replay import TICK
 
 _CAP_QUANTILE = 0.995
 _HIGHEST_PRICE = 1e9
@@ -22,10 +24,16 @@ def summarise_arms(auctions: pl.DataFrame) -> pl.DataFrame:
     rows = auctions.join(names, on="arm", how="left").with_columns(
         payment=paid.clip(0, _HIGHEST_PRICE)
     )
-    in_force = floor.filter(~is_control).quantile(0.5, "lower").over("slot", "hour", "size")
+    audience = ["slot", *(field for field in BUILT_IN if field in auctions.columns)]
+    in_force = floor.filter(~is_control).quantile(0.5, "lower").over(*audience, "hour")
+    of_control = floor.filter(is_control).quantile(0.5, "lower").over(audience)
     cap = paid.filter(paid > 0).quantile(_CAP_QUANTILE, "lower").over("slot")
-    rows = rows.with_columns(in_force=in_force, capped=pl.min_horizontal(paid, cap)).with_columns(
-        replayed=pl.when(is_control).then(_replayed(pl.col("in_force").fill_null(0))),
+    rows = rows.with_columns(
+        in_force=in_force, of_control=of_control, capped=pl.min_horizontal(paid, cap)
+    ).with_columns(
+        replayed=pl.when(is_control).then(_replayed(pl.coalesce("in_force", floor, 0.0))),
+        floor_ratio=(floor / pl.col("of_control").replace(0, None)).median().over("slot", "arm"),
+        excess=pl.when(paid > 0, floor > 0).then((paid / floor).log()),
         log_paid=pl.when(paid > 0).then(paid.log()),
         has_bid=sold | (pl.col("top_bid") > 0),
     )
@@ -33,7 +41,7 @@ def summarise_arms(auctions: pl.DataFrame) -> pl.DataFrame:
     return (
         rows.group_by("slot", "hour", "arm")
         .agg(
-            pl.col("role").first(),
+            pl.col("role", "floor_ratio").first(),
             auctions=pl.len(),
             sold=(paid > 0).sum(),
             floor=pl.when(is_known).then(floor.quantile(0.5, "higher")),
@@ -43,6 +51,8 @@ def summarise_arms(auctions: pl.DataFrame) -> pl.DataFrame:
             capped_squares=exact_sum(pl.col("capped") ** 2),
             log_sum=exact_sum(pl.col("log_paid")),
             log_squares=exact_sum(pl.col("log_paid") ** 2),
+            excess_sum=exact_sum(pl.col("excess")),
+            excess_squares=exact_sum(pl.col("excess") ** 2),
             replayed_revenue=pl.when(~pl.col("replayed").has_nulls()).then(
                 exact_sum(pl.col("replayed"))
             ),
@@ -58,6 +68,8 @@ def _replayed(reserve: pl.Expr) -> pl.Expr:
     top = pl.max_horizontal("top_bid", paid)
     return (
         pl.when(~is_first_price & (pl.col("log_detail") == "payments"))
+        .then(None)
+        .when(reserve < pl.col("floor") - TICK)
         .then(None)
         .when(~pl.col("is_sold") | (top < reserve))
         .then(0.0)

@@ -19,6 +19,9 @@ from scipy import special
 from pipeline.reserves.experiments.arms import ALL, CONTROL
 
 Z_95 = 1.96
+_Z_GAIN = 2.58
+"""Results are read every morning, and one of many looks would pass the usual bar by chance."""
+
 _Z_POWER = 0.84
 """With this many more standard errors, a true effect shows four times in five."""
 
@@ -66,6 +69,8 @@ def strata(cells: pl.DataFrame, is_treated: pl.Expr) -> pl.DataFrame:
             paid0=p * pl.col("paid0"),
             paid1=(1 - p) * pl.col("paid1"),
             replayed=p * pl.col("replayed"),
+            # Replayed under a floor, the control varies as the floored auctions do.
+            replay_variance=weight * spread1 / n1,
         )
         .collect()
     )
@@ -79,7 +84,11 @@ def contrast(cells: pl.DataFrame, is_treated: pl.Expr) -> pl.DataFrame:
         .group_by("slot", maintain_order=True)
         .sum()
         .filter(pl.col("weight") >= _LEAST_WEIGHT)
-        .with_columns(error=pl.max_horizontal("shuffled", "robust").sqrt())
+        .with_columns(
+            error=pl.max_horizontal("shuffled", "robust").sqrt(),
+            replay_excess=(pl.col("replayed") - pl.col("paid1"))
+            / pl.max_horizontal("shuffled", "replay_variance").sqrt(),
+        )
     )
 
 
@@ -114,9 +123,9 @@ def results(cells: pl.DataFrame) -> pl.DataFrame:
         return pl.when(control > 1e-9 * level).then((of / control).clip(-1))
 
     sought = pl.max_horizontal(score.abs(), _NEGLIGIBLE * level)
-    more = pl.col("slot_auctions") * (((Z_95 + _Z_POWER) * error / sought) ** 2 - 1)
+    more = pl.col("slot_auctions") * (((_Z_GAIN + _Z_POWER) * error / sought) ** 2 - 1)
     verdict = (
-        pl.when(score > Z_95 * error + 1e-9 * level)
+        pl.when(score > _Z_GAIN * error + 1e-9 * level)
         .then(pl.lit("gain"))
         .when(score < -Z_95 * error - 1e-9 * level)
         .then(pl.lit("loss"))
@@ -144,7 +153,6 @@ def results(cells: pl.DataFrame) -> pl.DataFrame:
             replayed_uplift=pl.when(has_paid, pl.col("can_replay"), role=ALL).then(
                 pl.col("replayed") / pl.col("paid0") - 1
             ),
-            replay_excess=(pl.col("replayed") - pl.col("paid1")) / error,
             evidence=pl.lit("experiment"),
         )
         .sort("slot", "arm")
@@ -155,15 +163,16 @@ def results(cells: pl.DataFrame) -> pl.DataFrame:
 class Total:
     """A day's experiment over many slots. Money is in the currency, not CPM."""
 
-    impressions: float
-    revenue: float
+    slots: list[str]
+    """Those that had both sides in some hour."""
+
     gain: float
     margin: float
     """Half the width of the gain's 95% interval."""
 
 
 def total(cells: pl.DataFrame) -> Total | None:
-    """What floors added to the exchange's payments, on each slot's `part` of one day's cells.
+    """What floors added to the exchange's payments, on one day's cells.
 
     Prebid draws one arm for all slots of a page, so slots are not independent. Hours are, and the
     margin is at least what their scatter implies.
@@ -172,9 +181,7 @@ def total(cells: pl.DataFrame) -> Total | None:
     if hours["weight"].sum() < _LEAST_WEIGHT:
         return None
     slots = cells.group_by("slot", maintain_order=True).agg(
-        impressions=(pl.col("auctions") * pl.col("part")).sum(),
-        revenue=(pl.col("revenue") * pl.col("revenue_part")).sum() / 1000,
-        floored=(pl.col("auctions") * pl.col("revenue_part")).filter(~IS_CONTROL).sum() / 1000,
+        floored=pl.col("auctions").filter(~IS_CONTROL).sum() / 1000
     )
     slots = slots.join(hours, on="slot", how="semi", maintain_order="left")
     hours = hours.join(slots, on="slot", maintain_order="left")
@@ -188,5 +195,21 @@ def total(cells: pl.DataFrame) -> Total | None:
         scatter = np.bincount(hour, scale * (score - level * gain / (scale @ level)))
         error = np.sqrt(scatter @ scatter * count / (count - 1))
         margin = max(margin, special.stdtrit(count - 1, 0.975) * error)
-    impressions, revenue = slots.select("impressions", "revenue").to_numpy().sum(axis=0)
-    return Total(float(impressions), float(revenue), float(gain), float(margin))
+    return Total(slots["slot"].to_list(), float(gain), float(margin))
+
+
+def slot_gains(cells: pl.DataFrame) -> pl.DataFrame:
+    """The `gain` and `margin` of each slot with enough of both sides, on one day's cells."""
+    floored = cells.filter(~IS_CONTROL).group_by("slot").agg(pl.col("auctions").sum())
+    scale = pl.col("auctions") / pl.col("weight") / 1000
+    return (
+        contrast(cells.with_columns(seller_value=0.0), ~IS_CONTROL)
+        .join(floored, on="slot")
+        .select("slot", gain=scale * pl.col("score"), margin=Z_95 * scale * pl.col("error"))
+    )
+
+
+def uplifts(revenue: pl.Expr, gain: pl.Expr, margin: pl.Expr) -> dict[str, pl.Expr]:
+    """The uplift and its interval, of a `revenue` that includes the gain."""
+    gains = {"uplift": gain, "uplift_low": gain - margin, "uplift_high": gain + margin}
+    return {name: pl.when(x < revenue).then(x / (revenue - x)) for name, x in gains.items()}

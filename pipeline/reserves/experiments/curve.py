@@ -5,6 +5,9 @@ as a share of the slot's revenue, is Φ(z) g(z): next to nothing while it binds 
 a line plus local bumps, with a normal prior in two parts: one shared by all slots, and one a slot's
 own. So a thin slot follows the others, and a busy one its own arms. Nothing assumes how bidders
 respond. Each day and hour has its own level, so only randomised differences count.
+
+Where the own floor already binds, no unfloored bid is ever seen. Such slots share a second curve,
+of z = log(floor / own floor) / sigma, whose prior is that the own floor is the best one.
 """
 
 from dataclasses import dataclass
@@ -17,21 +20,34 @@ _BUMPS = np.arange(-2.5, 3.1, 0.7)
 _BUMP_WIDTH = 0.7
 _HIGHEST_Z = 3.5
 
-_OWN = np.diag(np.r_[0.2, 0.06, np.full(len(_BUMPS), 0.04)] ** 2)
-_SHARED = np.diag(np.r_[0.25, 0.08, np.full(len(_BUMPS), 0.04)] ** 2)
+_AROUND = np.arange(-4, 5)
+"""The bumps of the curve around an own floor, each one wide."""
 
-FLOORS_LOSE = np.r_[-0.15, -0.08, np.zeros(len(_BUMPS))]
-"""The prior for revenue: until the arms say otherwise, a floor loses, and a high one more."""
+_PEAK = 0.18 * (_AROUND == 0)
+"""With `sigma` at three deviations of the winning bids, this is the bend at a best floor."""
 
-NOBODY_RESPONDS = np.r_[-1.0, 0.0, np.zeros(len(_BUMPS))]
+_NONE = np.zeros(2 + len(_BUMPS))
+_OWN = np.diag(np.r_[0.2, 0.06, np.full(len(_BUMPS), 0.04), 0.15, 0.05 + _PEAK / 4] ** 2)
+_SHARED = np.diag(np.r_[0.25, 0.08, np.full(len(_BUMPS), 0.04), 0.15, 0.05 + _PEAK / 4] ** 2)
+
+FLOORS_LOSE = np.r_[-0.15, -0.08, _NONE[2:], 0.0, _PEAK]
+"""The prior for revenue: until the arms say otherwise, a new floor loses, and a far one more."""
+
+NOBODY_RESPONDS = np.r_[-1.0, _NONE[1:], -0.6, 0 * _PEAK]
 """The prior for the fill rate."""
 
 
-def features(floor: np.ndarray, mu: np.ndarray, sigma: np.ndarray) -> np.ndarray:
-    """(..., terms). All are 0 for no floor."""
+def features(
+    floor: np.ndarray, mu: np.ndarray, sigma: np.ndarray, is_around_own: np.ndarray | bool = False
+) -> np.ndarray:
+    """(..., terms). All are 0 for no floor; or where `is_around_own`, for the floor exp(mu)."""
     z = np.clip((np.log(np.maximum(floor, 1e-300)) - mu) / sigma, -40, _HIGHEST_Z)[..., None]
     bumps = np.exp(-0.5 * ((z - _BUMPS) / _BUMP_WIDTH) ** 2)
-    return special.ndtr(z) * np.concatenate([np.ones_like(z), z, bumps], axis=-1)
+    from_none = special.ndtr(z) * np.concatenate([np.ones_like(z), z, bumps], axis=-1)
+    z = np.maximum(z, _AROUND[0])
+    bumps = np.exp(-0.5 * (z - _AROUND) ** 2) - np.exp(-0.5 * _AROUND**2)
+    is_own = np.asarray(is_around_own)[..., None]
+    return np.concatenate([from_none * ~is_own, z * is_own, bumps * is_own], axis=-1)
 
 
 @dataclass(frozen=True)

@@ -6,8 +6,9 @@ import polars as pl
 from pipeline.reserves.experiments.arms import BEST, TRIALS
 from pipeline.reserves.experiments.curve import FLOORS_LOSE, NOBODY_RESPONDS, Curves, features, fit
 from pipeline.reserves.experiments.study import Study
+from pipeline.reserves.noise import BEYOND_NOISE
 from pipeline.reserves.reasons import Reason, first_that_applies
-from pipeline.reserves.replay import round_down
+from pipeline.reserves.replay import TICK, round_down
 from pipeline.reserves.rules import Rules
 
 _FOOT, _FIRST_TRIAL = -2.0, -0.5
@@ -19,7 +20,10 @@ _CAUTION = 0.25
 _TRIAL_LOSS = 0.02
 """No floor is tried that loses more than this even at a deviation better than expected."""
 
-_LEAST_GAIN = 1e-5
+_LOSS_AROUND_OWN = 0.035
+"""The most that a trial is expected to lose, where the own floor may well be the best."""
+
+_LEAST_GAIN, _LEAST_GAIN_OVER_OWN = 1e-5, 0.001
 _NEAR = 0.6
 _STEPS = np.linspace(0, 1, 17)
 
@@ -29,17 +33,17 @@ _ARM = {"slot": pl.String, "arm": pl.String, "floor": pl.Float64, "is_learned": 
 }
 
 
-def plan_arms(studies: list[Study], rules: Rules, max_step: float) -> pl.DataFrame:
+def plan_arms(studies: list[Study], rules: Rules) -> pl.DataFrame:
     """The rows of `experiment_arms`."""
     fallen = pl.concat(s.slots for s in studies).filter("is_fallback")
     learners = pl.concat(s.learners for s in studies)
     fallen = fallen.join(learners, on="slot", how="anti", maintain_order="left")
-    rows = [_rows(fallen, BEST, round_down(_allowed(fallen, rules)[0][:, 0]), np.nan)]
+    rows = [_rows(fallen, BEST, round_down(_own(fallen, rules)[:, 0]), np.nan)]
     if len(learners):
         revenue = fit([s.revenue for s in studies], FLOORS_LOSE)
         fill = fit([s.fill for s in studies], NOBODY_RESPONDS)
-        rows += _Search(learners, revenue, fill, rules).arms(1 + max_step)
-    return pl.concat(rows).sort("slot", "floor", "arm")
+        rows += _Search(learners, revenue, fill, rules).arms(1 + rules.max_step)
+    return pl.concat(rows).filter(rules.may_change()).sort("slot", "floor", "arm")
 
 
 def _rows(
@@ -70,6 +74,11 @@ def _allowed(slots: pl.DataFrame, rules: Rules) -> tuple[np.ndarray, np.ndarray]
     )
 
 
+def _own(slots: pl.DataFrame, rules: Rules) -> np.ndarray:
+    """(slots, 1): the nearest to the own floor that is allowed."""
+    return np.clip(slots["own_floor"].to_numpy()[:, None], *_allowed(slots, rules))
+
+
 class _Search:
     """Floors are columns (slots, 1), or paths (slots, steps) that lead away from one."""
 
@@ -77,6 +86,7 @@ class _Search:
         self._slots, self._revenue, self._fill, self._rules = slots, revenue, fill, rules
         self._mu, self._sigma = self._column("mu"), self._column("sigma")
         self._lowest, self._highest = _allowed(slots, rules)
+        self._own, self._is_around_own = _own(slots, rules), self._column("is_around_own")
 
     def arms(self, step: float) -> list[pl.DataFrame]:
         foot, first_trial = (np.exp(self._mu + z * self._sigma) for z in (_FOOT, _FIRST_TRIAL))
@@ -87,7 +97,7 @@ class _Search:
         per_day = self._column("base") * self._column("daily_auctions") / 1000
         rows = []
         for arm, floor in zip((BEST, *TRIALS), (best, *trials), strict=True):
-            gain = self._revenue.at(self._features(floor))[0] * per_day
+            gain = self._change(self._column("own_floor"), floor)[0] * per_day
             gain = np.where(self._column("is_running"), gain, np.nan)
             rows.append(_rows(self._slots, arm, round_down(floor[:, 0].round(10)), gain[:, 0]))
         return rows
@@ -104,21 +114,26 @@ class _Search:
             ]
         )
         gain, deviation = self._change(current, floors)
-        merit = gain - _CAUTION * deviation - _LEAST_GAIN * (floors != current)
+        # An own floor that binds is left only for a gain beyond noise.
+        is_at_own = (np.abs(current - self._column("own_floor")) < TICK) & (current > foot)
+        caution = np.where(is_at_own, BEYOND_NOISE, _CAUTION)
+        least_gain = np.where(is_at_own, _LEAST_GAIN_OVER_OWN, _LEAST_GAIN)
+        merit = gain - caution * deviation - least_gain * (floors != current)
         # Under the foot the curve is all but flat, and its best point would be noise.
         is_telling = (floors >= np.minimum(foot, floors[:, -1:])) | (floors <= current)
         merit = np.where(self._sells_enough(floors) & is_telling, merit, -np.inf)
         best = np.take_along_axis(floors, merit.argmax(axis=1)[:, None], axis=1)
         best = np.where(np.isinf(merit.max(axis=1))[:, None], floors.min(axis=1)[:, None], best)
         best = np.where(self._column("is_running"), best, current)
-        return np.where(self._column("is_fallback"), self._lowest, best)
+        return np.where(self._column("is_fallback"), self._own, best)
 
     def _farthest(self, best: np.ndarray, reach: np.ndarray) -> np.ndarray:
         floors = self._path(best, reach)
         gain, deviation = self._change(best, floors)
-        is_fair = (gain + deviation >= -_TRIAL_LOSS) & (
-            self._sells_enough(floors) | (floors <= best)
+        is_cheap = np.where(
+            self._is_around_own, gain >= -_LOSS_AROUND_OWN, gain + deviation >= -_TRIAL_LOSS
         )
+        is_fair = is_cheap & (self._sells_enough(floors) | (floors <= best))
         last = np.logical_and.accumulate(is_fair, axis=1).sum(axis=1) - 1
         return np.take_along_axis(floors, last[:, None], axis=1)
 
@@ -135,7 +150,7 @@ class _Search:
         return fill >= self._rules.min_fill_rate
 
     def _features(self, floors: np.ndarray) -> np.ndarray:
-        return features(floors, self._mu, self._sigma)
+        return features(floors, self._mu, self._sigma, self._is_around_own)
 
     def _column(self, name: str) -> np.ndarray:
         column = self._slots[name]

@@ -18,8 +18,12 @@ def split_mismatches(counts: pl.DataFrame, control_share: float) -> pl.DataFrame
     """
     names = read_names(counts["arm"])
     rows = counts.join(names, on="arm").with_columns(pl.col("auctions").cast(pl.Float64))
-    auctions, skip, is_control = pl.col("auctions"), pl.col("skip"), pl.col("role") == CONTROL
-    rows = rows.filter((is_control | skip.is_not_null()).any().over("slot"))
+    auctions, stated_share, is_control = (
+        pl.col("auctions"),
+        pl.col("control_share"),
+        pl.col("role") == CONTROL,
+    )
+    rows = rows.filter((is_control | stated_share.is_not_null()).any().over("slot"))
     # A page's slots share one draw, so together they hold fewer draws than auctions.
     draws = auctions / min(max(rows["slot"].n_unique(), 1), _MOST_SLOTS_ON_PAGE)
     together = rows.with_columns(slot=pl.lit(None, pl.String), auctions=draws)
@@ -28,12 +32,14 @@ def split_mismatches(counts: pl.DataFrame, control_share: float) -> pl.DataFrame
     )
 
     stated = auctions.filter(~is_control)
-    nominal = (skip.fill_null(control_share).filter(~is_control) * stated).sum() / stated.sum()
+    nominal = (
+        stated_share.fill_null(control_share).filter(~is_control) * stated
+    ).sum() / stated.sum()
     control = rows.group_by("slot").agg(
         role=pl.lit(CONTROL),
         count=auctions.filter(is_control).sum(),
         among=auctions.sum(),
-        nominal=nominal.fill_nan(max(names["skip"].drop_nulls(), default=control_share)),
+        nominal=nominal.fill_nan(max(names["control_share"].drop_nulls(), default=control_share)),
     )
     # The other arms are judged within their own file, and an arm that never shows counts as 0.
     own, weight = rows.drop_nulls("weight"), pl.col("weight")

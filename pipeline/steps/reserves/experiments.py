@@ -8,16 +8,14 @@ from pipeline.reserves.experiments.arms import ALL, BEST, CONTROL
 from pipeline.reserves.experiments.cells import summarise_arms
 from pipeline.reserves.experiments.next_arms import plan_arms
 from pipeline.reserves.experiments.shares import split_mismatches
-from pipeline.reserves.experiments.study import Study, study
-from pipeline.reserves.rules import Rules
+from pipeline.reserves.experiments.study import FACTS, Study, study
 from pipeline.reserves.slots import describe_slots
 from pipeline.runtime.context import DayContext, Reader
+from pipeline.steps.reserves.serving import floor_rules
 from pipeline.steps.slots import contract_values
 
 _AUCTIONS_PER_CELL = 10
 """A cell takes about as much memory to work on as this many auctions."""
-
-_FACTS = ("slot", "is_first_price", "last_day", "logged_all_day", "seller_value", "least_allowed")
 
 
 def summarise_experiment(context: DayContext) -> None:
@@ -40,8 +38,10 @@ def learn_floors(context: DayContext) -> None:
     logged = context.query("reserves/experiments/logged_floors.sql")
     if logged.is_empty():
         return
-    wishes, rules = context.settings.experiments, Rules(**context.settings.reserves.model_dump())
-    slots = describe_slots(logged, rules, contract_values(context)).facts.select(_FACTS)
+    wishes = context.settings.experiments
+    rules = floor_rules(context.settings, max_step=wishes.max_step)
+    standings = context.read("floor_standings")
+    slots = describe_slots(logged, rules, contract_values(context), standings).facts.select(FACTS)
     sizes = counts.select("slot", pl.col("cells") * _AUCTIONS_PER_CELL)
     studies = context.map_slots(_study_batch, dict(sizes.iter_rows()), slots)
     results = pl.concat(part.results for part in studies)
@@ -50,7 +50,7 @@ def learn_floors(context: DayContext) -> None:
         "experiment_results", results.with_columns(pl.col("is_fallback") & wishes.is_enabled)
     )
     if wishes.is_enabled:
-        arms = plan_arms(studies, rules, wishes.max_step)
+        arms = plan_arms(studies, rules)
         context.write("experiment_arms", arms)
         context.figures["slots_with_learned_floors"] = len(arms.filter("is_learned", arm=BEST))
 
@@ -77,10 +77,11 @@ def _check_split(context: DayContext) -> None:
             "Results use the observed counts, but hold only if arms are drawn at random. Look for "
             "a skipRate set on the page, and for auctions logged as control that lacked a rule."
         )
-    if len(floored := arms.filter(2 * pl.col("floored") > pl.col("auctions"), role=CONTROL)):
+    is_skip = pl.col("arm").str.to_lowercase() == CONTROL
+    if len(floored := arms.filter(2 * pl.col("floored") > pl.col("auctions"), is_skip)):
         problems.append(
-            f"The control of {listed(floored['slot'])} has a logged floor, so uplifts are "
-            "over that floor. Log 0 if it was not enforced."
+            f"The skipped auctions of {listed(floored['slot'])} have a logged floor, so uplifts "
+            "are over that floor. Log 0 if it was not enforced."
         )
     context.check("split_is_as_planned", not problems, " ".join(problems))
 
@@ -88,7 +89,7 @@ def _check_split(context: DayContext) -> None:
 def _check_results(context: DayContext, slots: pl.DataFrame, is_enabled: bool) -> None:
     if len(losing := slots.filter("is_fallback")["slot"]):
         remedy = (
-            "Their floors fall back to the lowest allowed."
+            "They return to your own floors."
             if is_enabled
             else "Lower their floors, or set `experiments.is_enabled`."
         )

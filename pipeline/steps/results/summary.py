@@ -1,19 +1,19 @@
-"""What each lever earned on a day, on its own part of the impressions."""
+"""What each lever earned on a day."""
 
 import math
 import re
+from collections.abc import Iterable
 from typing import Any
 
 import polars as pl
 
-from pipeline.reserves.experiments.contrast import total
-from pipeline.reserves.replay import hourly_interval
 from pipeline.runtime.context import DayContext
+from pipeline.steps.results.floors import FloorGain, floor_gains
 from pipeline.steps.slots import ONE_BUYER
 
 _BASELINES = {
     "auctions": "What the auctions paid.",
-    "reserves": "The logged floors.",
+    "reserves": "Your own floors.",
     "guaranteed": "Auctioning the impressions that it sells in advance.",
     "contracts": "Serving contracts first, with the same ordinary floors.",
 }
@@ -21,74 +21,49 @@ _BASELINES = {
 
 def summarise_revenue(context: DayContext) -> None:
     parts = context.query("results/lever_parts.sql", one_buyer=ONE_BUYER)
-    levers = parts.partition_by("lever", "evidence", maintain_order=True)
-    scored = (
-        _experiment(context, part) if part["evidence"][0] == "experiment" else _lever(part)
-        for part in levers
-    )
-    rows = [row for row in scored if row]
-    context.write("revenue_summary", pl.DataFrame(rows))
-    for row in rows:
-        if row["evidence"] in ("replayed", "modelled") and row["uplift"] is not None:
-            context.figures[f"{row['lever']}_uplift"] = row["uplift"]
+    rows = [_lever(part) for part in parts.iter_rows(named=True)]
+    for day in parts.filter(lever="auctions").iter_rows(named=True):
+        gains = floor_gains(context, day["baseline_revenue"])
+        rows += [_floors(gain, day["impressions"]) for gain in gains]
+    summary = pl.DataFrame(rows).fill_nan(None).sort("lever", "evidence")
+    context.write("revenue_summary", summary)
+    for row in summary.drop_nulls("uplift").filter(pl.col("lever") != "auctions").to_dicts():
+        name = "experiment" if row["evidence"] == "experiment" else row["lever"]
+        context.figures[f"{name}_uplift"] = row["uplift"]
 
 
-def _experiment(context: DayContext, parts: pl.DataFrame) -> dict[str, Any] | None:
-    """What the floors really added, with the cost of the control and the trials counted."""
-    cells = context.read("experiment_cells").drop_nulls("role")
-    shares = parts.select("slot", "part", "revenue_part")
-    found = total(cells.join(shares, on="slot", maintain_order="left"))
-    if found is None:
-        return None
-    gains = {
-        "uplift": found.gain,
-        "uplift_low": found.gain - found.margin,
-        "uplift_high": found.gain + found.margin,
-    }
-    uplifts = {
-        name: gain / (found.revenue - gain) if gain < found.revenue else None
-        for name, gain in gains.items()
-    }
-    if uplifts["uplift"] is not None:
-        context.figures["experiment_uplift"] = uplifts["uplift"]
-    return {
-        "lever": "reserves",
-        "impressions": found.impressions,
-        "revenue": found.revenue,
-        "baseline_revenue": found.revenue - found.gain,
-        **uplifts,
-        "evidence": "experiment",
-        "baseline": "No floors, as in the randomised control.",
-        "caveat": _joined(parts["caveats"]),
-    }
+def _lever(part: dict[str, Any]) -> dict[str, Any]:
+    baseline = part["baseline_revenue"]
+    row = _row(part["lever"], baseline + part["gain"], baseline, part["caveats"] or [])
+    if part["stressed_gain"] is not None and baseline > 0:
+        stressed = min(part["stressed_gain"] / baseline, row["uplift"])
+        row |= {"uplift_low": stressed, "uplift_high": row["uplift"]}
+    return row | {"impressions": part["impressions"], "evidence": part["evidence"]}
 
 
-def _lever(parts: pl.DataFrame) -> dict[str, Any]:
-    """One row from the parts of a lever that rest on one kind of evidence."""
-    lever, gains, baselines = parts["lever"][0], parts["gain"], parts["baseline_revenue"]
-    gain, baseline = math.fsum(gains), math.fsum(baselines)
-    uplift = low = high = math.nan
-    if baseline > 0:
-        uplift = gain / baseline
-        if lever == "reserves":
-            low, high = hourly_interval(gains.to_numpy(), baselines.to_numpy())
-        elif (stressed := parts["stressed_gain"][0]) is not None:
-            low, high = min(stressed / baseline, uplift), uplift
-    uplifts = {"uplift": uplift, "uplift_low": low, "uplift_high": high}
+def _floors(gain: FloorGain, impressions: float) -> dict[str, Any]:
+    row = _row("reserves", gain.revenue, gain.baseline, gain.caveats)
+    row |= {"uplift_low": gain.low, "uplift_high": gain.high}
+    return row | {"impressions": impressions, "evidence": gain.evidence}
+
+
+def _row(
+    lever: str, revenue: float, baseline: float, caveats: Iterable[str | None]
+) -> dict[str, Any]:
     return {
         "lever": lever,
-        "impressions": math.fsum(parts["impressions"]),
-        "revenue": baseline + gain,
+        "revenue": revenue,
         "baseline_revenue": baseline,
-        **{name: None if math.isnan(value) else value for name, value in uplifts.items()},
-        "evidence": parts["evidence"][0],
+        "uplift": revenue / baseline - 1 if baseline > 0 else math.nan,
+        "uplift_low": math.nan,
+        "uplift_high": math.nan,
         "baseline": _BASELINES[lever],
-        "caveat": _joined(parts["caveats"]),
+        "caveat": _joined(caveats),
     }
 
 
-def _joined(caveats: pl.Series) -> str | None:
+def _joined(caveats: Iterable[str | None]) -> str | None:
     """Every slot's caveat, each sentence once, so that none hides another."""
-    texts = sorted({text for part in caveats.drop_nulls().to_list() for text in part if text})
+    texts = sorted(set(filter(None, caveats)))
     sentences = (sentence for text in texts for sentence in re.split(r"(?<=\.) ", text))
     return " ".join(dict.fromkeys(sentences)) or None

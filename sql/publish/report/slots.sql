@@ -117,7 +117,7 @@ experiments as (
         slot,
         list(
             struct_pack(
-                arm, auctions, verdict, floor := shown(floor), fill := shown(fill_rate),
+                arm, auctions, verdict, baseline, floor := shown(floor), fill := shown(fill_rate),
                 uplift := shown(uplift), low := shown(uplift_low), high := shown(uplift_high),
                 needed := auctions_needed, replayed := shown(replayed_uplift),
                 days := history_days, seller_value := shown(seller_value)

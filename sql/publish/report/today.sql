@@ -1,10 +1,6 @@
 -- One row of counts about what the day's plans ask for.
 with floors as (
-    select
-        count(distinct slot) as slots,
-        count(distinct slot) filter (policy <> 'logged') as new_floors
-    from reserve_prices
-    where is_recommended
+    select count(*) as slots from reserve_recommendations
 ),
 
 offers as (

@@ -2,7 +2,10 @@
 -- A deal has its own terms.
 select
     slot,
+    media_type,
     size,
+    country,
+    device,
     hour,
     arm,
     top_bid,

@@ -99,9 +99,11 @@ def test_names_that_confuse_the_cache_of_prebid_js_get_their_floors(project):
     assert [answer["floor"] for answer in answers] == [3, 1, 11]
 
 
-def test_prebid_js_splits_traffic_by_weight_and_skip_rate():
-    groups = [ModelGroup("low", {("a", "*"): 1.0}, 75), ModelGroup("high", {("a", "*"): 2.0}, 25)]
-    text = floors_file(groups, Schema(("adUnitCode",), "|"), "USD", START, skip_rate=20)
+def test_prebid_js_splits_traffic_by_weight():
+    groups = [ModelGroup("low", {("a",): 1.0}, 60), ModelGroup("high", {("a",): 2.0}, 20)]
+    text = floors_file(
+        [*groups, ModelGroup("none", {}, 20)], Schema(("adUnitCode",), "|"), "USD", START
+    )
     drawn = Counter(units[0]["floor"] for units in run_auctions(text, [{"code": "a"}], 200))
     assert [drawn[floor] / 200 for floor in (None, 1, 2)] == pytest.approx(
         [0.2, 0.6, 0.2], abs=0.09
@@ -115,12 +117,17 @@ def test_names_that_prebid_cannot_hold_are_reported(floors):
     assert all(repr(name) in notes for name in UNFIT_NAMES)
 
 
-def test_a_rule_limit_keeps_the_rules_that_earn_most(floors):
-    floors.config.write_text("[floor_files]\nprebid_max_rules = 5")
+def test_a_rule_limit_keeps_the_own_floors_and_the_rules_that_earn_most(floors):
+    floors.config.write_text("[floor_files]\nprebid_max_rules = 6")
     written = export(floors, "prebid", "floors.json")
     keys = json.loads(written.text)["modelGroups"][0]["values"]
-    assert {key.split("~")[0].split("|")[0] for key in keys} == {"hourly", "sized", "fixed-price"}
-    assert any("leaves out 6 slot(s)" in note and "gives up" in note for note in written.notes)
+    assert {key.split("~")[0].split("|")[0] for key in keys} == {
+        "kept",
+        "hourly",
+        "sized",
+        "fixed-price",
+    }
+    assert any("leaves out 5 slot(s)" in note and "gives up" in note for note in written.notes)
 
 
 def test_ad_manager_rules_only_lower_floors_and_state_the_cost(floors):

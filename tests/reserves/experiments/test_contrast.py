@@ -100,11 +100,8 @@ def test_an_hour_without_bids_counts_under_the_floor_of_its_arm():
 
 
 def drawn_counts(split, auctions, slots, lost=()):
-    arms = ["control", *(split.version(day(0), role) for role in split.weights)]
-    chances = [
-        split.skip_rate,
-        *((100 - split.skip_rate) * w / 100 for w in split.weights.values()),
-    ]
+    arms = [split.version(day(0), role) for role in split.weights]
+    chances = list(split.weights.values())
     counts = np.random.default_rng(0).multinomial(auctions, np.array(chances) / 100, slots)
     rows = [(str(n), arm, c) for n in range(slots) for arm, c in zip(arms, counts[n], strict=True)]
     kept = [row for row in rows if row[2] and not any(name in row[1] for name in lost)]

@@ -7,6 +7,7 @@ from scipy import linalg
 from benchmarks.bench_experiments import SLOT, best_gain, last_week_uplift
 from pipeline.reserves.experiments import curve
 from pipeline.simulator.first_price import FirstPriceSlot
+from pipeline.simulator.live import Bidders, best_floor, expected_payment, revenue_curve
 from pipeline.simulator.loop import closed_loop
 from tests.support import day
 
@@ -32,8 +33,17 @@ def test_a_floor_moves_by_bounded_steps_towards_the_optimum():
     assert floors[1] == 0.4 and floors[-1] == pytest.approx(1.35, rel=0.25)
 
 
-def test_a_floor_that_loses_falls_back_after_one_day_of_arms():
-    assert best_floors(replace(SLOT, response=0.0, floor=1.0), 4).tolist() == [1, 1, 0, 0]
+def test_an_own_floor_that_loses_comes_down_a_step_a_night():
+    floors = best_floors(replace(SLOT, response=0.0, floor=1.0), 5)
+    assert floors == pytest.approx([1, 1, 0.8, 0.64, 0.512], abs=1e-3)
+
+
+@pytest.mark.parametrize("sigma", [0.4, 1.0])
+def test_trials_around_the_best_own_floor_cost_little(sigma):
+    bidders = Bidders(2, sigma, "first_price")
+    slot = replace(SLOT, sigma=sigma, daily_auctions=6000, floor=round(best_floor(bidders), 2))
+    for [served] in closed_loop([slot], [day(n) for n in range(10)], 0):
+        assert expected_payment(bidders, served.floors).mean() > 0.98 * revenue_curve(bidders).max()
 
 
 def test_thin_slots_learn_from_each_other():

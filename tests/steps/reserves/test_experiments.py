@@ -3,13 +3,13 @@ import io
 import json
 import shutil
 from collections import Counter
-from dataclasses import replace
 
 import numpy as np
 import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
 
+from pipeline.publish.exports.prebid import ModelGroup, Schema, floors_file
 from pipeline.reserves.experiments.arms import Split, read_names
 from pipeline.simulator.first_price import FirstPriceSlot
 from pipeline.simulator.loop import Site, closed_loop
@@ -76,34 +76,47 @@ def test_the_stages_learn_what_the_loop_in_memory_does(looped):
     assert 0 <= chosen["keen"][1] - entered < 0.01
 
 
-def test_a_losing_slot_falls_back_with_a_warning(looped):
-    assert recommended(looped, day(1))["deaf"] == ["experiment", 0]
-    assert "1 slot(s) ('deaf')" in warnings(looped, day(1))["floors_beat_control"]
+def test_a_losing_slot_returns_to_its_own_floor_with_a_warning(project):
+    site, split = Site([FirstPriceSlot("a", 6000, 2, response=0.0, floor=0.2)], 0), Split.of(0.2, 0)
+    floors = {"best": 1.0, "control": 0.2}
+    groups = [
+        ModelGroup(split.version(day(0), arm), {("a",): floors[arm]}, weight)
+        for arm, weight in split.weights.items()
+    ]
+    for number, text in enumerate(
+        [None, floors_file(groups, Schema(("adUnitCode",), "|"), "USD", day(0))]
+    ):
+        write_log(site.serve(day(number), text)[0].log(), project.logs / f"{number}.csv")
+    run_floors(project)
+    assert recommended(project, day(1))["a"] == ["experiment", 0.2]
+    assert "1 slot(s) ('a')" in warnings(project, day(1))["floors_beat_control"]
+
+
+def test_a_fair_experiment_raises_no_warning(looped):
     assert not {"floors_beat_control", "split_is_as_planned"} & set(warnings(looped, LAST))
 
 
 def test_results_give_a_verdict_or_the_traffic_needed(looped):
     found = looped.table("experiment_results").filter(day=LAST, arm="all")
     rows = {row["slot"]: row for row in found.to_dicts()}
-    assert rows["keen"]["verdict"] == "gain" and rows["keen"]["auctions_needed"] is None
-    assert rows["keen"]["replayed_uplift"] < 0 < rows["keen"]["uplift_low"]
+    assert rows["deaf"]["verdict"] == "gain" and rows["deaf"]["auctions_needed"] is None
+    assert rows["keen"]["replayed_uplift"] < 0 < rows["keen"]["uplift"]
     arms = looped.table("experiment_results").drop_nulls("uplift")
     undecided = arms.filter(pl.col("uplift_low") < 0, pl.col("uplift_high") > 0)
     assert set(undecided["verdict"]) == {"open"} and (undecided["auctions_needed"] > 0).all()
     assert rows["tiny"]["uplift"] is None
 
 
-def test_the_summary_counts_the_experiment_once(looped):
+def test_the_summary_sets_the_whole_day_against_the_own_floors(looped):
     rows = looped.table("revenue_summary").filter(day=LAST)
-    [paid], [tested] = (rows.filter(evidence=e).to_dicts() for e in ("observed", "experiment"))
-    assert rows.filter(pl.col("evidence") != "observed")["impressions"].sum() == pytest.approx(
-        paid["impressions"]
+    [paid], [tested] = (
+        rows.filter(evidence="observed").to_dicts(),
+        rows.filter(lever="reserves").to_dicts(),
     )
-    auctions = looped.table("auctions").filter(pl.col("slot") != "tiny", day=LAST)
-    unfloored = Site([replace(slot, floor=0.0) for slot in SLOTS[:3]], 0).serve(LAST, None)
-    truth = auctions["payment"].sum() / sum(s.auctions()["payment"].sum() for s in unfloored) - 1
-    others = rows.filter(pl.col("evidence").is_in(["replayed", "modelled"]))["baseline_revenue"]
-    assert tested["revenue"] + others.sum() == pytest.approx(paid["revenue"])
+    assert (tested["evidence"], tested["impressions"]) == ("experiment", paid["impressions"])
+    assert tested["revenue"] == pytest.approx(paid["revenue"])
+    own = sum(slot.auctions()["payment"].sum() for slot in Site(SLOTS, 0).serve(LAST, None))
+    truth = 1000 * paid["revenue"] / own - 1
     assert tested["uplift_low"] < truth < tested["uplift_high"] < truth + 0.2
 
 
@@ -124,7 +137,7 @@ def test_prebid_js_splits_traffic_as_the_exported_file_intends(copy):
     drawn = Counter((roles[arm], a["floor"]) for arm, a in zip(arms, answers, strict=True))
     planned = copy.table("experiment_arms").filter(day=LAST, slot="keen").select("arm", "floor")
     shares = {key: 0.48 if key[0] == "best" else 0.08 for key in planned.rows()}
-    shares["control", None] = 0.2
+    shares["control", 0.6] = 0.2
     assert set(drawn) == set(shares)
     # Pearson's statistic, against its 99.9% point at 5 degrees of freedom.
     assert sum((drawn[key] - 600 * p) ** 2 / (600 * p) for key, p in shares.items()) < 20.5
@@ -185,7 +198,8 @@ def prebid_log(project, kinds):
     return dict(project.table("experiment_results").select("arm", "auctions").rows())
 
 
-HALF = Split.of(0.5, 0).version(day(-1), "best")
+# The first release's control was a random skip, with no floor.
+HALF = f"slotyield-{day(-1)}-best-w100-s50"
 APPLIED = {"skipped": False, "location": "fetch", "modelVersion": HALF}
 RANDOM = APPLIED | {"skipped": True, "skippedReason": "random"}
 
@@ -210,12 +224,15 @@ def test_a_nominal_half_that_shows_as_four_fifths_raises_the_warning(project, ve
 
 def second_price_days(project, days, staying=1.0):
     """Two uniform bidders under their best floor, whose log hides the bids under it."""
-    split = Split.of(0.3, 0.2)
+    weights = {"best": 80, "far_down": 5, "down": 5, "up": 5, "far_up": 5}
     for number in range(days):
         hour, top, second = draw(number, count=12_000)
         rng = np.random.default_rng([number, 1])
-        names = ["control", *(split.version(day(number - 1), role) for role in split.weights)]
-        arm = rng.choice(names, len(hour), p=[0.3, *(0.007 * w for w in split.weights.values())])
+        names = [
+            "control",
+            *(f"slotyield-{day(number - 1)}-{r}-w{w}-s30" for r, w in weights.items()),
+        ]
+        arm = rng.choice(names, len(hour), p=[0.3, *(0.007 * w for w in weights.values())])
         floor = np.where(arm == "control", 0, 0.5)
         stays = (arm == "control") | (rng.random(len(hour)) < staying)
         log = {
@@ -232,7 +249,7 @@ def second_price_days(project, days, staying=1.0):
     )
 
 
-def test_a_live_second_price_floor_is_confirmed_and_is_no_gain_over_itself(project):
+def test_a_live_second_price_floor_is_confirmed_by_a_control_that_had_no_floor(project):
     found = second_price_days(project, 3)
     # Revenue is 5/12 at the floor of 1/2, and 1/3 without.
     assert found["uplift_low"] < 0.25 < found["uplift_high"] < 0.3
@@ -242,10 +259,9 @@ def test_a_live_second_price_floor_is_confirmed_and_is_no_gain_over_itself(proje
     assert chosen.select(
         "policy", "all_day_reserve", "is_exported", "has_varying_floor"
     ).rows() == [("logged", 0.5, True, False)]
-    assert project.table("reserve_evaluation").filter("is_recommended")["uplift"].to_list() == [
-        0,
-        0,
-    ]
+    scored = project.table("reserve_evaluation").filter("is_recommended")
+    assert scored["evidence"].to_list() == ["experiment"] * 2
+    assert (scored["uplift_low"] > 0).all() and (scored["uplift_high"] > 0.7 * 0.25).all()
 
 
 def test_second_price_bidders_who_leave_refute_the_replay(project):
@@ -253,8 +269,8 @@ def test_second_price_bidders_who_leave_refute_the_replay(project):
     assert found["uplift_high"] < 0 < found["replayed_uplift"]
     assert {"replay_holds", "floors_beat_control"} <= set(warnings(project, day(1)))
     assert recommended(project, day(1)) == {"a": ["experiment", 0]}
-    [group] = json.loads(export(project, "prebid", "floors.json").text)["modelGroups"]
-    assert "a" not in group["values"]
+    groups = json.loads(export(project, "prebid", "floors.json").text)["modelGroups"]
+    assert all("a" not in group["values"] for group in groups)
 
 
 def test_a_log_of_control_alone_stops_nothing(project):

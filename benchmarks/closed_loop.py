@@ -1,0 +1,74 @@
+"""Run a simulated publisher and the real stages against each other, night after night.
+
+Floors reach the publisher only through the published files, past the gate at its defaults.
+"""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from pipeline.publish.served import publish_exports
+from pipeline.simulator.live import Publisher
+from pipeline.simulator.publisher import write_log
+from tests.steps.reserves.warehouse import run_floors
+from tests.support import Project, day
+
+SETTINGS = "guaranteed.horizon_days = 1\ncompute.threads = 1\n"
+"""They spare work, and have no part in the floors."""
+
+
+@dataclass(frozen=True)
+class Night:
+    """A day's true revenues, and what Slotyield said of it."""
+
+    served: float
+    own: float
+    best: float
+    usual_floor: float
+    uplift: float | None
+    low: float | None
+    high: float | None
+    caveat: str | None
+    declares_gain: bool
+    is_held: bool
+
+    @property
+    def true_uplift(self) -> float:
+        return self.served / self.own - 1
+
+
+class Loop:
+    def __init__(self, folder: Path, publisher: Publisher, settings: str = "") -> None:
+        self.project, self.publisher = Project(folder), publisher
+        self.project.config.write_text(SETTINGS + settings)
+        self.nights: list[Night] = []
+        self.change()
+
+    def change(self, **changes: object) -> None:
+        self.publisher = replace(self.publisher, **changes)
+        if self.publisher.contracts:
+            (self.project.folder / "contracts.csv").write_text(self.publisher.contracts_sheet())
+
+    def run(self, nights: int) -> list[Night]:
+        for _ in range(nights):
+            self.nights.append(self._night())
+        return self.nights
+
+    def _night(self) -> Night:
+        project, today = self.project, day(len(self.nights))
+        live = self.publisher.serve(today, project.warehouse.root / "exports")
+        write_log(live.log, project.logs / f"{today}.csv")
+        run_floors(project, "revenue_summary")
+        published = publish_exports(project.warehouse, project.settings)
+        summary = project.stored("revenue_summary", today).filter(lever="reserves")
+        # Where a control gives a figure, that is the headline.
+        reported = summary.sort("evidence").select("uplift", "uplift_low", "uplift_high", "caveat")
+        verdicts = project.stored("experiment_results", today).filter(arm="all")["verdict"]
+        return Night(
+            live.served_revenue,
+            live.own_revenue,
+            live.best_revenue,
+            live.log.unique("auction_id")["floor"].median(),
+            *(reported.row(0) if len(reported) else (None,) * 4),
+            declares_gain="gain" in verdicts.drop_nulls(),
+            is_held=published.held is not None,
+        )

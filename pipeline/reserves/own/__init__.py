@@ -1,0 +1,1 @@
+"""The own floors: what the publisher would charge without Slotyield, told apart from ours."""

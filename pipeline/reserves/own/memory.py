@@ -1,0 +1,37 @@
+"""What a publication remembers of the floors that it set, so that later logs can be read."""
+
+from collections.abc import Iterable, Mapping
+from datetime import date
+
+import polars as pl
+
+from pipeline.reserves.floor_table import NO_FLOOR, FloorTable
+from pipeline.reserves.own.standing import SET_FLOORS
+
+
+def newly_set(
+    day: date,
+    floors: Iterable[tuple[str, float]],
+    own: Mapping[str | None, FloorTable],
+    inexact: set[str],
+    recommendations: pl.DataFrame,
+) -> pl.DataFrame:
+    """Rows of `set_floors` for a file's (slot, floor) pairs.
+
+    An own floor is none of ours, unless it stands in for others on an `inexact` slot.
+    """
+    other, rows = own.get(None, NO_FLOOR), []
+    for slot, floor in sorted(set(floors)):
+        is_own = floor in own.get(slot, other).rules.values()
+        if not is_own or slot in inexact:
+            rows.append((slot, floor, is_own))
+    schema = {name: SET_FLOORS[name] for name in ("slot", "floor", "is_stand_in")}
+    raises = recommendations.select(
+        "slot", "ordinary_floor", "ordinary_factor", least_allowed="lowest_reserve"
+    )
+    return (
+        pl.DataFrame(rows, schema, orient="row")
+        .join(raises, on="slot", how="left", maintain_order="left")
+        .with_columns(last_day=day)
+        .select(SET_FLOORS.names())
+    )

@@ -1,0 +1,116 @@
+"""Where each slot's floor stands tonight, before any planning.
+
+That is the own floor, unless the log shows ours in force. A floor that contracts or a minimum
+raised remembers the ordinary one, to which it returns when the reason has gone.
+"""
+
+from collections.abc import Mapping
+from datetime import date, timedelta
+
+import polars as pl
+
+from pipeline.reserves.experiments.arms import CONTROL
+from pipeline.reserves.floor_table import floors_of
+from pipeline.reserves.logged_floors import usual_floor
+from pipeline.reserves.own.profiles import Profile
+from pipeline.reserves.replay import TICK
+
+SET_FLOORS = pl.Schema(
+    {
+        "slot": pl.String(),
+        "floor": pl.Float64(),
+        "last_day": pl.Date(),
+        "is_stand_in": pl.Boolean(),
+        "least_allowed": pl.Float64(),
+        "ordinary_floor": pl.Float64(),
+        "ordinary_factor": pl.Float64(),
+    }
+)
+
+_KEPT_FOR = timedelta(days=35)
+"""How long after its publication a floor may first be entered, and still be known as ours."""
+
+_SAME_FACTOR = 0.02
+_FOLLOWING_SHARE = 0.9
+
+
+def still_set(day: date, set_floors: pl.DataFrame, sightings: pl.DataFrame) -> pl.DataFrame:
+    """The floors to go on knowing as ours: recent ones, and any that a log still shows."""
+    shown = sightings.filter("is_ours").group_by("slot", "floor").agg(shown=pl.col("day").max())
+    return (
+        set_floors.unique(["slot", "floor"], keep="last", maintain_order=True)
+        .join(shown, on=["slot", "floor"], how="left")
+        .with_columns(last_day=pl.max_horizontal("last_day", "shown"))
+        .filter(pl.col("last_day") > day - _KEPT_FOR)
+        .select(SET_FLOORS.names())
+        .sort("slot", "floor")
+    )
+
+
+def standings(
+    newest: pl.DataFrame, own: pl.DataFrame, profiles: Mapping[str | None, Profile]
+) -> pl.DataFrame:
+    """The rows of `floor_standings`, from each slot's `newest` sightings and `own_floors`."""
+    named = {slot: profile for slot, profile in profiles.items() if slot is not None}
+    slots = pl.DataFrame(
+        [
+            (slot, p.own_floor, p.lowest_usual_floor, p.is_by_audience, ", ".join(p.lacking_fields))
+            for slot, p in named.items()
+        ],
+        {
+            "slot": pl.String,
+            "own_floor": pl.Float64,
+            "lowest_usual_floor": pl.Float64,
+            "is_by_audience": pl.Boolean,
+            "lacking_fields": pl.String,
+        },
+        orient="row",
+    )
+    served = newest.filter(pl.col("role") != CONTROL)
+    is_ours = pl.col("is_ours").fill_null(False)
+    return (
+        slots.join(own.select("slot", "is_known").unique(), on="slot", how="left")
+        .join(_in_force(served), on="slot", how="left")
+        .join(_factors(served, named), on="slot", how="left")
+        .with_columns(
+            pl.col("lacking_fields").replace("", None),
+            pl.col("is_known").fill_null(True),
+            is_live=pl.col("is_live").fill_null(False),
+            is_ours=is_ours,
+            own_factor=pl.when(is_ours).then("own_factor").otherwise(1.0),
+            **{name: pl.when(is_ours).then(name) for name in ("ordinary_floor", "ordinary_factor")},
+        )
+        .sort("slot")
+    )
+
+
+def _in_force(served: pl.DataFrame) -> pl.DataFrame:
+    """A raise is known by the floor that it led to on the most auctions."""
+    is_raised = pl.col("ordinary_floor").is_not_null()
+    remembered = ("ordinary_floor", "ordinary_factor", "least_allowed")
+    has_raise = 2 * pl.col("auctions").filter(is_raised).sum() > pl.col("auctions").sum()
+    return (
+        served.sort("auctions", "floor")
+        .group_by("slot")
+        .agg(
+            pl.col("is_live").first(),
+            pl.when(has_raise).then(pl.col(remembered).filter(is_raised).last()),
+            is_ours=pl.col("our_share").first() > 0.5,
+            logged_floor=usual_floor(),
+        )
+        .rename({"least_allowed": "raised_for"})
+    )
+
+
+def _factors(served: pl.DataFrame, profiles: Mapping[str, Profile]) -> pl.DataFrame:
+    """For own floors by audience: the multiple of them that is in force, if one is."""
+    tables = {slot: p.exportable for slot, p in profiles.items() if p.is_by_audience}
+    rows = served.filter("is_ours", pl.col("slot").is_in(tables))
+    is_free = pl.col("floor") > pl.col("least_allowed").fill_null(0) + TICK
+    ratios = rows.with_columns(own=floors_of(tables, rows)).filter(pl.col("own") > 0, is_free)
+    ratios = ratios.with_columns(floor=pl.col("floor") / pl.col("own"))
+    is_alike = (pl.col("floor") / usual_floor() - 1).abs() < _SAME_FACTOR
+    follows = (
+        pl.col("auctions").filter(is_alike).sum() >= _FOLLOWING_SHARE * pl.col("auctions").sum()
+    )
+    return ratios.group_by("slot").agg(own_factor=pl.when(follows).then(usual_floor().round(3)))

@@ -1,0 +1,200 @@
+"""Move all of a slot's floors by one factor, where the auctions around them show a gain.
+
+This is how a floor comes down although the log hides the bids under it. A control with a lower
+floor is replayed. Without one, a parabola through the revenue at a few higher floors gives the
+slope at the floor, and one bounded step follows it. The cliff at a fixed-price bid is left out of
+that slope: a cliff above the floor says nothing of what lies below.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from pipeline.reserves.columns import with_day_index
+from pipeline.reserves.floor_steps import DOWN, STEP, UP
+from pipeline.reserves.likeness import like_newest
+from pipeline.reserves.noise import decide, standard_error
+from pipeline.reserves.reasons import Reason
+from pipeline.reserves.window import Window
+
+_SAME_FLOOR = 0.04
+_LEAST_STEP = 0.06
+_LEAST_UPLIFT = 0.003
+_BEYOND_NOISE = 2.6
+"""In standard errors. It is above the policies' bar, since steps are a second chance to move."""
+
+_AUCTIONS_TO_DECIDE_ALONE = 2400
+_SALES_FOR_A_SLOPE = 30
+_PARABOLA = np.linalg.pinv(np.vander(np.log(STEP) * np.array(UP), 3))
+"""From revenue at the steps up to the curvature, slope and level at the floor."""
+
+
+@dataclass(frozen=True)
+class _Move:
+    """(slots,) each. The gain is a sum of CPM for one day."""
+
+    is_due: np.ndarray
+    factor: np.ndarray
+    gain: np.ndarray
+    error: np.ndarray
+
+
+@dataclass(frozen=True)
+class _Sums:
+    """(slots, days, 24, steps), or without the steps. Days that do not count are 0."""
+
+    auctions: np.ndarray
+    floor: np.ndarray
+    surplus: np.ndarray
+    smooth_surplus: np.ndarray
+    sold: np.ndarray
+
+    def on(self, days: np.ndarray) -> "_Sums":
+        return _Sums(*((x.T * days.T).T for x in vars(self).values()))
+
+
+def stepped_floors(window: Window, steps: pl.DataFrame) -> pl.DataFrame:
+    """`index`, `factor`, `step_gain`, `step_error` and `step_reason` of each slot to move."""
+    slots = window.slots.facts.filter("is_as_logged").join(
+        steps, on="slot", how="semi", maintain_order="left"
+    )
+    rows = with_day_index(steps, window.days).join(
+        slots.with_row_index("row").select("slot", "row", "seller_value"), on="slot"
+    )
+    served, control = (
+        _sums(rows.filter(is_control=is_control), len(slots), len(window.days), order)
+        for is_control, order in ((False, UP), (True, DOWN))
+    )
+    counted = _days_that_count(served, for_raising=False)
+    down = _Stepper(window, slots, served.on(counted))
+    up = _Stepper(window, slots, served.on(_days_that_count(served, for_raising=True)))
+    moves = {
+        Reason.LOWER_ARM: down.by_control(control.on(counted)),
+        Reason.SLOPE: down.by_slope(),
+        Reason.FILL_FELL: down.by_fill(served),
+        Reason.HIGHER_PAYS: up.by_replay(),
+    }
+    found = pl.concat(
+        slots.select("index")
+        .with_columns(
+            factor=down.bounded(move.factor),
+            step_gain=move.gain / 1000,
+            step_error=move.error / 1000,
+            step_reason=pl.lit(why.value),
+        )
+        .filter(pl.Series(move.is_due, dtype=pl.Boolean), pl.col("factor") != 1)
+        for why, move in moves.items()
+    )
+    return found.unique("index", keep="first", maintain_order=True)
+
+
+def _sums(rows: pl.DataFrame, slots: int, days: int, steps: tuple[int, ...]) -> _Sums:
+    step = rows["step"].replace_strict(steps, range(len(steps)), return_dtype=pl.Int32)
+    at = (*(rows[name].to_numpy() for name in ("row", "day_index", "hour")), step.to_numpy())
+
+    def table(values: pl.Expr) -> np.ndarray:
+        filled = np.zeros((slots, days, 24, len(steps)))
+        filled[at] = rows.select(values).to_series().to_numpy()
+        return filled
+
+    value = pl.col("seller_value")
+    surplus = pl.col("revenue") - value * pl.col("sold")
+    return _Sums(
+        auctions=table(pl.col("auctions"))[..., 0],
+        floor=table(pl.col("floor") * pl.col("auctions"))[..., 0],
+        surplus=table(surplus),
+        smooth_surplus=table(pl.col("smooth_revenue") - value * pl.col("smooth_sold")),
+        sold=table(pl.col("sold")),
+    )
+
+
+def _days_that_count(served: _Sums, for_raising: bool) -> np.ndarray:
+    """(slots, days): those with the newest day's floors and market."""
+    auctions = served.auctions.sum(axis=2)
+    floor = served.floor.sum(axis=2) / np.maximum(auctions, 1)
+    newest = auctions.shape[1] - 1 - (auctions[:, ::-1] > 0).argmax(axis=1)
+    newest_floor = np.take_along_axis(floor, newest[:, None], axis=1)
+    same = served.on(np.abs(floor - newest_floor) <= _SAME_FLOOR * newest_floor)
+    return like_newest(
+        same.surplus[..., 0], same.auctions, same.sold[..., 0], for_raising=for_raising
+    )
+
+
+class _Stepper:
+    def __init__(self, window: Window, slots: pl.DataFrame, served: _Sums) -> None:
+        self._rules, self._slots, self._served = window.rules, slots, served
+        self._auctions = served.auctions.sum(axis=(1, 2))
+        self._days = np.maximum(served.auctions.any(axis=2).sum(axis=1), 1)
+        self._floor = served.floor.sum(axis=(1, 2)) / np.maximum(self._auctions, 1)
+        self._surplus = served.surplus[..., 0].sum(axis=(1, 2))
+        self._full_step = np.log1p(window.rules.max_step)
+
+    def by_control(self, control: _Sums) -> _Move:
+        gains = control.surplus[..., 1:] - control.surplus[..., :1]
+        scale = self._auctions / np.maximum(control.auctions.sum(axis=(1, 2)), 1)
+        return self._best_step(gains * scale[:, None, None, None], DOWN, self._floor * scale)
+
+    def by_replay(self) -> _Move:
+        """For slots with several floors. The policies, which set one, raise the others."""
+        served = self._served
+        has_several = self._column("is_by_audience") | ~self._column("is_single")
+        fill_rate = served.sold[..., 1:].sum(axis=(1, 2)) / np.maximum(self._auctions, 1)[:, None]
+        is_allowed = (fill_rate >= self._rules.min_fill_rate) & (has_several & (self._days > 1))[
+            :, None
+        ]
+        gains = (served.surplus[..., 1:] - served.surplus[..., :1]) * is_allowed[:, None, None]
+        return self._best_step(gains, UP, self._floor)
+
+    def by_slope(self) -> _Move:
+        surplus = self._served.smooth_surplus
+        curvature, slope, _ = np.moveaxis(surplus @ _PARABOLA.T, -1, 0)
+        bend = -2 * curvature.sum(axis=(1, 2))
+        # Where revenue levels off further up, a parabola would overstate the fall at the floor.
+        first_step = (surplus[..., 1] - surplus[..., 0]) / np.log(STEP)
+        slope = np.where((bend > 0)[:, None, None], slope, first_step)
+        fall = -slope.sum(axis=(1, 2))
+        error = standard_error((slope**2).sum(axis=(1, 2)), self._floor / np.log(STEP))
+        step = np.minimum(np.maximum(fall / np.maximum(bend, 1e-9), _LEAST_STEP), self._full_step)
+        gain = fall * step / 2
+        is_due = (fall > _BEYOND_NOISE * error) & (gain > _LEAST_UPLIFT * self._surplus)
+        is_due |= self._is_due_together(fall, error)
+        return _Move(is_due, np.exp(-step), gain / self._days, error * step / 2 / self._days)
+
+    def by_fill(self, every_day: _Sums) -> _Move:
+        """Where too little sells to show a slope, though it used to, or under a floor of ours."""
+        sold, auctions = every_day.sold[..., 0].sum(axis=2), every_day.auctions.sum(axis=2)
+        usual_fill = (sold / np.maximum(auctions, _SALES_FOR_A_SLOPE)).max(axis=1)
+        is_raised = self._column("standing_all_day") > self._column("own_floor")
+        expected = self._auctions * np.maximum(usual_fill, 0.05 * is_raised)
+        sales = self._served.sold[..., 0].sum(axis=(1, 2))
+        is_due = (sales < 0.1 * expected) & (expected > _SALES_FOR_A_SLOPE)
+        unknown = np.full(len(sales), np.nan)
+        return _Move(is_due, np.full(len(sales), np.exp(-self._full_step)), unknown, unknown)
+
+    def bounded(self, factor: np.ndarray) -> np.ndarray:
+        """1 where the bounds leave no room."""
+        floor, move = np.maximum(self._column("standing_all_day"), 1e-9), self._rules.largest_move
+        lowest = np.maximum(floor - move, self._column("least_allowed")) / floor
+        highest = np.minimum(floor + move, self._rules.most_allowed) / floor
+        bounded = np.clip(factor, np.minimum(lowest, 1), np.maximum(highest, 1))
+        return np.where(np.abs(bounded - 1) < 0.005, 1.0, bounded)
+
+    def _best_step(self, gains: np.ndarray, steps: tuple[int, ...], one_sale: np.ndarray) -> _Move:
+        total = gains.sum(axis=(1, 2))
+        best, rows = total.argmax(axis=1), np.arange(len(total))
+        gain = total[rows, best]
+        error = standard_error((gains**2).sum(axis=(1, 2))[rows, best], one_sale)
+        is_due = (gain > _BEYOND_NOISE * error) & (gain > _LEAST_UPLIFT * self._surplus)
+        factor = STEP ** np.array(steps[1:], float)[best]
+        return _Move(is_due, factor, gain / self._days, error / self._days)
+
+    def _is_due_together(self, fall: np.ndarray, error: np.ndarray) -> np.ndarray:
+        """Small slots under floors of ours cannot show a slope alone."""
+        is_small = (self._auctions < _AUCTIONS_TO_DECIDE_ALONE) & self._column("is_ours")
+        together = np.zeros(len(fall), bool)
+        _, together[is_small] = decide(fall[is_small], error[is_small], self._surplus[is_small])
+        return together
+
+    def _column(self, name: str) -> np.ndarray:
+        return self._slots[name].to_numpy()

@@ -1,0 +1,140 @@
+"""Score the floors that are served against the own floors."""
+
+from dataclasses import dataclass
+
+import polars as pl
+
+from pipeline.reserves.evaluation import Evaluation, evaluate
+from pipeline.reserves.experiments.contrast import slot_gains, uplifts
+from pipeline.reserves.floor_table import ANY, HOUR, NO_FLOOR, FloorTable, floors_of, tables_of
+from pipeline.reserves.plan_tables import Plan
+from pipeline.reserves.policies import POLICIES
+from pipeline.runtime.context import DayContext, Reader
+from pipeline.steps.reserves.serving import inexact_slots, prebid_rules, read_plan
+from pipeline.steps.server_keys import ServerKeys
+from pipeline.steps.slots import ONE_BUYER
+
+UNSEEN = "The log does not show what your own floors would have earned."
+
+
+@dataclass(frozen=True)
+class _Floors:
+    """By slot."""
+
+    live: set[str]
+    own: dict[str, FloorTable]
+    """For the live slots whose own floors are known."""
+
+    planned: dict[str, FloorTable]
+    """For the other slots, where the export would change their floors."""
+
+
+def evaluate_reserves(context: DayContext) -> None:
+    counts = dict(context.query("reserves/auction_counts.sql").iter_rows())
+    if context.plan_day is None or not counts:
+        return
+    parts = context.map_slots(_evaluate_batch, counts, _floors(context))
+    scored, hours = _with_experiment(
+        pl.concat(part.policies for part in parts),
+        pl.concat(part.hours for part in parts),
+        slot_gains(context.read("experiment_cells").drop_nulls("role")),
+    )
+    context.write(
+        "reserve_evaluation", scored.with_columns(plan_day=context.plan_day, caveat=_caveat())
+    )
+    context.write("reserve_hours", hours)
+    known = scored.filter("is_recommended", evidence="replayed").drop_nulls("uplift")
+    if baseline := known["baseline_revenue"].to_numpy().sum():
+        context.figures["replayed_uplift"] = float(known["revenue"].to_numpy().sum() / baseline - 1)
+
+
+def _floors(context: DayContext) -> _Floors:
+    known = ServerKeys(context.read("slot_keys"), context.settings, "prebid")
+    plan = read_plan(context)
+    served = prebid_rules(plan, known, context.settings).best_tables(known)
+    standings, own = context.read("floor_standings"), tables_of(context.read("own_floors"))
+    live, inexact = standings.filter("is_live"), inexact_slots(standings)
+    other, live_slots = plan.exportable_own.get(None, NO_FLOOR), set(live["slot"])
+    return _Floors(
+        live_slots,
+        {slot: own.get(slot, own.get(None, NO_FLOOR)) for slot in live.filter("is_known")["slot"]},
+        {
+            slot: table
+            for slot, table in served.items()
+            if slot not in live_slots
+            and (slot in inexact or table != plan.exportable_own.get(slot, other))
+        },
+    )
+
+
+def _evaluate_batch(reader: Reader, floors: _Floors) -> Evaluation:
+    plan = Plan(
+        reader.read("reserve_recommendations"),
+        reader.read("reserve_prices", "slot", "policy", "hour", "reserve"),
+        reader.read("reserve_size_prices"),
+        reader.read("reserve_parameters"),
+        pl.DataFrame(),
+    )
+    fields = {f for t in (*floors.own.values(), *floors.planned.values()) for f in t.fields}
+    auctions = reader.query(
+        "reserves/auction_rows.sql", with_ids=False, with_audiences=bool(fields - {HOUR, "size"})
+    )
+    all_day = {slot: table.given({HOUR: ANY}) for slot, table in floors.planned.items()}
+    is_live = pl.col("slot").is_in(floors.live)
+    auctions = auctions.with_columns(
+        is_live=is_live,
+        own_floor=pl.when(is_live, ~pl.col("ran_before_floors").fill_null(False))
+        .then(floors_of(floors.own, auctions))
+        .otherwise("floor"),
+        served_floor=floors_of(floors.planned, auctions),
+        all_day_floor=floors_of(all_day, auctions),
+    )
+    return evaluate(auctions, plan, reader.settings.reserves.min_floor)
+
+
+def _with_experiment(
+    scored: pl.DataFrame, hours: pl.DataFrame, gains: pl.DataFrame
+) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """Give the slots that have a control the baseline that it implies."""
+    is_tested, revenue = pl.col("has_control") & pl.col("is_recommended"), pl.col("revenue")
+    tested = uplifts(revenue, pl.col("gain"), pl.col("margin")) | {
+        "baseline_revenue": pl.when(pl.col("gain") < revenue).then(revenue - pl.col("gain")),
+        "evidence": pl.lit("experiment"),
+        "censored_share": pl.lit(0.0),
+    }
+    scored = scored.join(gains, on="slot", how="left", maintain_order="left").with_columns(
+        **{name: pl.when(is_tested).then(new).otherwise(name) for name, new in tested.items()}
+    )
+    shares = scored.filter(is_tested).select(
+        "slot", is_tested=True, share=pl.col("baseline_revenue") / revenue
+    )
+    hours = hours.join(shares, on="slot", how="left", maintain_order="left").with_columns(
+        baseline_revenue=pl.coalesce(revenue * pl.col("share"), "baseline_revenue"),
+        evidence=pl.when("is_tested").then(pl.lit("experiment")).otherwise("evidence"),
+    )
+    return scored, hours
+
+
+def _caveat() -> pl.Expr:
+    moving = [name for name, policy in POLICIES.items() if policy.run]
+    is_changed = pl.col("revenue").ne_missing(pl.col("baseline_revenue"))
+    is_tested = pl.col("evidence") == "experiment"
+    lacks_baseline = pl.col("baseline_revenue").is_null()
+    notes = {
+        ONE_BUYER: pl.col("is_one_buyer"),
+        "Contracts raised the floor; what they gain by it is not in this revenue.": (
+            pl.col("is_raised_by_contracts") & (pl.col("is_recommended") | is_changed)
+        ),
+        "The log hides bids that would decide the outcome.": pl.col("revenue").is_null(),
+        "The control has too few auctions to compare with.": is_tested & lacks_baseline,
+        UNSEEN: ~is_tested & lacks_baseline,
+        "The log has no bids, so they are assumed to be log-normal.": (
+            (pl.col("evidence") == "modelled") & pl.col("uplift").is_not_null()
+        ),
+        "First-price bidders respond to floors, which a replay leaves out.": (
+            pl.col("is_first_price") & is_changed & ~pl.col("is_live")
+        ),
+        "It moves after every auction, which no nightly file can.": pl.col("policy").is_in(moving),
+    }
+    parts = (pl.when(applies).then(pl.lit(note)) for note, applies in notes.items())
+    return pl.concat_str(parts, separator=" ", ignore_nulls=True).replace("", None)

@@ -1,0 +1,105 @@
+"""A stored plan as the floors that are served. The exports and the evaluation both start here."""
+
+from collections import Counter
+from dataclasses import dataclass
+from typing import Any
+
+import polars as pl
+
+from pipeline.errors import listed
+from pipeline.reserves.floor_table import ANY, FloorTable, tables_of
+from pipeline.reserves.rules import Rules
+from pipeline.reserves.served import FloorPlan, Served, served_floors, within_limit, without
+from pipeline.runtime.context import Reader
+from pipeline.settings import Settings
+from pipeline.steps.server_keys import ServerKeys
+
+_DELIMITERS = "|~^;!"
+
+
+def floor_rules(settings: Settings, **more: Any) -> Rules:
+    return Rules(**settings.reserves.model_dump(exclude={"own_floors"}), **more)
+
+
+def read_plan(reader: Reader) -> FloorPlan:
+    recommendations = reader.read("reserve_recommendations")
+    if recommendations["own_floor"].has_nulls():
+        # Planned by a release that knew no own floors: all that there is of them is in the plan.
+        recommendations = recommendations.filter("is_exported").with_columns(is_by_audience=False)
+    return FloorPlan(
+        recommendations,
+        reader.read("reserve_prices", "slot", "policy", "hour", "reserve"),
+        reader.read("reserve_size_prices"),
+        reader.read("experiment_arms"),
+        tables_of(reader.read("control_floors")),
+    )
+
+
+@dataclass(frozen=True)
+class PrebidRules:
+    served: Served
+    keys: dict[str, list[str]]
+    """By slot, those that the file has rules under."""
+
+    delimiter: str
+    notes: list[str]
+    unchanged: list[str]
+    """The slots that the limit on rules leaves at their own floors."""
+
+    def best_tables(self, known: ServerKeys) -> dict[str, FloorTable]:
+        """What each slot gets, also where that is another slot's rule or the default."""
+        owners = {key: slot for slot, keys in self.keys.items() for key in keys}
+        return {
+            slot: next(
+                (self.served.best[owners[key]] for key in known.keys_of(slot) if key in owners),
+                self.served.other,
+            )
+            for slot in self.served.best
+        }
+
+
+def prebid_rules(plan: FloorPlan, known: ServerKeys, settings: Settings) -> PrebidRules:
+    """Prebid drops a rule that it does not like without a word, so those are found here."""
+    served = served_floors(plan, floor_rules(settings))
+    arms = [served.control, served.best, *served.trials.values()]
+    ruled = [s for s in served.best if any(t.get(s, served.other) != served.other for t in arms)]
+    keyed = known.for_slots(sorted(ruled, key=lambda slot: (served.best[slot].floor({}), slot)))
+    names = [key for keys in keyed.keys.values() for key in keys]
+    values = [v for t in served.control.values() for found in t.values.values() for v in found]
+    delimiter = min(_DELIMITERS, key=lambda mark: sum(mark in name for name in (*names, *values)))
+    unfit, notes = _unfit_names(names, {*known.every_key, *names}, delimiter), list(keyed.notes)
+    notes += [
+        f"No rule for {listed(n, None)}: {why}. Rename them." for why, n in unfit.items() if n
+    ]
+    barred = {name for listed_names in unfit.values() for name in listed_names}
+    keys = {slot: [key for key in own if key not in barred] for slot, own in keyed.keys.items()}
+    served = without(served, [], [slot for slot, own in keys.items() if not own])
+    unchanged: list[str] = []
+    if (limit := settings.floor_files.prebid_max_rules) is not None:
+        counts = {slot: len(own) for slot, own in keys.items()}
+        served, unchanged, ruleless = within_limit(served, plan, limit, counts)
+        if ruleless:
+            notes.append(
+                f"Your own floors need more than {limit:,} rules (`floor_files.prebid_max_rules`), "
+                f"so {listed(ruleless)} lose theirs. Raise the limit."
+            )
+    return PrebidRules(served, keys, delimiter, notes, unchanged)
+
+
+def _unfit_names(names: list[str], every_name: set[str], delimiter: str) -> dict[str, list[str]]:
+    spellings = Counter(name.lower() for name in every_name)
+    return {
+        "Prebid ignores case, so each would share a floor with another slot": sorted(
+            name for name in names if spellings[name.lower()] > 1
+        ),
+        "Prebid would read the name as a wildcard or as two fields": sorted(
+            name for name in names if name == ANY or delimiter in name
+        ),
+    }
+
+
+def inexact_slots(standings: pl.DataFrame) -> set[str]:
+    """Those whose own floors a Prebid file cannot carry as they are."""
+    return set(
+        standings.filter(~pl.col("is_known") | pl.col("lacking_fields").is_not_null())["slot"]
+    )

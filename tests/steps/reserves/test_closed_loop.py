@@ -1,0 +1,43 @@
+"""Short versions of benchmarks/bench_closed_loop.py: one seed, and the event on an early day."""
+
+import pytest
+
+from benchmarks.bench_closed_loop import site
+from benchmarks.closed_loop import Loop
+from pipeline.simulator.live import Bidders, Contract
+from tests.support import day
+
+SECOND, FIRST = Bidders(2, 0.5), Bidders(2, 0.5, "first_price")
+
+
+def assert_honest(nights):
+    """One of several 95% intervals may miss by chance. The benchmark measures how often."""
+    given = [night for night in nights if night.uplift is not None]
+    assert sum(not n.low - 1e-9 <= n.true_uplift <= n.high + 1e-9 for n in given) <= 1
+    assert not any(n.low == n.high and abs(n.true_uplift) > 1e-9 for n in given)
+    assert all(night.caveat for night in nights[1:] if night.uplift is None)
+    assert not any(night.is_held for night in nights)
+
+
+def test_the_best_own_floors_by_country_are_left_alone(tmp_path):
+    loop = Loop(tmp_path, site(FIRST, (3, 1, 0.3)), 'reserves.audiences = ["country"]')
+    nights = loop.run(4)
+    assert all(night.true_uplift > -0.02 and not night.declares_gain for night in nights)
+    assert_honest(nights)
+
+
+@pytest.mark.parametrize("options", [{}, {"server": "gam", "logged_under_floor": 0.02}])
+def test_a_floor_follows_the_market_down(tmp_path, options):
+    nights = Loop(tmp_path, site(SECOND, shocks={day(3): 0.6}, **options)).run(7)
+    assert nights[3].served < 0.9 * nights[3].best
+    assert nights[6].served > 0.97 * nights[6].best
+    assert_honest(nights)
+
+
+@pytest.mark.parametrize(("bidders", "server"), [(SECOND, "gam"), (FIRST, "prebid")])
+def test_a_contracts_raise_ends_with_it(tmp_path, bidders, server):
+    contract = Contract("top", day(2), day(3), 4000)
+    nights = Loop(tmp_path, site(bidders, (1,), server=server, contracts=(contract,))).run(5)
+    assert nights[3].usual_floor > 1.2 * nights[0].usual_floor
+    assert nights[4].usual_floor == nights[0].usual_floor
+    assert_honest(nights)
