@@ -64,7 +64,12 @@ CONTRACT_POLICIES = daily_table(
     "contract_policies",
     "One row, if a contract runs on the next day: all that an ad server needs to deliver it.",
     DELIVERY_DAY,
-    Column("plan", "VARCHAR", "The JSON of `slotyield export bid-prices`.", _BIDS),
+    Column(
+        "plan",
+        "VARCHAR",
+        "The JSON of `slotyield export bid-prices`.",
+        "contract_bid_prices.bid_price",
+    ),
     CAVEAT,
 )
 

@@ -113,7 +113,10 @@ def _publish(
             Published(held=_paused(number)) if is_new_night else Published(instead=_paused(number))
         )
 
-    day, stub = (newest, None) if force else _newest_whole_day(warehouse, settings, newest)
+    if force:  # Noted, so that late rows do not have the same stub held again.
+        warehouse.manifest.set_note("forced", str(newest))
+    is_accepted = warehouse.manifest.note("forced") == str(newest)
+    day, stub = (newest, None) if is_accepted else _newest_whole_day(warehouse, settings, newest)
     if stub and last and day <= last.plan_day:
         return Published(held=f"{stub} The served files stay as they were. {_OVERRIDE}")
     draft = draft_exports(warehouse, settings, day, last)

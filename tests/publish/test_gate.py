@@ -120,6 +120,12 @@ def test_a_stub_is_held_and_the_steps_made_meanwhile_do_not_hold_the_next_night(
     assert night(5, top=8).day == day(5)
 
 
+def test_a_stub_that_was_forced_is_not_held_again(night):
+    night(0, top=1)
+    night(1, auctions=10, force=True, top=1)
+    assert night(1, auctions=11, top=1).held is None
+
+
 def test_logs_that_always_end_in_a_stub_are_served_up_to_their_last_whole_day(night):
     night(0, top=1)
     assert night(1, auctions=10, top=1).held
