@@ -16,6 +16,7 @@ LOG_COLUMNS = ("slot", "size", "country", "device")
 _REQUIRED = ("contract", "start", "end", "impressions")
 _TERMS = ("delivery", "shortfall_penalty", "off_target_penalty", "quality_column", "signed_on")
 _NOTES = ("advertiser", "price", "note", "notes", "comment", "comments", "remarks", "description")
+_NO_LIMIT = re.compile(r"(?i)|-|-1|0|none|unlimited|.*%")
 _WITHOUT_GOAL = re.compile(r"(?i)sponsor|network|house|price|exchange|adsense|cp[cad]")
 """Kinds of line item whose goal is a share, clicks or a limit."""
 
@@ -78,17 +79,18 @@ def read_contracts(path: Path, attributes: Sequence[str] = ()) -> list[Contract]
 def line_items_without_goal(path: Path) -> list[str]:
     """Those of a report that are passed over, since they owe no number of impressions."""
     rows: list[Row] = parse_sheet(list, path, _REQUIRED)
-    return sorted(
-        {row.text("contract") for row in rows if row.is_from_report and not _is_owed(row)}
-    )
+    return sorted({row.text("contract") for row in rows if row.is_from_report} - _owed(rows))
 
 
-def _is_owed(row: Row) -> bool:
+def _owed(rows: list[Row]) -> set[str]:
+    return {row.text("contract") for row in rows if _has_goal(row)}
+
+
+def _has_goal(row: Row) -> bool:
     cells = {report_key(name): cell for name, cell in row.cells.items()}
     kinds = (cells.get(key, "") for key in ("lineitemtype", "type", "lineitemcosttype", "costtype"))
-    has_goal = re.fullmatch(r"(?=.*[1-9])\d[\d.,'\sEe+]*", row.cells["impressions"])
-    has_end = any(map(str.isdigit, row.cells["end"]))
-    return bool(has_goal and has_end) and not any(map(_WITHOUT_GOAL.search, kinds))
+    is_open = any(_NO_LIMIT.fullmatch(cells[name]) for name in ("impressions", "end"))
+    return not (is_open or any(map(_WITHOUT_GOAL.search, kinds)))
 
 
 def _line_items(rows: list[Row], attributes: Sequence[str]) -> list[Row]:
@@ -96,15 +98,16 @@ def _line_items(rows: list[Row], attributes: Sequence[str]) -> list[Row]:
     terms = {squashed(name) for name in (*_REQUIRED, *_TERMS)}
     targets = {squashed(name) for name in (*LOG_COLUMNS, *attributes)}
     merged: dict[str, Row] = {}
-    for row in filter(_is_owed, rows):
+    owed = _owed(rows)
+    for row in (row for row in rows if row.text("contract") in owed):
         cells = {report_key(name): cell for name, cell in row.cells.items()}
         cells.setdefault("slot", next((cells[key] for key in AD_UNIT if key in cells), ""))
         cells = {name: cell for name, cell in cells.items() if name in terms | targets}
         first = merged.setdefault(row.text("contract"), replace(row, cells=cells))
         if other := [name for name in terms & set(cells) if cells[name] != first.cells[name]]:
             raise row.error(
-                f"this line item has another `{min(other)}` on line {first.line}. If they are two "
-                "with one name, add the dimension Line item ID to the report."
+                f"this line item has another `{min(other)}` on line {first.line}. Correct it, "
+                "or if they are two with one name, add the dimension Line item ID to the report."
             )
         for name in targets & set(cells):
             if f"|{cells[name]}|" not in f"|{first.cells[name]}|":

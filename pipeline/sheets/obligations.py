@@ -140,7 +140,9 @@ def _reports(rows: list[Row], names: frozenset[str]) -> dict[str, dict[date, int
             raise row.error(f"this contract already has a row for {day}. {remedy}.")
         seen.add(key)
         days[day] = days.get(day, 0) + row.count("impressions")
-    return reports
+    # A report has no row for a day on which a line item got nothing.
+    nothing = dict.fromkeys((row.day("day") for row in rows if row.is_from_report), 0)
+    return {name: nothing | days for name, days in reports.items()}
 
 
 def _line_item(row: Row, names: frozenset[str]) -> str | None:

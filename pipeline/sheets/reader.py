@@ -194,6 +194,8 @@ def _rows(path: Path, content: bytes | None, required: tuple[str, ...]) -> list[
             continue
         padded = ("" if cell.lower() in _MISSING else cell for cell in cells + [""] * len(header))
         named = {name: cell for name, cell in zip(header, padded, strict=False) if name}
+        if reported:  # A program that takes ids for numbers writes them as 71.0.
+            named = {name: re.sub(r"^(\d+)\.0$", r"\1", cell) for name, cell in named.items()}
         if _is_total(cells, [named[name] for name in required]):
             continue
         table.append(named)

@@ -12,7 +12,7 @@ _MARKS = (
 )
 # Another code page, read as Windows-1252, gives odd signs, long runs or capitals inside words.
 _NOT_WESTERN = re.compile(
-    r"[^\x00-\x7fÀ-ÿ€£¥§©®°±µ·«»¿¡ºª²½‘’‚“”„–—…•™œŒ\xa0]|[À-ÿ]{4}|[a-z][À-ÖØ-Þ¿¡][a-z]"
+    r"[^\x00-\x7fÀ-ÿ€£¥§©®°±µ·«»¿¡ºª²½‘’‚“”„–—…•™œŒ\xa0]|[À-ÿ°±µ·«»¿¡ºª²½]{4}|[a-z][À-ÖØ-Þ¿¡][a-z]"
 )
 
 

@@ -10,9 +10,8 @@ with floored as (
             end as floor
         )
     from joined_auctions as joined
-    left join usual_floors on narrowest = case
-        when getvariable('may_hide_floors') and is_floor_hidden then likeness(joined)[1]
-    end
+    left join (from usual_floors where getvariable('may_hide_floors'))
+        on narrowest = case when is_floor_hidden then likeness(joined)[1] end
 ),
 
 ruled as (

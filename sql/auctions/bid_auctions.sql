@@ -40,7 +40,7 @@ select
     floor_status, payment, payment is not null as is_stated, false as is_presumed,
     false as is_deal, auction_type, arm, size, media_type, country, device, attributes
 from alike
-where not is_mixed
+where not (getvariable('has_mixed') and is_mixed)
 
 union all
 

@@ -31,9 +31,9 @@ joined as (
 -- Many logs state the floor only beside a bid, so a blank where nobody bid says nothing.
 select
     * replace (
-        floor is null and coalesce(
+        getvariable('may_hide_floors') and floor is null and coalesce(
             is_floor_hidden,
-            getvariable('has_floor') and coalesce(greatest(top_bid, payment), 0) = 0
+            coalesce(greatest(top_bid, payment), 0) = 0
                 and arm is distinct from 'control' and floor_status is null
         ) as is_floor_hidden
     )

@@ -3,7 +3,7 @@ create or replace table usual_floors as
 with hidden as materialized (
     select distinct slot, likeness(joined) as kinds
     from joined_auctions as joined
-    where getvariable('may_hide_floors') and is_floor_hidden
+    where is_floor_hidden
 ),
 
 known as (
@@ -11,7 +11,7 @@ known as (
     from joined_auctions as joined
     semi join hidden using (slot)
     where getvariable('may_hide_floors') and not (is_floor_hidden or is_deal)
-        and (coalesce(floor_status, '') not in ('no_data', 'skipped'))
+        and coalesce(floor_status, '') not in ('no_data', 'skipped')
 ),
 
 medians as (

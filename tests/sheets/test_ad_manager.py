@@ -44,6 +44,12 @@ def test_a_report_gives_the_deliveries_of_contracts_named_by_id_or_name(project,
     assert note.endswith("passed over 1 line item(s) that are not in contracts.csv: 73.")
 
 
+def test_a_day_of_the_report_without_a_contracts_row_is_no_delivery(project):
+    write(project, contracts=SIGNED, delivered=f"{FROM_THE_API}2026-01-14,Brand,71.0,7\n")
+    found = {contract.name: days for contract, days, _ in signed_contracts(project.settings)}
+    assert found == {"71": {day(8): 1200, day(9): 7}, "Spring": {day(8): 5, day(9): 0}}
+
+
 @pytest.mark.parametrize(
     ("report", "message"),
     [
@@ -72,6 +78,10 @@ def test_a_report_gives_the_contracts_that_owe_impressions(project):
     [(contract, _, _)] = signed_contracts(project.settings)
     assert contract == contracts.Contract("71", day(0), day(9), 50_000, {"slot": ("31", "32")})
     assert sheet_notes(project.settings)[0].endswith("72, 73.")
+
+    write(project, contracts="\n".join(report).replace('"50,000"', "about 50k"))
+    with pytest.raises(UsageError, match="line 2: `impressions` is 'about 50k'"):
+        signed_contracts(project.settings)
 
 
 @pytest.mark.parametrize(

@@ -53,10 +53,14 @@ def recognise(log: OpenLog, tables: list[Table], settings: LogSettings) -> Readi
         "country": "country",
         "device": "devicecategory",
     }
+    # A program that takes ids for numbers writes them as 71.0.
+    decimals = (ConstantExpression(text) for text in (r"^(\d+)\.0$", r"\1"))
+    unit = Function("regexp_replace", table.column("adunitid"), *decimals)
     computed = table.attributes(settings.attributes) | {
         "auction_id": Function("joint_key", table.column("keypart"), table.column("timeusec2")),
         "auction_type": ConstantExpression("first_price"),
-        "keys": Function("ad_manager_keys", table.column("adunitid")),
+        "slot": unit,
+        "keys": Function("ad_manager_keys", unit),
         "deal": _deal(table),
     }
     if has_bids:

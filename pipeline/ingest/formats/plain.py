@@ -36,7 +36,7 @@ ALIASES = {
     "device": ("devicetype", "devicecategory"),
     "media_type": (),
     "deal_id": ("deal", "isdeal"),
-    "impression_id": ("impid",),
+    "imp_id": (),
     "received_at": ("receivedtime", "servertime", "servertimestamp", "collectedat", "ingestedat"),
 }  # fmt: skip
 REQUIRED: dict[LogDetail, tuple[str, ...]] = {
@@ -44,7 +44,7 @@ REQUIRED: dict[LogDetail, tuple[str, ...]] = {
     "top_two": ("timestamp", "slot", "top_bid", "second_bid"),
     "payments": ("timestamp", "slot", "payment"),
 }
-_FIELDS = {"top_bid": "bid", "deal_id": "deal", "impression_id": "item"}
+_FIELDS = {"top_bid": "bid", "deal_id": "deal", "imp_id": "item"}
 _SUMS = re.compile(r"\w*(impressions|requests|auctions)")
 _MONEY = re.compile(r"revenue|cpm|earnings|adunit")
 _UNUSED = {

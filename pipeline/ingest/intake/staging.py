@@ -29,6 +29,11 @@ from pipeline.storage.log_rows import rows_select
 from pipeline.storage.sources import Source, SourcePart
 from pipeline.storage.warehouse import Warehouse
 
+_AUCTION_RECORDS = {
+    "prebid_js": "auctionEnd event",
+    "openrtb": "request that is not a test",
+}
+
 
 @dataclass
 class Staged:
@@ -155,6 +160,9 @@ class _Staging:
             f"{log.name}: {reading.format}; {reading.layout}"
             + (f"\nColumns: {', '.join(columns)}" if columns else "")
         )
+        kept = "row that logs.keep_rows keeps" if bench.settings.logs.keep_rows else None
+        if not parts and (wanted := _AUCTION_RECORDS.get(reading.format, kept)):
+            staged.notes.append(f"{log.name}: it holds no {wanted}, so it gives no auction.")
         staged.notes += (f"{log.name}: {note}" for note in reading.notes)
         if self._is_inspected and reading.format == "plain":
             staged.statuses |= status_columns(reading)

@@ -87,10 +87,10 @@ def _gather_auctions(
     _gather_bids(database, rows)
     queries.set_variables(database, has_mixed=_has(database, "gathered", "is_mixed"))
     database.execute(queries.statement("auctions/settle_auctions.sql"))
+    is_blank = "floor" in rows.columns and _has(database, "day_rows", "floor is null")
+    queries.set_variables(database, may_hide_floors=is_blank or flags["has_is_floor_hidden"])
     for view in ("whole_auctions", "bid_auctions", "joined_auctions"):
         queries.create_view(database, view, queries.statement(f"auctions/{view}.sql"))
-    is_blank = "floor" in rows.columns and _has(database, "day_rows", "floor is null")
-    queries.set_variables(database, may_hide_floors=is_blank)
     database.execute(queries.statement("auctions/usual_floors.sql"))
     return rows
 

@@ -30,7 +30,10 @@ parsed as (
                 "site": {"id": "varchar", "domain": "varchar"},
                 "app": {"id": "varchar", "bundle": "varchar"},
                 "device": {"devicetype": "varchar", "ua": "varchar", "geo": {"country": "varchar"}},
-                "ext": {"prebid": {"floors": {"skipped": "boolean", "location": "varchar", "data": "json"}}},
+                "ext": {"prebid": {"floors": {
+                    "skipped": "boolean", "location": "varchar", "fetchstatus": "varchar",
+                    "data": "json"
+                }}},
                 "imp": [{
                     "id": "varchar", "tagid": "varchar", "bidfloor": "varchar",
                     "bidfloorcur": "varchar",
@@ -218,7 +221,10 @@ select
         else request."at"
     end as auction_type,
     case
-        when floors.location = 'noData' then 'no_data'
+        -- An account that fetches no file has no data either, and the request's own floors.
+        when floors.location = 'noData' then case
+            when coalesce(floors.fetchstatus <> 'none', imp.bidfloor is null) then 'no_data'
+        end
         when floors.skipped then 'skipped'
         when model is null then null
         when coalesce(imp.ext.prebid.floors ->> 'floorrule', imp.ext.prebid.floors ->> 'floorRule') <> ''
@@ -229,7 +235,7 @@ select
     end as floor_status,
     case
         when floor_status = 'skipped' then 'control'
-        when floor_status is distinct from 'no_data'
+        when floors.location is distinct from 'noData'
             then coalesce(model ->> 'modelversion', model ->> 'modelVersion')
     end as arm,
     coalesce(

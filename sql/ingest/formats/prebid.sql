@@ -14,7 +14,7 @@ events as materialized (
     select
         line,
         defect,
-        envelope[1] ->> '$' as event_type,
+        nullif(lower(trim(envelope[1] ->> '$')), '') as event_type,
         coalesce(envelope[4] ->> '$', envelope[5] ->> '$', envelope[3] ->> '$') as received_at,
         json_transform(
             coalesce(envelope[2]::varchar, document),
@@ -114,7 +114,7 @@ ended as not materialized (
         ) as codes
     from events
     where defect is not null
-        or event_type = 'auctionEnd'
+        or event_type = 'auctionend'
         or event_type is null
         and event.auctionStatus is distinct from 'inProgress'
         and coalesce(len(event.bidsReceived), len(event.adUnitCodes)) is not null
@@ -196,7 +196,7 @@ notices as (
         coalesce(event.latestTargetedAuctionId, event.auctionId) as won,
         unnest(list_distinct([won, event.auctionId])) as auction_id
     from events
-    where (event_type = 'bidWon' or event_type is null and event.status = 'rendered')
+    where (event_type = 'bidwon' or event_type is null and event.status = 'rendered')
         and event.adUnitCode <> ''
 )
 

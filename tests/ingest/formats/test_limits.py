@@ -100,3 +100,8 @@ def test_a_file_that_cannot_be_used_is_told_what_it_is_also_among_logs(project, 
     project.write("log", HEADER, f"a,{T},s,x,1")
     intake = project.take_in()
     assert not intake.errors and what in intake.notes[0]
+
+
+def test_events_without_an_end_of_auction_get_a_note(project):
+    project.write("log", json_lines([{"eventType": "auctionInit", "args": prebid_event("a", "s")}]))
+    assert "no auctionEnd event" in project.take_in().notes[0]

@@ -208,3 +208,17 @@ def test_auctions_before_the_floors_arrived_and_a_file_that_matches_little_get_w
     assert set(failed) == {"floors_arrive_in_time", "floors_match_traffic"}
     assert "2 auctions (20%)" in failed["floors_arrive_in_time"]
     assert "matched only 25%" in failed["floors_match_traffic"]
+
+
+def test_a_server_that_fetches_no_floors_is_not_late_with_them(tmp_path):
+    def record(status):
+        floors = {"location": "noData", "fetchstatus": status}
+        return exchange_record(status, [{"tagid": "s"}], ext={"prebid": {"floors": floors}})
+
+    found = read(tmp_path, server_log(record("none"), record("inprogress")))
+    assert rows(found, "floor_status") == {"none": (None,), "inprogress": ("no_data",)}
+
+
+def test_an_ad_unit_id_that_was_saved_as_a_decimal_is_the_same_slot(tmp_path):
+    text = gam(GAM_BIDS, "a,1,Winner,,", "b,1,Winner,,").replace(",7,", ",7.0,", 1)
+    assert set(read(tmp_path, text)["slot"]) == {"7"}

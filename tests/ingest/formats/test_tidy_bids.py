@@ -30,7 +30,7 @@ USUAL = {
     "device": ["mobile", ""],
     "media_type": ["banner", "video", ""],
     "deal_id": ["pg-1", "0", "None", ""],
-    "impression_id": ["1", "2", ""],
+    "imp_id": ["1", "2", ""],
     "received_at": ["2026-01-06T00:00:00Z"],
     "unused": ["é", ""],
 }
