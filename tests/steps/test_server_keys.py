@@ -5,6 +5,9 @@ import json
 import pytest
 
 from pipeline.errors import UsageError
+from pipeline.publish.exports.keys import server_keys
+from pipeline.publish.exports.model import ExportRequest
+from pipeline.runtime.stored_day import read_day
 from pipeline.sheets.slots import slot_map
 from pipeline.steps.server_keys import ServerKeys
 from tests.ingest.formats.records import exchange_record, failed_checks, offer, server_log
@@ -122,7 +125,9 @@ def test_a_slot_keeps_its_keys_long_after_its_last_auction(project):
     project.write("old", server_log(exchange_record("r", [imp], offer(1))))
     project.write("new", HEADER, f"a,{day(60)}T10:00:00Z,s,x,1")
     project.run(until="auctions")
-    assert keys(project, "prebid").keys_of("55") == ["/1/a"]
+    with read_day(project.warehouse, project.settings, day(60), ()) as reader:
+        request = ExportRequest(reader=reader, warehouse=project.warehouse, file_name="f.json")
+        assert server_keys(request, "prebid").keys_of("55") == ["/1/a"]
 
 
 @pytest.mark.parametrize(

@@ -53,11 +53,9 @@ def recognise(log: OpenLog, tables: list[Table], settings: LogSettings) -> Readi
         "country": "country",
         "device": "devicecategory",
     }
-    # A program that takes ids for numbers writes them as 71.0.
-    decimals = (ConstantExpression(text) for text in (r"^(\d+)\.0$", r"\1"))
-    unit = Function("regexp_replace", table.column("adunitid"), *decimals)
+    unit, time = (_whole(table.column(key)) for key in ("adunitid", "timeusec2"))
     computed = table.attributes(settings.attributes) | {
-        "auction_id": Function("joint_key", table.column("keypart"), table.column("timeusec2")),
+        "auction_id": Function("joint_key", table.column("keypart"), time),
         "auction_type": ConstantExpression("first_price"),
         "slot": unit,
         "keys": Function("ad_manager_keys", unit),
@@ -91,6 +89,14 @@ def _is_data_transfer(log: OpenLog, table: Table) -> bool:
     return {"time", "adunitid"} <= keys and (is_named_so or has_own_fields) and not is_plain_log
 
 
+def _whole(cell: Expression) -> Expression:
+    """A program that takes ids for numbers writes them as 71.0."""
+    is_decimal = Function("ends_with", cell, ConstantExpression(".0"))
+    return CaseExpression(is_decimal, Function("left", cell, ConstantExpression(-2))).otherwise(
+        cell
+    )
+
+
 def _deal(table: Table) -> Expression:
     kind, name = table.column("biddealtype", "dealtype"), table.column("biddealid", "dealid")
     return Function("ad_manager_deal", kind, name)
@@ -113,5 +119,7 @@ def _bids(table: Table) -> dict[str, Expression]:
         "bidder": CaseExpression(bidder == buyer, bidder).otherwise(both),
         "bid": CaseExpression(has_competed, price),
         # Without a winner the impression went to a line item, and the exchange paid nothing.
-        "payment": CaseExpression(is_winner, price).otherwise(ConstantExpression("0")),
+        "payment": CaseExpression(is_winner, price).when(
+            reason.isnotnull(), ConstantExpression("0")
+        ),
     }

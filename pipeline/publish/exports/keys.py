@@ -6,12 +6,10 @@ from pipeline.graph.auctions import SLOT_KEYS
 from pipeline.publish.exports.model import ExportRequest
 from pipeline.steps.server_keys import Server, ServerKeys
 from pipeline.storage.views import table_select
-from pipeline.storage.warehouse import Warehouse
 
 
 def server_keys(request: ExportRequest, server: Server) -> ServerKeys:
-    reader = request.reader
-    warehouse = Warehouse(reader.scratch.parents[1])
+    reader, warehouse = request.reader, request.warehouse
     days = [day for day in warehouse.logs.summaries() if day <= reader.day]
     files = warehouse.manifest.files(SLOT_KEYS.name, days)
     rows = reader.database.sql(table_select(SLOT_KEYS, warehouse.root, files))

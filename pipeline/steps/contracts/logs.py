@@ -13,7 +13,8 @@ from pipeline.sheets.obligations import Obligation
 
 _COLUMNS = ("day", "top_bid", "second_bid", "floor", "payment", "is_sold")
 _FLAGS = {
-    "can_rise": "auction_type = 'second_price' and log_detail <> 'payments'",
+    "can_rise": "auction_type = 'second_price' and log_detail <> 'payments'"
+    " and is_deal is not true",
     "is_one_buyer": "log_detail = 'one_buyer'",
 }
 

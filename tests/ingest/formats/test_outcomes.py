@@ -219,6 +219,6 @@ def test_a_server_that_fetches_no_floors_is_not_late_with_them(tmp_path):
     assert rows(found, "floor_status") == {"none": (None,), "inprogress": ("no_data",)}
 
 
-def test_an_ad_unit_id_that_was_saved_as_a_decimal_is_the_same_slot(tmp_path):
+def test_data_transfer_may_be_saved_with_decimal_ids_and_empty_rows(tmp_path):
     text = gam(GAM_BIDS, "a,1,Winner,,", "b,1,Winner,,").replace(",7,", ",7.0,", 1)
-    assert set(read(tmp_path, text)["slot"]) == {"7"}
+    assert set(read(tmp_path, f"{text}\n,,,,,,\n")["slot"]) == {"7"}

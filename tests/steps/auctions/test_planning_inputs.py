@@ -22,7 +22,5 @@ def test_deals_and_unknown_floors_stay_out_of_floor_planning_and_break_nothing(p
     arms = project.query(counted.format("experiment_cells"))
     assert arms == [("open", 80, 0.5), ("unseen", 80, None)]
     assert project.query("select max(baseline_revenue) from reserve_evaluation") == [(0.02,)]
-    rules = "select distinct auction_type from contract_samples where payment = 8"
-    assert project.query(rules) == [("first_price",)]
     failed = dict(project.query("select name, message from check_results where not is_passed"))
     assert "40 auctions, such as those of 'unseen'" in failed["floors_are_known"]

@@ -1,5 +1,7 @@
 import json
 
+from pipeline.runtime.stored_day import read_day
+from pipeline.steps.contracts.logs import read_auctions
 from tests.ingest.formats.support import T
 from tests.steps.reserves.warehouse import run_floors
 from tests.support import HEADER, day
@@ -23,3 +25,11 @@ def test_targeting_follows_the_logs_bars_and_their_word_for_a_phone(project):
         "mobile": ["c"],
     }
     assert (project.table("contract_bid_prices")["matching_impressions"] > 0).all()
+
+
+def test_a_reserve_cannot_raise_what_a_deal_pays(project):
+    project.write("log", f"{HEADER},deal_id", f"a,{T},s,x,1,", f"b,{T},s,x,2,d")
+    project.run(until="auctions")
+    with read_day(project.warehouse, project.settings, day(0), ["auctions"]) as reader:
+        found = read_auctions(reader, "auctions", [])
+    assert found.select("top_bid", "can_rise").rows() == [(1, True), (2, False)]
