@@ -68,8 +68,14 @@ def _rows(
 def _allowed(slots: pl.DataFrame, rules: Rules) -> tuple[np.ndarray, np.ndarray]:
     """The lowest and highest floors (slots, 1) that the reserves settings and contracts allow."""
     current, least = (slots[name].to_numpy()[:, None] for name in ("current", "least_allowed"))
+    # A stand-in is already under some of the own floors, and no arm can show what that costs.
+    stand_in = slots.select(pl.when("is_exact").then(0.0).otherwise("own_floor")).to_numpy()
     return (
-        np.clip((current - rules.largest_move).round(10), least, rules.most_allowed),
+        np.clip(
+            np.maximum((current - rules.largest_move).round(10), np.minimum(stand_in, current)),
+            least,
+            rules.most_allowed,
+        ),
         np.clip((current + rules.largest_move).round(10), least, rules.most_allowed),
     )
 
