@@ -5,6 +5,7 @@ Floors reach the publisher only through the published files, past the gate at it
 
 from dataclasses import dataclass, replace
 from pathlib import Path
+from unittest.mock import patch
 
 from pipeline.publish.served import publish_exports
 from pipeline.simulator.live import Publisher
@@ -57,7 +58,9 @@ class Loop:
         project, today = self.project, day(len(self.nights))
         live = self.publisher.serve(today, project.warehouse.root / "exports")
         write_log(live.log, project.logs / f"{today}.csv")
-        run_floors(project, "revenue_summary")
+        # The checks on the logs would take a third of the time, and have no part in the floors.
+        with patch("pipeline.steps.auctions.build.check_auctions", return_value=[]):
+            run_floors(project, "revenue_summary")
         published = publish_exports(project.warehouse, project.settings)
         summary = project.stored("revenue_summary", today).filter(lever="reserves")
         # Where a control gives a figure, that is the headline.

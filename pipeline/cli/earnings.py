@@ -31,6 +31,6 @@ def show_results(warehouse: Warehouse, settings: Settings, days: list[date]) -> 
     show_table(header, rows, right=range(2, 8))
     say("\nOnly observed revenue was paid. The rows rest on different evidence: do not add them.")
     if len(levers) > 1:
-        say("Each lever is scored on its own part of the impressions.")
+        say("Floors are scored against all impressions, the other levers on their own part.")
     for note in sorted(caveats, key=lambda note: note.startswith("*")):
         say(note)

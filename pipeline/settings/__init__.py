@@ -4,7 +4,7 @@ import re
 import zoneinfo
 from typing import Any
 
-from pydantic import Field, field_validator
+from pydantic import Field, ValidationInfo, field_validator
 
 from pipeline.settings.contracts import ContractSettings
 from pipeline.settings.experiments import ExperimentSettings
@@ -18,7 +18,7 @@ from pipeline.settings.operations import (
     PublishingSettings,
     WarehouseSettings,
 )
-from pipeline.settings.reserves import FloorFileSettings, ReserveSettings
+from pipeline.settings.reserves import PREBID_FIELDS, FloorFileSettings, ReserveSettings
 from pipeline.settings.section import Section
 
 
@@ -71,3 +71,16 @@ class Settings(Section):
         except (zoneinfo.ZoneInfoNotFoundError, ValueError, OSError):
             raise ValueError("it is no time zone; use a name such as Europe/London") from None
         return name
+
+    @field_validator("reserves")
+    @classmethod
+    def _audiences_are_logged(
+        cls, reserves: ReserveSettings, info: ValidationInfo
+    ) -> ReserveSettings:
+        attributes = info.data["logs"].attributes if "logs" in info.data else reserves.audiences
+        if unknown := [a for a in reserves.audiences if a not in (*PREBID_FIELDS, *attributes)]:
+            raise ValueError(
+                f"`audiences` has {unknown[0]!r}; use {', '.join(PREBID_FIELDS)} or a name in "
+                "`logs.attributes`"
+            )
+        return reserves

@@ -39,3 +39,11 @@ def test_default_paths_are_beside_the_settings_file(project):
 def test_settings_are_read_in_any_encoding(project, encoding):
     project.config.write_bytes('[logs]\r\npath = "données"\r\n'.encode(encoding))
     assert project.settings.logs.path.name == "données"
+
+
+def test_a_currency_is_three_letters_in_any_case(project):
+    project.config.write_text('currency = "gbp"')
+    assert project.settings.currency == "GBP"
+    project.config.write_text('currency = "pounds"')
+    with pytest.raises(UsageError, match="no currency code"):
+        _ = project.settings

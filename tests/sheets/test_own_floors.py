@@ -68,3 +68,11 @@ def test_a_sheet_may_leave_an_audience_empty(project):
 def test_a_file_that_would_give_wrong_floors_is_refused(project, content, message):
     with pytest.raises(UsageError, match=message):
         read(project, content)
+
+
+def test_an_audience_must_be_logged(project):
+    project.config.write_text('[reserves]\naudiences = ["section"]')
+    with pytest.raises(UsageError, match=r"'section'; use .* `logs.attributes`"):
+        _ = project.settings
+    project.config.write_text('logs.attributes = ["section"]\nreserves.audiences = ["section"]')
+    assert project.settings.reserves.audiences == ("section",)

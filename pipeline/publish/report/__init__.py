@@ -31,9 +31,9 @@ def write_report(
         lstrip_blocks=True,
     )
     environment.filters |= {
-        "money": lambda value: _formatted(value, ",.2f"),
+        "money": lambda value: _formatted(value, "z,.2f"),
         "floor": lambda value: (
-            _formatted(value, ",.2f" if value >= 0.1 else ".4f") if value else "none"
+            _formatted(value, ",.2f" if value >= 0.01 else ".4f") if value else "none"
         ),
         "whole": lambda value: _formatted(value, ",.0f"),
         "share": lambda value: _formatted(value, ".1%"),
