@@ -171,6 +171,7 @@ dealt as (
     select
         *,
         coalesce(offer.bid.dealid <> '', false) as is_deal,
+        coalesce(imp.ext.prebid.floors ->> 'floorrule', imp.ext.prebid.floors ->> 'floorRule') as rule,
         list_filter(imp.pmp.deals, lambda deal: deal.id = offer.bid.dealid)[1] as terms
     from bids
 )
@@ -227,8 +228,7 @@ select
         end
         when floors.skipped then 'skipped'
         when model is null then null
-        when coalesce(imp.ext.prebid.floors ->> 'floorrule', imp.ext.prebid.floors ->> 'floorRule') <> ''
-            then 'matched'
+        when rule <> '' then if(is_own_rule(rule), 'matched', 'no_rule')
         -- A log that was trimmed of the model's rules may lack the matched one too.
         when (model -> 'schema') is not null or coalesce(try_cast(imp.bidfloor as double), 0) = 0
             then 'no_rule'

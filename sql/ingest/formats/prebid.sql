@@ -225,9 +225,10 @@ select
         when not has_rules or floors.skippedReason = 'not_found' then 'no_data'
         when not is_applied then 'skipped'
         -- A floor without a rule is the default, where the log is whole enough to say.
-        when bid_floors.floorRule is not null
-            or try_cast(bid_floors.floorValue as double) > 0 and bid_floors.matchedFields is null
-            then 'matched'
+        when coalesce(
+            is_own_rule(bid_floors.floorRule),
+            try_cast(bid_floors.floorValue as double) > 0 and bid_floors.matchedFields is null
+        ) then 'matched'
         when money is not null then 'no_rule'
     end as floor_status,
     case

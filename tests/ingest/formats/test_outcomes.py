@@ -201,7 +201,8 @@ def test_auctions_before_the_floors_arrived_and_a_file_that_matches_little_get_w
     served = APPLIED | {"modelVersion": "slotyield-2026-01-04"}
     events = [prebid_event(f"early {n}", ["s"], floors={"location": "noData"}) for n in range(2)]
     for n in range(8):
-        bid = prebid_bid("s", "x", 2, floor=1 if n < 2 else None)
+        floors = {"floorValue": 1, "floorRule": "s|*" if n < 2 else "*|*"}
+        bid = prebid_bid("s", "x", 2, floorData=floors if n < 5 else None)
         events.append(prebid_event(str(n), ["s"], [bid], floors=served))
     project.write("events", json_lines(events))
     failed = failed_checks(project)

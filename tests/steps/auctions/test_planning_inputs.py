@@ -11,6 +11,7 @@ def test_deals_and_unknown_floors_stay_out_of_floor_planning_and_break_nothing(p
             rows += [f"o{key},open,x,2,0.5,,v1", f"d{key},open,x,9,8,pg-1,v1"]
             rows += [f"d{key},deals,x,9,8,pg-1,v1", f"u{key},unseen,,,,,v1"]
         project.write(f"{number}.csv", f"{HEADER},floor,deal_id,arm", *rows)
+    project.write("2.csv", f"{HEADER},floor,deal_id", f"d,{day(2)}T10:00:00Z,deals,x,9,8,pg-1")
     contract = f"contract,start,end,impressions\nbrand,{day(0)},{day(9)},10\n"
     (project.folder / "contracts.csv").write_text(contract)
     project.run()
