@@ -4,8 +4,11 @@ import json
 import re
 from typing import Literal
 
+import duckdb
+
 from pipeline import queries
 from pipeline.ingest.formats.files import OpenLog
+from pipeline.ingest.formats.reading import Reading, named
 from pipeline.ingest.formats.text import MAX_LINE_BYTES
 
 MAX_NESTING = 200
@@ -52,6 +55,21 @@ def read_documents(log: OpenLog, with_care: bool) -> None:
         )
         queries.create_view(database, "lines", queries.statement("ingest/formats/json_records.sql"))
     queries.create_view(database, "documents", queries.statement("ingest/formats/documents.sql"))
+
+
+def event_reading(log: OpenLog, format_name: str, statement: str) -> Reading:
+    """For a format whose statement turns `documents` into a row for each bid."""
+
+    def rows(with_care: bool) -> duckdb.DuckDBPyRelation:
+        read_documents(log, with_care)
+        return log.database.sql(queries.statement(statement))
+
+    fields = named(
+        "auction_id", "timestamp", "slot", "bidder", "bid", "floor", "currency", "floor_currency",
+        "is_floor_hidden", "floor_status", "auction_type", "arm", "size", "media_type", "country",
+        "device", "item", "keys", "deal", "outcome", "received_at",
+    )  # fmt: skip
+    return Reading(format_name, "all_bids", rows, fields, f"JSON {json_layout(log)}")
 
 
 def _is_json(text: str) -> bool:

@@ -2,13 +2,10 @@
 
 import re
 
-import duckdb
-
-from pipeline import queries
 from pipeline.errors import located
-from pipeline.ingest.formats.documents import json_layout, read_documents
+from pipeline.ingest.formats.documents import event_reading, json_layout
 from pipeline.ingest.formats.files import OpenLog
-from pipeline.ingest.formats.reading import Reading, UnusableLogError, named
+from pipeline.ingest.formats.reading import Reading, UnusableLogError
 from pipeline.settings.logs import LogSettings
 
 _SERVER = re.compile(r'"type"\s*:\s*"/(openrtb2/\w+|cookie_sync|set_?uid|event)"')
@@ -35,15 +32,5 @@ def recognise(log: OpenLog, settings: LogSettings) -> Reading | None:
             '{"timestamp": ..., "request": ..., "response": ...}.'
         )
         raise UnusableLogError(located(log.name, None, problem))
-
-    def rows(with_care: bool) -> duckdb.DuckDBPyRelation:
-        read_documents(log, with_care)
-        return log.database.sql(queries.statement("ingest/formats/openrtb.sql"))
-
-    fields = named(
-        "auction_id", "timestamp", "slot", "bidder", "bid", "floor", "currency", "floor_currency",
-        "is_floor_hidden", "floor_status", "auction_type", "arm", "size", "media_type", "country",
-        "device", "item", "keys", "deal", "outcome", "received_at",
-    )  # fmt: skip
     name = "prebid_server" if is_server else "openrtb"
-    return Reading(name, "all_bids", rows, fields, f"JSON {json_layout(log)}")
+    return event_reading(log, name, "ingest/formats/openrtb.sql")
