@@ -108,7 +108,11 @@ def _factors(served: pl.DataFrame, profiles: Mapping[str, Profile]) -> pl.DataFr
     rows = served.filter("is_ours", pl.col("slot").is_in(tables))
     is_free = pl.col("floor") > pl.col("least_allowed").fill_null(0) + TICK
     ratios = rows.with_columns(own=floors_of(tables, rows)).filter(pl.col("own") > 0, is_free)
-    ratios = ratios.with_columns(floor=pl.col("floor") / pl.col("own"))
+    # The Ad Manager sheet has one price for all audiences, however few auctions the others have.
+    is_flattened = (pl.col("floor").n_unique() == 1) & (pl.col("own").n_unique() > 1)
+    ratios = ratios.filter(~is_flattened.over("slot")).with_columns(
+        floor=pl.col("floor") / pl.col("own")
+    )
     is_alike = (pl.col("floor") / usual_floor() - 1).abs() < _SAME_FACTOR
     follows = (
         pl.col("auctions").filter(is_alike).sum() >= _FOLLOWING_SHARE * pl.col("auctions").sum()

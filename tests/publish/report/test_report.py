@@ -75,3 +75,17 @@ def test_names_reach_the_ui_only_as_text_inside_a_picture(odd_names):
 def test_a_day_without_results_gets_a_message(odd_names, slotyield):
     outcome = slotyield("report", "--date", day(7), *odd_names.options)
     assert (outcome.status, "no results" in outcome.err) == (1, True)
+
+
+def test_the_report_lists_the_changes_of_floors_by_the_money_at_stake(odd_names, page):
+    page.goto((odd_names.folder / "report.html").as_uri())
+    shown = [row.split("\t") for row in page.locator("table.changes tr").all_inner_texts()[1:]]
+    expected = odd_names.query(
+        "select slot, any_value(all_day_reserve) from auctions"
+        " join (select slot, all_day_reserve from reserve_recommendations where day = ?) using (slot)"
+        " group by slot order by sum(payment) desc",
+        day(2),
+    )
+    assert [(r[0], r[2], r[3], r[4]) for r in shown] == [
+        (slot, "none", "none", f"{floor:.2f}") for slot, floor in expected
+    ]

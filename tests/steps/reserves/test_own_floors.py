@@ -178,3 +178,10 @@ def test_own_floors_are_remembered_while_ours_are_served(tmp_path, server):
     assert set(loop.project.stored("experiment_results", day(4)).filter(slot="geo")["verdict"]) <= {
         None
     }
+
+
+def test_the_sheets_one_price_is_not_taken_for_a_multiple_of_floors_by_audience(tmp_path):
+    audiences = (Audience(0.92, 1.3, 1.0), Audience(0.08, 0.3, 0.2, media_type="video"))
+    slot = LiveSlot("a", Bidders(auction_type="first_price"), audiences, 600)
+    nights = Loop(tmp_path, Publisher((slot,), "gam")).run(3)
+    assert [night.usual_floor for night in nights] == [1, 0.2, 0.2]
