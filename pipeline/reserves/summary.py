@@ -64,7 +64,7 @@ def shows_every_bid() -> pl.Expr:
     A few rejected bids do not show that. Then they are far rarer than bids just above the floor.
     """
     under, over = pl.col("bids_just_under").sum(), pl.col("bids_just_over").sum()
-    return pl.col("has_floored_bid").any() & (2 * under >= over)
+    return pl.col("has_floored_bid").any() & (3 * under + 2 >= over)
 
 
 def summarise(auctions: pl.DataFrame) -> Summary:

@@ -82,7 +82,7 @@ def test_the_report_lists_the_changes_of_floors_by_the_money_at_stake(odd_names,
     shown = [row.split("\t") for row in page.locator("table.changes tr").all_inner_texts()[1:]]
     expected = odd_names.query(
         "select slot, any_value(all_day_reserve) from auctions"
-        " join (select slot, all_day_reserve from reserve_recommendations where day = ?) using (slot)"
+        " join (from reserve_recommendations where day = ?) using (slot)"
         " group by slot order by sum(payment) desc",
         day(2),
     )
