@@ -18,10 +18,6 @@ found as (
         min(slot) filter (floor is null) as unknown_floor_example,
         count(*) filter (floor_status = 'no_data') as before_floors,
         before_floors / greatest(count(*), 1) as before_floors_share,
-        -- Only where our own file applied, and the log shows whether a rule matched.
-        avg((not coalesce(floor_status = 'matched', floor > 0))::integer) filter (
-            starts_with(arm, 'slotyield-') and not (is_floor_inferred or is_deal)
-        ) as unmatched_share,
         count(*) filter (log_detail = 'one_buyer') as one_buyer_auctions,
         -- Geometric means, which a few odd prices do not move. iPinYou's unit is its own.
         exp(avg(
@@ -31,6 +27,20 @@ found as (
         )) as usual_price,
         exp(avg(ln(nullif(floor, 0) / nullif(greatest(top_bid, payment), 0)))) as floor_to_price
     from auctions
+),
+
+-- Only where our own file applied, and the log shows whether a rule matched. The arm with the
+-- highest floors has the most rules, and the control may have none on purpose.
+served as (
+    select coalesce(
+        avg(is_unmatched) filter (contains(arm, '-far_up-')),
+        avg(is_unmatched) filter (not contains(arm, '-control-'))
+    ) as unmatched_share
+    from (
+        select arm, (not coalesce(floor_status = 'matched', floor > 0))::integer as is_unmatched
+        from auctions
+        where starts_with(arm, 'slotyield-') and not (is_floor_inferred or is_deal)
+    )
 ),
 
 paid_twice as (
@@ -89,4 +99,4 @@ select
     slots_seen_once / greatest(slots, 1) as seen_once_share,
     $rejected_rows::bigint as rejected_rows,
     $rejected_rows / greatest(stored_rows + $rejected_rows, 1) as rejected_share
-from stored, found, paid_twice, reused, rare, repeats, mixed
+from stored, found, served, paid_twice, reused, rare, repeats, mixed

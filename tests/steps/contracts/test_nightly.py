@@ -81,7 +81,7 @@ def test_one_booking_gives_a_smaller_offer_a_bid_price_and_a_higher_floor(projec
     assert rows(project, "slot_commitments", 1)["booked_impressions"].sum() == 0
 
 
-def test_no_impression_counts_twice_in_the_summary(three_days):
+def test_floors_cover_the_whole_day_and_the_other_levers_share_it(three_days):
     for number in (1, 2):
         summary = rows(three_days, "revenue_summary", number)
         paid, levers = (
@@ -93,8 +93,14 @@ def test_no_impression_counts_twice_in_the_summary(three_days):
         )[0]
         assert paid.select("impressions", "revenue").row(0) == pytest.approx((count, revenue))
         assert set(levers["lever"]) == {"reserves", "guaranteed", "contracts"}
-        assert 0.99 * count <= levers["impressions"].sum() <= count + 1e-6
-        assert levers["baseline_revenue"].sum() <= revenue + 1e-9
+        floors, others = (
+            levers.filter(lever="reserves"),
+            levers.filter(pl.col("lever") != "reserves"),
+        )
+        assert floors.select("impressions", "baseline_revenue").row(0) == pytest.approx(
+            (count, revenue)
+        )
+        assert others["impressions"].sum() <= count and others["baseline_revenue"].sum() <= revenue
         sold = rows(three_days, "pg_evaluation", number, is_recommended=True)
         assert levers.filter(lever="guaranteed").select("impressions", "revenue").row(0) == (
             pytest.approx((sold["impressions_sold"].sum(), sold["sold_revenue"].sum()))
@@ -112,8 +118,10 @@ def test_contracts_do_not_claim_the_gain_of_ordinary_floors(project):
     assert rows(project, "revenue_summary", 2, lever="contracts")["uplift"].item() == pytest.approx(
         0, abs=0.005
     )
-    others = rows(project, "slot_market", 2).filter(pl.col("slot") != "quiet")["supply"].sum()
-    assert rows(project, "revenue_summary", 2, lever="reserves")["impressions"].item() <= others
+    gain = (pl.col("revenue") - pl.col("baseline_revenue")).sum()
+    of_floors = rows(project, "revenue_summary", 2, lever="reserves").select(gain).item()
+    of_slots = rows(project, "reserve_evaluation", 2, is_recommended=True).select(gain).item()
+    assert of_floors == pytest.approx(of_slots) and of_floors > 0
 
 
 def test_commitments_cover_the_horizon_and_contracts_that_start_later(project):
