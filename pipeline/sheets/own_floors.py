@@ -42,7 +42,7 @@ def given_floors(settings: Settings) -> GivenFloors | None:
     except OSError as error:
         problem = f"it cannot be read: {error.strerror}. Check `reserves.own_floors`."
         raise UsageError(located(path, None, problem)) from None
-    if (text := _json_text(content)) is not None:
+    if (text := _json_text(path, content)) is not None:
         return _from_prebid(path, text, settings.currency, settings.floor_files.prebid_field)
     given = parse_sheet(
         _from_sheet, path, (_SLOT, "floor"), settings.logs.attributes, settings.currency
@@ -53,12 +53,12 @@ def given_floors(settings: Settings) -> GivenFloors | None:
     return given
 
 
-def _json_text(content: bytes) -> str | None:
+def _json_text(path: Path, content: bytes) -> str | None:
     try:
         text = decode(content).strip("\x1a \t\r\n")
     except UnknownEncodingError:
         return None
-    return text if text.startswith(("{", "[")) else None
+    return text if text.startswith(("{", "[")) or path.suffix.lower() == ".json" else None
 
 
 def _from_sheet(rows: list[Row], attributes: tuple[str, ...], currency: str) -> GivenFloors:

@@ -55,6 +55,7 @@ def test_a_sheet_may_leave_an_audience_empty(project):
     ("content", "message"),
     [
         ('{"values": ', "line 1: not valid JSON"),
+        ("// mine\n{}", "line 1: not valid JSON"),
         ([1], "no Prebid floors file"),
         (GROUP | {"currency": "EUR"}, "in EUR"),
         (GROUP | {"values": {"a": 1}}, "needs 2 part"),
@@ -67,7 +68,7 @@ def test_a_sheet_may_leave_an_audience_empty(project):
 )
 def test_a_file_that_would_give_wrong_floors_is_refused(project, content, message):
     with pytest.raises(UsageError, match=message):
-        read(project, content)
+        read(project, content, "floors.csv" if str(content).startswith("slot") else "floors.json")
 
 
 def test_an_audience_must_be_logged(project):
