@@ -13,9 +13,12 @@ def meanwhile(load: Callable[[], object]) -> Iterator[None]:
         with suppress(Exception):  # Whoever needs the library meets the same error.
             load()
 
-    thread = threading.Thread(target=attempt)
+    # An interrupt does not wait: it can leave the import lock held, and the thread stuck for good.
+    thread = threading.Thread(target=attempt, daemon=True)
     thread.start()
     try:
         yield
-    finally:
+    except Exception:
         thread.join()
+        raise
+    thread.join()
