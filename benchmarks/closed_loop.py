@@ -3,6 +3,7 @@
 Floors reach the publisher only through the published files, past the gate at its defaults.
 """
 
+import shutil
 from dataclasses import dataclass, replace
 from pathlib import Path
 from unittest.mock import patch
@@ -56,7 +57,10 @@ class Loop:
 
     def _night(self) -> Night:
         project, today = self.project, day(len(self.nights))
-        live = self.publisher.serve(today, project.warehouse.root / "exports")
+        exports, earlier = project.warehouse.root / "exports", project.folder / "earlier"
+        live = self.publisher.serve(today, exports, earlier)
+        if exports.exists():
+            shutil.copytree(exports, earlier, dirs_exist_ok=True)
         write_log(live.log, project.logs / f"{today}.csv")
         # The checks on the logs would take a third of the time, and have no part in the floors.
         with patch("pipeline.steps.auctions.build.check_auctions", return_value=[]):

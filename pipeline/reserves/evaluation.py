@@ -265,6 +265,7 @@ def _slots(auctions: pl.DataFrame, plan: Plan, min_floor: float) -> pl.DataFrame
             shows_every_bid=shows_every_bid(),
             is_one_buyer=(pl.col("log_detail") == "one_buyer").any(),
             is_changed=is_changed,
+            is_under_minimum=(own < min_floor - TICK).any(),
             lacks_own=own.is_null().any(),
             has_control=is_changed & is_true_control.fill_null(False) & (~is_control).any(),
         )

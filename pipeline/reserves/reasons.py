@@ -23,10 +23,11 @@ class Reason(StrEnum):
     NEW_MARKET = "The market or the floor has just changed, and one day is too few to test another."
     LOWER_ARM = "Replayed on the control, a lower floor earns more."
     SLOPE = "Revenue is falling at the floor, so it takes a step down."
-    FILL_FELL = "Almost nothing sells at the floor, so it takes a step down."
+    FILL_FELL = "Far less sells at the floor than before, so it takes a step down."
     HIGHER_PAYS = "Replayed on the logged bids, higher floors earn more."
     FALLBACK = "The floor did worse than the control beyond noise, so it returns to your own."
     LEARNED = "Learned from the arms of the experiment."
+    WITHOUT_ARMS = "Our floors are served but the log has no arms, so no other floors are tried."
     AWAITING_ARMS = f"{FIRST_PRICE} The Prebid file tries other floors."
 
 

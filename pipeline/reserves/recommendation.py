@@ -81,6 +81,8 @@ def with_raises(chosen: pl.DataFrame) -> pl.DataFrame:
     return chosen.with_columns(
         ordinary_floor=ordinary("ordinary_floor", "unbounded_all_day"),
         ordinary_factor=ordinary("ordinary_factor", "starting_factor"),
+        # The highest, so that a reason that fades slowly still ends.
+        raised_for=pl.max_horizontal("lowest_reserve", pl.when(_HAS_RAISE).then("raised_for")),
     )
 
 

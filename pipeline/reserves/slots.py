@@ -59,7 +59,7 @@ def describe_slots(
     cells = cells.join(
         facts.select("slot", "index", "least_allowed"), on="slot", maintain_order="left"
     )
-    logged = logged_floors(cells)
+    logged = logged_floors(_still_in_force(cells, standings))
     facts = facts.with_columns(
         logged_all_day=logged.all_day, is_steady=logged.is_steady, is_single=logged.is_single
     )
@@ -79,6 +79,18 @@ def describe_slots(
         is_raised_by_bounds=np.asarray((standing > start.of_busiest_size).any(axis=1)),
     ).with_columns(is_as_logged=~pl.col("is_restarted") & ~pl.col("is_moved_by_bounds"))
     return Slots(facts, standing, cells, _standing_by_size(start, rules), scorable, new_range)
+
+
+def _still_in_force(cells: pl.DataFrame, standings: pl.DataFrame | None) -> pl.DataFrame:
+    """Where our floors run, none of the cells before the last change of files."""
+    if standings is None:
+        return cells
+    live = standings.filter("is_live").select("slot", "since_hour")
+    is_newest = pl.col("day") == pl.col("day").max().over("slot")
+    since = pl.min_horizontal("since_hour", pl.col("hour").filter(is_newest).max().over("slot"))
+    return cells.join(live, on="slot", how="left", maintain_order="left").filter(
+        pl.col("since_hour").is_null() | (is_newest & (pl.col("hour") >= since))
+    )
 
 
 def _traffic(cells: pl.DataFrame) -> pl.DataFrame:

@@ -11,10 +11,16 @@ from pipeline.reserves.replay import TICK
 _LASTING_REASON = 0.8
 """A raise ends when the least floor allowed has fallen under this share of what it was."""
 
-_UNLESS_STATED = {"is_ours": False, "is_by_audience": False, "is_known": True}
+_UNLESS_STATED = {
+    "is_ours": False,
+    "is_by_audience": False,
+    "is_known": True,
+    "ran_without_arms": False,
+}
 _OF_RAISES = ("own_factor", "ordinary_floor", "ordinary_factor", "raised_for")
 _STANDING = (
     {"slot": pl.String(), "own_floor": pl.Float64(), "lacking_fields": pl.String()}
+    | {"since_hour": pl.Int32()}
     | dict.fromkeys(_UNLESS_STATED, pl.Boolean())
     | dict.fromkeys(_OF_RAISES, pl.Float64())
 )
@@ -30,7 +36,10 @@ def with_start(facts: pl.DataFrame, standings: pl.DataFrame | None) -> pl.DataFr
     A slot `is_restarted` if that is not the floor that its auctions had.
     """
     facts = _with_standing(facts, standings)
-    has_ended = (pl.col("least_allowed") < _LASTING_REASON * pl.col("raised_for")).fill_null(False)
+    raised_for = pl.col("raised_for")
+    # A floor that sits at the bound has no other reason, and follows it down at once.
+    lasting = pl.when(pl.col("logged_all_day") <= raised_for).then(1).otherwise(_LASTING_REASON)
+    has_ended = (pl.col("least_allowed") < lasting * raised_for - TICK).fill_null(False)
     return facts.with_columns(
         has_raise_ended=has_ended,
         previous_floor=pl.coalesce(

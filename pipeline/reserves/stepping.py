@@ -60,8 +60,11 @@ def stepped_floors(window: Window, steps: pl.DataFrame) -> pl.DataFrame:
         steps, on="slot", how="semi", maintain_order="left"
     )
     rows = with_day_index(steps, window.days).join(
-        slots.with_row_index("row").select("slot", "row", "seller_value"), on="slot"
+        slots.with_row_index("row").select("slot", "row", "seller_value", "last_day", "since_hour"),
+        on="slot",
     )
+    is_superseded = (pl.col("day") == pl.col("last_day")) & (pl.col("hour") < pl.col("since_hour"))
+    rows = rows.filter(~is_superseded.fill_null(False))
     served, control = (
         _sums(rows.filter(is_control=is_control), len(slots), len(window.days), order)
         for is_control, order in ((False, UP), (True, DOWN))
@@ -72,7 +75,7 @@ def stepped_floors(window: Window, steps: pl.DataFrame) -> pl.DataFrame:
     moves = {
         Reason.LOWER_ARM: down.by_control(control.on(counted)),
         Reason.SLOPE: down.by_slope(),
-        Reason.FILL_FELL: down.by_fill(served),
+        Reason.FILL_FELL: down.by_fill(served, has_control=control.auctions.any(axis=(1, 2))),
         Reason.HIGHER_PAYS: up.by_replay(),
     }
     found = pl.concat(
@@ -161,14 +164,21 @@ class _Stepper:
         is_due |= self._is_due_together(fall, error)
         return _Move(is_due, np.exp(-step), gain / self._days, error * step / 2 / self._days)
 
-    def by_fill(self, every_day: _Sums) -> _Move:
-        """Where too little sells to show a slope, though it used to, or under a floor of ours."""
+    def by_fill(self, every_day: _Sums, has_control: np.ndarray) -> _Move:
+        """Where far less sells than under floors as high. The bids that left may be just below.
+
+        Under the own floor, or with a control to look for them, it takes nearly all sales to go.
+        """
         sold, auctions = every_day.sold[..., 0].sum(axis=2), every_day.auctions.sum(axis=2)
-        usual_fill = (sold / np.maximum(auctions, _SALES_FOR_A_SLOPE)).max(axis=1)
-        is_raised = self._column("standing_all_day") > self._column("own_floor")
-        expected = self._auctions * np.maximum(usual_fill, 0.05 * is_raised)
+        floor = every_day.floor.sum(axis=2) / np.maximum(auctions, 1)
+        was_as_high = floor >= (1 - _SAME_FLOOR) * self._floor[:, None]
+        usual_fill = (was_as_high * sold / np.maximum(auctions, _SALES_FOR_A_SLOPE)).max(axis=1)
+        is_raised = self._column("standing_all_day") > self._column("own_floor") * (1 + _SAME_FLOOR)
+        expected = self._auctions * np.maximum(usual_fill, 0.01 * is_raised)
         sales = self._served.sold[..., 0].sum(axis=(1, 2))
-        is_due = (sales < 0.1 * expected) & (expected > _SALES_FOR_A_SLOPE)
+        is_due = (sales < np.where(is_raised & ~has_control, 0.6, 0.1) * expected) & (
+            expected > _SALES_FOR_A_SLOPE
+        )
         unknown = np.full(len(sales), np.nan)
         return _Move(is_due, np.full(len(sales), np.exp(-self._full_step)), unknown, unknown)
 

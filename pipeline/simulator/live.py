@@ -92,6 +92,9 @@ class Publisher:
     logged_under_floor: float = 0.0
     """The share of the bids under a floor that are made all the same, and logged as rejected."""
 
+    changeover_hour: int = 0
+    """When each night's files take over from the ones before."""
+
     seed: int = 0
 
     def contracts_sheet(self) -> str:
@@ -101,12 +104,16 @@ class Publisher:
         ]
         return "\n".join(["contract,start,end,impressions,slot", *rows, ""])
 
-    def serve(self, day: date, exports: Path | None) -> LiveDay:
-        """A day under the files in `exports`; under the own floors while there are none."""
+    def serve(self, day: date, exports: Path | None, earlier: Path | None = None) -> LiveDay:
+        """A day under the files in `exports`, and until the changeover those in `earlier`.
+
+        Where there are none, the own floors hold.
+        """
+        folders = [earlier if hour < self.changeover_hour else exports for hour in range(24)]
         begun = [start for start in self.shocks if start <= day]
         level = self.shocks[max(begun)] if begun else 1.0
         parts = [
-            self._serve(day, exports, slot, replace(audience, level=audience.level * level))
+            self._serve(day, folders, slot, replace(audience, level=audience.level * level))
             for slot in self.slots
             for audience in slot.audiences
         ]
@@ -118,14 +125,14 @@ class Publisher:
         )
 
     def _serve(
-        self, day: date, exports: Path | None, slot: LiveSlot, audience: Audience
+        self, day: date, folders: list[Path | None], slot: LiveSlot, audience: Audience
     ) -> LiveDay:
         name = f"{slot.name}-{audience.country}-{audience.device}-{audience.media_type}"
         rng = np.random.default_rng([self.seed, day.toordinal(), zlib.crc32(name.encode())])
         count = round(slot.daily_auctions * audience.share)
         seconds, draws = np.sort(86400 * rng.random(count)), rng.random(count)
         floors, names = np.zeros(count), np.full(count, None)
-        for hour in range(24):
+        for hour, exports in enumerate(folders):
             arms, rows = self._arms(exports, slot, audience, hour), seconds // 3600 == hour
             drawn = draw_arms(arms, draws[rows])
             floors[rows] = np.array([arm.floor for arm in arms])[drawn]

@@ -67,6 +67,7 @@ def closed_loop(
         is_first_price=True,
         is_by_audience=False,
         is_exact=True,
+        ran_without_arms=False,
         seller_value=0.0,
         least_allowed=0.0,
     )

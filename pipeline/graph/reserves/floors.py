@@ -76,6 +76,7 @@ RESERVE_RECOMMENDATIONS = daily_table(
     Column("own_factor", "DOUBLE", "The multiple of the own floors to serve, if it is one."),
     Column("previous_floor", "DOUBLE", "The usual floor of the newest log.", "reserve_cells.floor"),
     *ORDINARY,
+    Column("raised_for", "DOUBLE", "The highest `lowest_reserve` since a raise began."),
     Column("daily_revenue", "DOUBLE", "What the slot earns in a day.", "reserve_cells.payments"),
     Column("lowest_reserve", "DOUBLE", "The least that the settings and contracts allow."),
     Column("is_exported", "BOOLEAN", "False if the slot has no floor."),

@@ -28,12 +28,13 @@ FLOOR_SIGHTINGS = daily_table(
     "floor_sightings",
     "One row per slot, role, audience and logged floor, up to 2,000 a slot and role.",
     SLOT,
-    Column("role", "VARCHAR", "`control`, our `best` arm, or `unmarked`.", "auctions.arm"),
+    Column("role", "VARCHAR", "`control`, `best`, `superseded` or `unmarked`.", "auctions.arm"),
     *(
         Column(name, "VARCHAR", "As in `auctions`.", f"auctions.{name}")
         for name in ("media_type", "size", "country", "device", "attributes")
     ),
     Column("hour", "INTEGER", "Only where an audience has several floors.", "auctions.hour"),
+    Column("first_hour", "INTEGER", "When it was first seen.", "auctions.hour"),
     Column("floor", "DOUBLE", "As logged.", "auctions.floor"),
     Column("auctions", "BIGINT", "The auctions that had it.", "auctions.auction_id"),
 )
@@ -71,7 +72,9 @@ FLOOR_STANDINGS = daily_table(
     Column("is_known", "BOOLEAN", "As in `own_floors`.", "own_floors.is_known"),
     Column("lacking_fields", "VARCHAR", "What they differ by that `reserves.audiences` lacks."),
     Column("is_live", "BOOLEAN", "Whether 5% of its auctions or more had floors of ours.", _SEEN),
-    Column("is_ours", "BOOLEAN", "Whether most had.", _SEEN),
+    Column("is_ours", "BOOLEAN", "Whether most had, since the last change of files.", _SEEN),
+    Column("since_hour", "INTEGER", "The first hour after that change; 0 without one.", _SEEN),
+    Column("ran_without_arms", "BOOLEAN", "Whether our floors were lately logged with no arm."),
     Column("own_factor", "DOUBLE", "The multiple of the own floors in force, if it is one.", _SEEN),
     *ORDINARY,
     Column("raised_for", "DOUBLE", "The least floor that was allowed when it was raised."),
@@ -84,7 +87,7 @@ SET_FLOORS = daily_table(
     Column("floor", "DOUBLE", "As written in a file."),
     Column("last_day", "DATE", "When it was last published or logged."),
     Column("is_stand_in", "BOOLEAN", "Whether it is an own floor that stood in for several."),
-    Column("least_allowed", "DOUBLE", "What the settings and contracts then allowed."),
+    Column("least_allowed", "DOUBLE", "The least floor allowed; of a raise, the highest such."),
     *ORDINARY,
 )
 

@@ -37,12 +37,12 @@ def records(
     kind: str,
     plan: FloorPlan,
     floors: Iterable[tuple[str, float]],
-    inexact: set[str],
 ) -> dict[str, bytes]:
     """What later nights need to tell these (slot, floor) pairs from the own floors."""
     reader = request.reader
     own = reader.read("own_floors").drop("day")
-    new = newly_set(reader.day, floors, tables_of(own), inexact, plan.recommendations)
+    unknown = set(own.filter(~pl.col("is_known"))["slot"])
+    new = newly_set(reader.day, floors, tables_of(own), unknown, plan.recommendations)
     set_floors = pl.concat([reader.read("set_floors").drop("day"), new])
     return {OWN_FLOORS_RECORD: _parquet(own), SET_FLOORS_RECORDS[kind]: _parquet(set_floors)}
 

@@ -17,7 +17,7 @@ from pipeline.publish.formulas import as_text
 from pipeline.reserves.buckets import keep_prices
 from pipeline.reserves.replay import round_down
 from pipeline.reserves.served import FloorPlan
-from pipeline.steps.reserves.serving import floor_rules, inexact_slots
+from pipeline.steps.reserves.serving import floor_rules
 
 _MOST_PRICES = 800
 """More distinct prices than this are first thinned evenly, since the search is quadratic."""
@@ -48,8 +48,7 @@ def render(request: ExportRequest) -> Export:
         for key in keyed.keys[slot]:
             sheet.writerow([f"slotyield {price:.2f}", f"{price:.2f}", currency, as_text(key)])
     prices = dict.fromkeys(every_slot["slot"], 0.0) | dict(slots.select("slot", "cents").rows())
-    inexact = inexact_slots(standings) | set(standings.filter("is_by_audience")["slot"])
-    kept = records(request, "gam", plan, prices.items(), inexact)
+    kept = records(request, "gam", plan, prices.items())
     return Export(text.getvalue(), notes=notes + keyed.notes, records=kept)
 
 

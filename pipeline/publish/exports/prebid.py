@@ -20,7 +20,7 @@ from pipeline.reserves.experiments.arms import BEST, CONTROL, TRIALS, Split
 from pipeline.reserves.floor_table import ANY, HOUR
 from pipeline.reserves.served import FloorPlan
 from pipeline.settings.reserves import PREBID_FIELDS
-from pipeline.steps.reserves.serving import PrebidRules, floor_rules, inexact_slots, prebid_rules
+from pipeline.steps.reserves.serving import PrebidRules, floor_rules, prebid_rules
 
 _SERVER_RULES, _SERVER_FIELDS, _SERVER_BYTES = 100, 3, 100 * 1024
 
@@ -113,8 +113,7 @@ def render(request: ExportRequest) -> Export:
         for slot, table in rules.served.of_arm(arm).items()
         for floor in table.rules.values()
     )
-    inexact = inexact_slots(reader.read("floor_standings"))
-    return Export(all_day, hourly, notes, records(request, "prebid", plan, floors, inexact))
+    return Export(all_day, hourly, notes, records(request, "prebid", plan, floors))
 
 
 class _Arm:

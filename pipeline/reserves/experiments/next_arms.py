@@ -43,7 +43,8 @@ def plan_arms(studies: list[Study], rules: Rules) -> pl.DataFrame:
         revenue = fit([s.revenue for s in studies], FLOORS_LOSE)
         fill = fit([s.fill for s in studies], NOBODY_RESPONDS)
         rows += _Search(learners, revenue, fill, rules).arms(1 + rules.max_step)
-    return pl.concat(rows).filter(rules.may_change()).sort("slot", "floor", "arm")
+    is_in_vain = (pl.col("arm") != BEST) & (pl.col("reason") == Reason.WITHOUT_ARMS.value)
+    return pl.concat(rows).filter(rules.may_change(), ~is_in_vain).sort("slot", "floor", "arm")
 
 
 def _rows(
@@ -53,6 +54,7 @@ def _rows(
         {
             Reason.FALLBACK: pl.col("is_fallback"),
             Reason.LEARNED: pl.col("is_running"),
+            Reason.WITHOUT_ARMS: pl.col("ran_without_arms"),
             Reason.AWAITING_ARMS: pl.lit(True),
         }
     )

@@ -25,7 +25,7 @@ _BINDS_WITHIN = 2.3
 
 FACTS = (
     "slot", "is_first_price", "last_day", "logged_all_day", "start_floor", "seller_value",
-    "least_allowed", "own_floor", "is_by_audience", "is_exact",
+    "least_allowed", "own_floor", "is_by_audience", "is_exact", "ran_without_arms",
 )  # fmt: skip
 
 
@@ -149,7 +149,7 @@ def _with_current(slots: pl.DataFrame, armed: pl.DataFrame) -> pl.DataFrame:
 
 
 def _with_fallbacks(slots: pl.DataFrame, armed: pl.DataFrame) -> pl.DataFrame:
-    """A slot answers for floors like its present one, not for trials or floors that it has left.
+    """A slot answers for floors like its present one, not for trials or floors far from it.
 
     Where bidders refute a second-price replay, it answers for all: the replay would only choose
     the same floor again.
@@ -166,7 +166,9 @@ def _with_fallbacks(slots: pl.DataFrame, armed: pl.DataFrame) -> pl.DataFrame:
     is_refuted = pl.col("replay_excess").fill_nan(0) > _REFUTED_AT
     losing = pl.concat(
         [
-            contrast(armed, has_left_own & is_ours & is_like & ~is_trial).filter(loses),
+            contrast(armed, (has_left_own | is_first_price) & is_ours & is_like & ~is_trial).filter(
+                loses
+            ),
             contrast(armed, is_ours & ~is_first_price).filter(loses, is_refuted),
         ]
     )

@@ -13,21 +13,23 @@ def newly_set(
     day: date,
     floors: Iterable[tuple[str, float]],
     own: Mapping[str | None, FloorTable],
-    inexact: set[str],
+    unknown: set[str],
     recommendations: pl.DataFrame,
 ) -> pl.DataFrame:
     """Rows of `set_floors` for a file's (slot, floor) pairs.
 
-    An own floor is none of ours, unless it stands in for others on an `inexact` slot.
+    An own floor is none of ours, unless it may stand in for others: where a slot has several,
+    or they are `unknown`.
     """
     other, rows = own.get(None, NO_FLOOR), []
     for slot, floor in sorted(set(floors)):
-        is_own = floor in own.get(slot, other).rules.values()
-        if not is_own or slot in inexact:
+        own_floors = own.get(slot, other).rules.values()
+        is_own = floor in own_floors
+        if not is_own or len(own_floors) > 1 or slot in unknown:
             rows.append((slot, floor, is_own))
     schema = {name: SET_FLOORS[name] for name in ("slot", "floor", "is_stand_in")}
     raises = recommendations.select(
-        "slot", "ordinary_floor", "ordinary_factor", least_allowed="lowest_reserve"
+        "slot", "ordinary_floor", "ordinary_factor", least_allowed="raised_for"
     )
     return (
         pl.DataFrame(rows, schema, orient="row")

@@ -3,11 +3,14 @@
 import polars as pl
 
 from pipeline.reserves.experiments.arms import BEST, CONTROL, read_names
-from pipeline.reserves.floor_table import BUILT_IN
+from pipeline.reserves.floor_table import BUILT_IN, HOUR, floors_of, tables_of
 from pipeline.reserves.replay import TICK
 
 UNMARKED = "unmarked"
 """The role of auctions that carry no arm of ours."""
+
+SUPERSEDED = "superseded"
+"""The role of the best arm of a file that a newer one replaced in the course of the day."""
 
 AUDIENCE = (*BUILT_IN, "attributes")
 
@@ -26,12 +29,17 @@ def sight_floors(counts: pl.DataFrame) -> pl.DataFrame:
         .with_columns(role=role, floor=pl.col("floor").round(4))
         .filter(pl.col("role").is_in([CONTROL, BEST, UNMARKED]))
     )
+    is_best = pl.col("role") == BEST
+    is_old = is_best & (pl.col("arm") < pl.col("arm").filter(is_best).max().over("slot"))
+    rows = rows.with_columns(
+        role=pl.when(is_old).then(pl.lit(SUPERSEDED)).otherwise("role"), first_hour="hour"
+    )
     varies = (pl.col("floor").n_unique().over("slot", "role", *AUDIENCE) > 1).any()
     keys = ("slot", "role", *AUDIENCE, "hour", "floor")
     return (
         rows.with_columns(hour=pl.when(varies.over("slot", "role")).then("hour"))
         .group_by(keys)
-        .agg(pl.col("auctions").sum())
+        .agg(pl.col("auctions").sum(), pl.col("first_hour").min())
         # The hash breaks ties without favouring an hour or an audience.
         .sort("slot", -pl.col("auctions"), pl.struct(keys).hash(0))
         .filter(pl.int_range(pl.len()).over("slot", "role") < _MOST_ROWS)
@@ -39,10 +47,13 @@ def sight_floors(counts: pl.DataFrame) -> pl.DataFrame:
     )
 
 
-def with_origin(sightings: pl.DataFrame, set_floors: pl.DataFrame) -> pl.DataFrame:
+def with_origin(
+    sightings: pl.DataFrame, set_floors: pl.DataFrame, own: pl.DataFrame
+) -> pl.DataFrame:
     """Add what `set_floors` says of each floor, `is_ours`, and for the slot's day `is_live`.
 
-    A stand-in is also one of the own floors, so it is ours only where no other is left.
+    A floor that is also among the remembered `own` ones is ours if other audiences had it too,
+    or if no other floor is left where that cannot be told.
     """
     ticks = (pl.col("floor") / TICK).round().cast(pl.Int64)
     known = set_floors.with_columns(ticks=ticks).drop("floor", "last_day", "day", strict=False)
@@ -52,18 +63,29 @@ def with_origin(sightings: pl.DataFrame, set_floors: pl.DataFrame) -> pl.DataFra
         how="left",
         maintain_order="left",
     )
-    is_unmarked, is_set = pl.col("role") == UNMARKED, pl.col("is_stand_in").is_not_null()
+    rows = rows.with_columns(own=_own_floors(rows, own))
+    is_marked = pl.col("role").is_in([BEST, SUPERSEDED])
+    is_set = (pl.col("role") == UNMARKED) & pl.col("is_stand_in").is_not_null()
+    is_misplaced = (pl.col("floor") - pl.col("own")).abs() > TICK / 2
+    is_standing_in = is_misplaced.fill_null(_share(is_set) >= _ALL_BUT_STRAYS)
+    rows = rows.with_columns(
+        is_ours=is_marked | (is_set & (~pl.col("is_stand_in") | is_standing_in))
+    ).with_columns(is_live=_share(pl.col("is_ours")) >= _LIVE_SHARE)
+    rows = rows.with_columns(is_ours=pl.col("is_ours") | (is_set & pl.col("is_live")))
+    # A day on which our floors ran shows the own ones in part at best.
+    shows_own = (pl.col("role") == UNMARKED) & ~pl.col("is_ours") & ~pl.col("is_live")
+    return rows.with_columns(shows_own=shows_own).drop("ticks", "own")
 
-    def share(which: pl.Expr) -> pl.Expr:
-        among = pl.col("auctions").filter(pl.col("role") != CONTROL).sum()
-        return (pl.col("auctions").filter(which).sum() / among.clip(1)).over("slot", "day")
 
-    is_ours = (pl.col("role") == BEST) | (is_unmarked & is_set & ~pl.col("is_stand_in"))
-    rows = rows.with_columns(is_all_set=share(is_unmarked & is_set) >= _ALL_BUT_STRAYS)
-    rows = rows.with_columns(is_ours=is_ours | (is_unmarked & pl.col("is_all_set")))
-    return rows.with_columns(
-        our_share=share(pl.col("is_ours")),
-        is_live=share(pl.col("is_ours")) >= _LIVE_SHARE,
-        # Beside our arms, the unmarked auctions are those that ran before any floors arrived.
-        shows_own=is_unmarked & ~pl.col("is_ours") & (share(pl.col("role") == BEST) < _LIVE_SHARE),
-    ).drop("ticks", "is_all_set")
+def _own_floors(rows: pl.DataFrame, own: pl.DataFrame) -> pl.Series:
+    """Null where they are unknown, or depend on an hour that the row does not have."""
+    doubtful = own.filter("is_known").join(rows.filter("is_stand_in"), on="slot", how="semi")
+    tables = {slot: table for slot, table in tables_of(doubtful).items() if slot is not None}
+    by_hour = [slot for slot, table in tables.items() if HOUR in table.fields]
+    lacks_hour = pl.col("slot").is_in(by_hour) & pl.col("hour").is_null()
+    return rows.select(pl.when(~lacks_hour).then(floors_of(tables, rows))).to_series()
+
+
+def _share(which: pl.Expr) -> pl.Expr:
+    among = pl.col("auctions").filter(pl.col("role") != CONTROL).sum()
+    return (pl.col("auctions").filter(which).sum() / among.clip(1)).over("slot", "day")

@@ -9,10 +9,11 @@ from datetime import date, timedelta
 
 import polars as pl
 
-from pipeline.reserves.experiments.arms import CONTROL
-from pipeline.reserves.floor_table import floors_of
+from pipeline.reserves.floor_table import HOUR, floors_of
 from pipeline.reserves.logged_floors import usual_floor
+from pipeline.reserves.own.changeover import after_changeover
 from pipeline.reserves.own.profiles import Profile
+from pipeline.reserves.own.sightings import UNMARKED
 from pipeline.reserves.replay import TICK
 
 SET_FLOORS = pl.Schema(
@@ -48,9 +49,9 @@ def still_set(day: date, set_floors: pl.DataFrame, sightings: pl.DataFrame) -> p
 
 
 def standings(
-    newest: pl.DataFrame, own: pl.DataFrame, profiles: Mapping[str | None, Profile]
+    sightings: pl.DataFrame, own: pl.DataFrame, profiles: Mapping[str | None, Profile]
 ) -> pl.DataFrame:
-    """The rows of `floor_standings`, from each slot's `newest` sightings and `own_floors`."""
+    """The rows of `floor_standings`, from the window's `sightings` and `own_floors`."""
     named = {slot: profile for slot, profile in profiles.items() if slot is not None}
     slots = pl.DataFrame(
         [
@@ -66,7 +67,8 @@ def standings(
         },
         orient="row",
     )
-    served = newest.filter(pl.col("role") != CONTROL)
+    served = after_changeover(sightings.filter(pl.col("day") == pl.col("day").max().over("slot")))
+    unmarked = sightings.filter("is_live", "is_ours", role=UNMARKED)["slot"]
     is_ours = pl.col("is_ours").fill_null(False)
     return (
         slots.join(own.select("slot", "is_known").unique(), on="slot", how="left")
@@ -77,6 +79,8 @@ def standings(
             pl.col("is_known").fill_null(True),
             is_live=pl.col("is_live").fill_null(False),
             is_ours=is_ours,
+            since_hour=pl.col("since_hour").fill_null(0),
+            ran_without_arms=pl.col("slot").is_in(unmarked.implode()),
             own_factor=pl.when(is_ours).then("own_factor").otherwise(1.0),
             **{name: pl.when(is_ours).then(name) for name in ("ordinary_floor", "ordinary_factor")},
         )
@@ -93,10 +97,9 @@ def _in_force(served: pl.DataFrame) -> pl.DataFrame:
         served.sort("auctions", "floor")
         .group_by("slot")
         .agg(
-            pl.col("is_live").first(),
+            pl.col("is_live", "since_hour").first(),
             pl.when(has_raise).then(pl.col(remembered).filter(is_raised).last()),
-            is_ours=pl.col("our_share").first() > 0.5,
-            logged_floor=usual_floor(),
+            is_ours=2 * pl.col("auctions").filter("is_ours").sum() > pl.col("auctions").sum(),
         )
         .rename({"least_allowed": "raised_for"})
     )
@@ -109,7 +112,11 @@ def _factors(served: pl.DataFrame, profiles: Mapping[str, Profile]) -> pl.DataFr
     is_free = pl.col("floor") > pl.col("least_allowed").fill_null(0) + TICK
     ratios = rows.with_columns(own=floors_of(tables, rows)).filter(pl.col("own") > 0, is_free)
     # The Ad Manager sheet has one price for all audiences, however few auctions the others have.
-    is_flattened = (pl.col("floor").n_unique() == 1) & (pl.col("own").n_unique() > 1)
+    by_hour = pl.col("slot").is_in([slot for slot in tables if HOUR in tables[slot].fields])
+    hides_hours = by_hour & (pl.col("hour").is_null() | (pl.col("role") == UNMARKED))
+    is_flattened = (pl.col("floor").n_unique() == 1) & (
+        (pl.col("own").n_unique() > 1) | hides_hours.any()
+    )
     ratios = ratios.filter(~is_flattened.over("slot")).with_columns(
         floor=pl.col("floor") / pl.col("own")
     )

@@ -125,6 +125,15 @@ def _caveat() -> pl.Expr:
         "Contracts raised the floor; what they gain by it is not in this revenue.": (
             pl.col("is_raised_by_contracts") & (pl.col("is_recommended") | is_changed)
         ),
+        "Our floors were not served: this is what they would have earned.": (
+            pl.col("is_recommended")
+            & ~pl.col("is_live")
+            & is_changed
+            & pl.col("revenue").is_not_null()
+        ),
+        "Your minimum floor raises the control too, so what it costs is not in this figure.": (
+            is_tested & pl.col("is_under_minimum")
+        ),
         "The log hides bids that would decide the outcome.": pl.col("revenue").is_null(),
         "The control has too few auctions to compare with.": is_tested & lacks_baseline,
         UNSEEN: ~is_tested & lacks_baseline,

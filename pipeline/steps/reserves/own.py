@@ -31,12 +31,12 @@ def find_own_floors(context: DayContext) -> None:
     day, given = context.day, given_floors(context.settings)
     published = [path for name in SET_FLOORS_RECORDS.values() for path in context.recalled[name]]
     set_floors = _recalled(published, SET_FLOORS).sort("last_day", maintain_order=True)
-    seen = sightings.with_origin(context.read("floor_sightings"), set_floors)
     remembered = _recalled(context.recalled[OWN_FLOORS_RECORD][-1:], sources.SCHEMA)
+    seen = sightings.with_origin(context.read("floor_sightings"), set_floors, remembered)
     own = sources.own_floors(day, seen, _by_slot(context, given) if given else None, remembered)
 
     found = profiles(tables_of(own), _recent(seen, 7), context.settings.reserves.audiences)
-    slots = standings(_recent(seen, 1), own, found)
+    slots = standings(seen, own, found)
     context.write("own_floors", own)
     context.write("control_floors", rows_of({slot: p.exportable for slot, p in found.items()}))
     context.write("floor_standings", slots)

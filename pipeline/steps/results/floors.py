@@ -73,8 +73,9 @@ def _experiment(tested: Total, slots: pl.DataFrame, paid: float, swing: float) -
         gain / (paid - gain) if gain < paid else math.nan
         for gain in (tested.gain - tested.margin - swing, tested.gain + tested.margin + swing)
     )
-    raised = slots["caveat"].str.extract(r"(Contracts raised[^.]*\.)").drop_nulls().to_list()
-    return FloorGain("experiment", paid, paid - tested.gain, low, high, raised)
+    of_the_day = r"(?:Contracts raised|Your minimum)[^.]*\."
+    caveats = slots["caveat"].str.extract_all(of_the_day).explode().drop_nulls().to_list()
+    return FloorGain("experiment", paid, paid - tested.gain, low, high, caveats)
 
 
 def _replays(

@@ -3,7 +3,7 @@
 import pytest
 
 from benchmarks.bench_closed_loop import site
-from benchmarks.closed_loop import Loop
+from benchmarks.closed_loop import SETTINGS, Loop
 from pipeline.simulator.live import Bidders, Contract
 from tests.support import day
 
@@ -41,3 +41,25 @@ def test_a_contracts_raise_ends_with_it(tmp_path, bidders, server):
     assert nights[3].usual_floor > 1.2 * nights[0].usual_floor
     assert nights[4].usual_floor == nights[0].usual_floor
     assert_honest(nights)
+
+
+def test_a_raise_ends_though_its_reason_fades_slowly(tmp_path):
+    loop = Loop(tmp_path, site(FIRST, (1,), server="gam"))
+    own = loop.run(1)[0].usual_floor
+    for factor in (1.5, 1.3, 1.1, 0):
+        loop.project.config.write_text(f"{SETTINGS}reserves.min_floor = {factor * own:.2f}")
+        loop.run(1)
+    assert [night.usual_floor for night in loop.run(1)[2:]] == [
+        *(round(factor * own, 2) for factor in (1.5, 1.3, 1.1)),
+        own,
+    ]
+
+
+@pytest.mark.parametrize("server", ["prebid", "gam"])
+def test_a_file_that_takes_over_by_day_is_not_read_as_floors_by_hour(tmp_path, server):
+    loop = Loop(tmp_path, site(SECOND, server=server, changeover_hour=15))
+    nights = loop.run(4)
+    assert loop.project.stored("own_floors", day(3))["floor"].to_list() == [0]
+    standing = loop.project.stored("floor_standings", day(2)).row(0, named=True)
+    assert standing["is_ours"] and (server == "prebid" or standing["since_hour"] == 15)
+    assert nights[3].served > 0.97 * nights[3].best
