@@ -48,4 +48,7 @@ def _mean_floor() -> pl.Expr:
 
 def _has_newest_floors() -> pl.Expr:
     newest = pl.col("mean_floor").get(pl.col("day").arg_max()).over("index")
-    return (pl.col("mean_floor") - newest).abs() <= _SAME_FLOORS * newest
+    highest = pl.col("floor").filter(pl.col("day") == pl.col("day").max()).max().over("index")
+    # One hour under an older, higher floor would rule out every lower floor for the whole day.
+    is_no_higher = pl.col("floor") <= (1 + _SAME_FLOORS) * highest
+    return ((pl.col("mean_floor") - newest).abs() <= _SAME_FLOORS * newest) & is_no_higher
