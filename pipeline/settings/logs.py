@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, field_validator
 
-from pipeline.settings.section import Section, SettingsPath
+from pipeline.settings.section import Section, SettingsLocation, SettingsPath
 from pipeline.spelling.text import squashed
 
 LogColumn = Literal[
@@ -37,8 +37,8 @@ def is_personal(column: str) -> bool:
 class LogSettings(Section):
     """How log files are read."""
 
-    path: SettingsPath | None = Field(None, examples=["logs"])
-    """The log file or folder. Unset, it is the last `--logs` that was given."""
+    path: SettingsLocation | None = Field(None, examples=["logs"])
+    """The log file or folder, or its `s3://` or `gs://` address. Unset, the last `--logs`."""
 
     auction_type: Literal["first_price", "second_price"] = "second_price"
     """The rule of auctions whose log does not state one."""

@@ -1,6 +1,10 @@
+from typing import Literal
+
 from pydantic import ByteSize, Field, TypeAdapter
 
-from pipeline.settings.section import Section
+from pipeline.settings.section import Section, SettingsLocation
+
+ExportName = Literal["prebid", "gam", "rate-card", "bid-prices"]
 
 
 class WarehouseSettings(Section):
@@ -27,7 +31,7 @@ class NightlySettings(Section):
 
 
 class PublishingSettings(Section):
-    """When a night's plans are held back, so that the served files stay as they are."""
+    """When a night's plans are held back, and where the served files are uploaded."""
 
     max_floor_ratio: float = Field(2.0, ge=1)
     """How many times higher, or lower, a slot's floor may become in one night."""
@@ -37,6 +41,15 @@ class PublishingSettings(Section):
 
     min_day_share: float = Field(0.25, ge=0, le=1)
     """A day with less than this share of the usual auctions is not served. 0 allows all."""
+
+    destination: SettingsLocation | None = Field(None, examples=["s3://my-cdn/floors"])
+    """A folder, or an `s3://` or `gs://` address, that gets the served files."""
+
+    uploads: tuple[ExportName, ...] = ("prebid", "gam")
+    """The exports that go there. `rate-card` and `bid-prices` are confidential."""
+
+    cache_seconds: int = Field(300, ge=0)
+    """How long a CDN or browser may keep a file from the bucket."""
 
 
 class DriftSettings(Section):
