@@ -8,7 +8,7 @@ import dagster as dg
 from assets.instance import fail_dead_runs, reload_code_server
 from assets.resources import Project
 from pipeline.errors import UsageError
-from pipeline.ingest.intake.scan import changed_files, list_files, logs_path
+from pipeline.ingest.intake.scan import changed_files, list_files, logs_path, stamp
 from pipeline.publish.served import is_publishing_due
 from pipeline.publish.webhook import post_failure, post_once
 from pipeline.runtime.clock import last_closed_day, now
@@ -17,6 +17,7 @@ from pipeline.runtime.log_days import log_span
 from pipeline.runtime.state import State, served_day
 from pipeline.runtime.versions import digest
 from pipeline.settings import Settings
+from pipeline.storage.bucket_errors import BucketError
 
 _UNFINISHED = [dg.DagsterRunStatus[name] for name in ("QUEUED", "STARTING", "STARTED")]
 _MOST_DAYS_AT_ONCE = 20
@@ -89,8 +90,11 @@ def _next_steps(project: Project, days: dg.PartitionsDefinition) -> Iterator[lis
         files = changed_files(warehouse, settings, list_files(logs_path(warehouse, settings)))
     except UsageError:  # No logs to watch yet; stored days can still be out of date.
         files = []
+    except BucketError as error:  # The run meets it too, and so shows it and alerts.
+        files = []
+        yield [dg.RunRequest(f"{hour} {error.kind}", job_name="take_in_logs")]
     if files:
-        found = digest([(str(file), file.stat().st_mtime_ns) for file in files])
+        found = digest([(str(file), stamp(file)) for file in files])
         yield [dg.RunRequest(f"{hour} {found}", job_name="take_in_logs")]
 
     state, closed = State(warehouse, settings), last_closed_day(settings, now(settings))

@@ -23,6 +23,7 @@ _CHECKS = {
     "plans_are_fresh": "The plans rest on the last full day.",
     "plans_pass_the_gate": "The newest plans were fit to replace the served ones.",
     "exports_are_made": "No export is left as it was because of a fault, such as in a sheet.",
+    "exports_are_uploaded": "`publishing.destination`, if it is set, has the served files.",
     "no_surprise_in_exports": "No file was withdrawn, and no held plan was served unasked.",
 }
 
@@ -63,6 +64,7 @@ def exports(
     for name, problem, severity in (
         ("plans_pass_the_gate", published.held, "ERROR"),
         ("exports_are_made", " ".join(published.faults), "ERROR"),
+        ("exports_are_uploaded", published.not_uploaded, "ERROR"),
         ("no_surprise_in_exports", " ".join(published.alerts), "WARN"),
     ):
         yield check_result(name, problem, severity)

@@ -9,11 +9,13 @@ from pathlib import Path
 import dagster as dg
 
 from pipeline.graph.model import Stage
+from pipeline.ingest.intake.scan import LogFile
 from pipeline.ingest.intake.take import Intake
 from pipeline.publish.served import Published
 from pipeline.runtime.readable_sheets import with_readable_sheets
 from pipeline.settings import Settings
 from pipeline.settings.load import load_settings
+from pipeline.settings.location import Location
 from pipeline.storage.catalog import publish_catalog
 from pipeline.storage.warehouse import Warehouse
 
@@ -59,8 +61,8 @@ class Project(dg.ConfigurableResource):
 class Console:
     """How the command line steers and follows a run. Runs from the UI use the defaults."""
 
-    path: Path | None = None
-    track: Callable[[list[Path]], Iterable[Path]] = iter
+    path: Location | None = None
+    track: Callable[[list[LogFile]], Iterable[LogFile]] = iter
     wait: Callable[[Stage, date], None] | None = None
     """Returns when all that a stage reads is there. Without it, the stage sees to that itself."""
 

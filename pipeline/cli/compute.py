@@ -1,15 +1,20 @@
 """Commands that compute."""
 
 from datetime import date, timedelta
-from pathlib import Path
+from typing import TYPE_CHECKING
 
 import click
 
-from pipeline.cli.options import Day, Place, in_place
+from pipeline.cli.options import Day, PathOrAddress, Place, in_place
+
+if TYPE_CHECKING:
+    from pipeline.settings.location import Location
 
 
 @click.command()
-@click.option("--logs", type=click.Path(path_type=Path), help="A log file, or a folder of them.")
+@click.option(
+    "--logs", type=PathOrAddress(), help="A log file or folder, or its s3:// or gs:// address."
+)
 @click.option("--date", "day", type=Day(), help="Compute this day.")
 @click.option("--from", "first", type=Day(), help="Compute from this day...")
 @click.option("--to", "last", type=Day(), help="...to this one, inclusive.")
@@ -18,7 +23,7 @@ from pipeline.cli.options import Day, Place, in_place
 @in_place
 def run(
     place: Place,
-    logs: Path | None,
+    logs: "Location | None",
     day: date | None,
     first: date | None,
     last: date | None,

@@ -10,13 +10,15 @@ import duckdb
 
 from pipeline import queries
 from pipeline.cli.console import say, show_table
-from pipeline.errors import LogError, located
+from pipeline.errors import LogError, UsageError, located
 from pipeline.ingest.intake.ledger import open_ledger
 from pipeline.ingest.intake.parts import Workbench
 from pipeline.ingest.intake.staging import stage_file
 from pipeline.settings import Settings
+from pipeline.settings.location import Location
 from pipeline.steps.auctions.build import view_auctions
 from pipeline.steps.auctions.checks import scale_warning, slots_warning
+from pipeline.storage.buckets import object_at
 from pipeline.storage.log_rows import StoredLogs
 from pipeline.storage.sources import Source
 from pipeline.storage.warehouse import Warehouse
@@ -30,14 +32,17 @@ _DETAILS = {
 }
 
 
-def show_inspection(settings: Settings, file: Path) -> None:
+def show_inspection(settings: Settings, named: Location) -> None:
+    file = named if isinstance(named, Path) else object_at(named)
+    if file is None:
+        raise UsageError(f"{named}: there is no such object. Name one log, not its folder.")
     with tempfile.TemporaryDirectory() as folder:
         warehouse = Warehouse(Path(folder))
         staged = stage_file(warehouse.root, settings, file, is_inspected=True)
         if staged.error:
             raise staged.error
         if staged.source is None:
-            raise LogError(located(file, None, "it is still being written. Try again later."))
+            raise LogError(located(named, None, "it is still being written. Try again later."))
         source = staged.source
         say("\n".join(staged.layouts))
         if staged.is_sample:

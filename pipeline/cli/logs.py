@@ -1,17 +1,20 @@
 """Commands about log files."""
 
-from pathlib import Path
+from typing import TYPE_CHECKING
 
 import click
 
-from pipeline.cli.options import Place, in_place
+from pipeline.cli.options import PathOrAddress, Place, in_place
+
+if TYPE_CHECKING:
+    from pipeline.settings.location import Location
 
 
 @click.command()
-@click.argument("file", type=click.Path(exists=True, dir_okay=False, path_type=Path))
+@click.argument("file", type=PathOrAddress(exists=True, dir_okay=False))
 @in_place
-def inspect(place: Place, file: Path) -> None:
-    """Show how a log would be read. It stores nothing."""
+def inspect(place: Place, file: "Location") -> None:
+    """Show how a log, on disk or at an s3:// or gs:// address, would be read. It stores nothing."""
     from pipeline.cli.inspection import show_inspection
 
     show_inspection(place.settings, file)
@@ -21,7 +24,7 @@ def inspect(place: Place, file: Path) -> None:
 @click.argument("file")
 @in_place
 def forget(place: Place, file: str) -> None:
-    """Withdraw a log that was taken in, by its path, name or digest.
+    """Withdraw a log that was taken in, by its path, address, name or digest.
 
     The file itself is not touched, and stays out until it changes.
     """

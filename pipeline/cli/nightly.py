@@ -17,11 +17,14 @@ from pipeline.graph.model import Stage
 from pipeline.ingest.intake.scan import changed_files, list_files, logs_path
 from pipeline.publish.folder import exports_folder
 from pipeline.publish.served import Published, is_publishing_due, report_path
+from pipeline.publish.webhook import post_once
 from pipeline.runtime.clock import now
 from pipeline.runtime.housekeeping import clean_up
 from pipeline.runtime.readable_sheets import with_readable_sheets
 from pipeline.runtime.state import State, served_day
+from pipeline.settings.location import Location
 from pipeline.sheets.notes import sheet_notes
+from pipeline.storage.bucket_errors import BucketError
 from pipeline.storage.catalog import publish_catalog
 
 if TYPE_CHECKING:
@@ -35,14 +38,14 @@ _DAYS_FOR_A_WORKER = 4
 
 def run_days(
     place: Place,
-    logs: Path | None,
+    logs: Location | None,
     days: list[date] | None,
     force: bool = False,
     jobs: int | None = None,
     show_all: bool = False,
 ) -> bool:
     """Returns whether all went well. It prints the days that it computed, or all."""
-    if logs:
+    if logs and not place.has_warehouse:
         list_files(logs)  # A mistyped path should not leave an empty warehouse behind.
     with closing(_Run(place)) as run:
         for note in sheet_notes(run.settings):
@@ -101,11 +104,21 @@ class _Run:
     def state(self) -> State:
         return State(self.warehouse, self.settings)
 
-    def take_in(self, logs: Path | None) -> None:
+    def take_in(self, logs: Location | None) -> None:
         path = logs_path(self.warehouse, self.settings, logs)
-        files = list_files(path)
+        whole = str(path.resolve() if isinstance(path, Path) else path)
+        is_usual = self.warehouse.manifest.note("logs_path") == whole
+        try:
+            files = list_files(path)
+        except BucketError as error:
+            if not is_usual:
+                raise
+            # What is stored can still be computed and served.
+            self.errors.append(str(error))
+            self._alert_of_listing(str(error))
+            return
+        self._alert_of_listing(None)
         # The usual folder is empty whenever its logs have been rotated away.
-        is_usual = self.warehouse.manifest.note("logs_path") == str(path.resolve())
         if not files and not is_usual:
             raise SlotyieldError(f"{path}: the folder is empty. Put auction logs in it.")
         has_news = False
@@ -117,7 +130,7 @@ class _Run:
             show_intake(console.intake)
             has_news = bool(console.intake.taken)
         if has_news or not self.errors:
-            self.warehouse.manifest.set_note("logs_path", str(path.resolve()))
+            self.warehouse.manifest.set_note("logs_path", whole)
 
     def serve_tonight_first(self, force: bool, jobs: int | None) -> None:
         """Publish before computing what can wait: older history, and today's unfinished day."""
@@ -162,9 +175,14 @@ class _Run:
                 say(f"Export {note}", is_problem=True)
             if published.instead:
                 say(f"Warning: {published.instead}", is_problem=True)
-            self.errors += [*filter(None, [published.held]), *published.faults]
+            self.errors += [
+                *filter(None, [published.held, published.not_uploaded]),
+                *published.faults,
+            ]
             served = f" (publication {published.number}, of {published.day})" * bool(published.day)
             say(f"\nExports: {exports_folder(self.warehouse)}{served}")
+            if (destination := self.settings.publishing.destination) and not published.not_uploaded:
+                say(f"Uploads: {destination}")
             say(f"Report:  {report_path(self.warehouse)}")
 
     def close(self) -> None:
@@ -183,6 +201,11 @@ class _Run:
                 "stay as they were, and the other plans go by the last readable sheets, if any."
             )
         return not self.errors
+
+    def _alert_of_listing(self, failure: str | None) -> None:
+        today = str(now(self.settings).date())
+        if problem := post_once(self.warehouse, self.settings, "log_listing", failure, today):
+            say(f"Warning: {problem}", is_problem=True)
 
     def _publish(self, *, with_report: bool) -> Published | None:
         self.launcher.console.published = Published()

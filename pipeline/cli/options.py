@@ -42,12 +42,16 @@ class Place:
 
         Results would otherwise be shown under another currency, or not marked as simulated.
         """
-        from pipeline.storage.warehouse import MANIFEST
-
-        if self.config or self.config_path or not (self._root / MANIFEST).exists():
+        if self.config or self.config_path or not self.has_warehouse:
             return self
         last = Path(self.warehouse().manifest.note("settings_path") or "")
         return Place(self.folder, last) if last.is_file() else self
+
+    @property
+    def has_warehouse(self) -> bool:
+        from pipeline.storage.warehouse import MANIFEST
+
+        return (self._root / MANIFEST).exists()
 
     @property
     def _root(self) -> Path:
@@ -67,6 +71,16 @@ class Day(click.ParamType):
             return date.fromisoformat(str(value))
         except ValueError:
             self.fail(f"{value!r} is not a date such as 2026-01-31.", param, ctx)
+
+
+class PathOrAddress(click.Path):
+    """A `Path`, checked as usual, or an address in a bucket."""
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        from pipeline.settings.location import location
+
+        found = location(str(value))
+        return Path(str(super().convert(value, param, ctx))) if isinstance(found, Path) else found
 
 
 def in_place(command: Callable[..., None]) -> Callable[..., None]:

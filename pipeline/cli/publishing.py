@@ -3,6 +3,7 @@
 import click
 
 from pipeline.cli.options import Place, in_place
+from pipeline.errors import SlotyieldError
 
 
 @click.command()
@@ -33,3 +34,5 @@ def restore(place: Place, publication: int | None) -> None:
     publish_catalog(warehouse)
     for message in filter(None, (published.instead, *published.alerts)):
         say(message)
+    if published.not_uploaded:
+        raise SlotyieldError(published.not_uploaded)

@@ -1,16 +1,15 @@
 """Print how the warehouse stands."""
 
-from contextlib import suppress
-from pathlib import Path
-
 from pipeline.cli.console import say, show_table
 from pipeline.errors import UsageError
-from pipeline.ingest.intake.scan import READER, changed_files, list_files, logs_path
+from pipeline.ingest.intake.scan import READER, changed_files, list_files, logs_path, stamp_at
+from pipeline.publish.upload import is_upload_due
 from pipeline.queries import statement
 from pipeline.runtime.day_spans import day_spans, staleness
 from pipeline.runtime.state import served_day
 from pipeline.settings import Settings
 from pipeline.sheets.notes import sheet_notes
+from pipeline.storage.bucket_errors import BucketError
 from pipeline.storage.catalog import open_catalog
 from pipeline.storage.warehouse import Warehouse
 
@@ -33,9 +32,15 @@ def show_status(warehouse: Warehouse, settings: Settings) -> None:
         rejected = catalog.execute(statement("ingest/intake/rejected_reasons.sql")).fetchall()
     for count, reason, file, line in rejected:
         say(f"{count:,} row(s) rejected, such as {file}, line {line}: {reason}.")
-    with suppress(UsageError):
+    try:
         if new := changed_files(warehouse, settings, list_files(logs_path(warehouse, settings))):
             say(f"{len(new):,} file(s) are new, changed or unreadable, such as {new[0]}.")
+    except BucketError as error:
+        say(str(error))
+    except UsageError:
+        pass  # No logs to watch.
+    if is_upload_due(warehouse, settings):
+        say(f"{settings.publishing.destination} lacks the served files. A run uploads them.")
     for note in [*_old_readings(warehouse), *sheet_notes(settings)]:
         say(note)
     if served := served_day(warehouse, settings):
@@ -54,7 +59,8 @@ def _old_readings(warehouse: Warehouse) -> list[str]:
     if not old:
         return []
     seen = warehouse.logs.seen_paths().values()
-    at_hand = {entry.digest for entry in seen if Path(entry.path).is_file()}
+    digests = {source.digest for source in old}
+    at_hand = {entry.digest for entry in seen if entry.digest in digests and stamp_at(entry.path)}
     gone = [source for source in old if source.digest not in at_hand]
     note = (
         f"{len(old):,} log file(s) were read by an earlier release, which kept no ad server keys, "

@@ -7,6 +7,7 @@ from pathlib import Path
 from pipeline import __version__
 from pipeline.errors import UsageError
 from pipeline.publish.folder import exports_folder, is_served, serve, withdraw_unrecorded
+from pipeline.publish.upload import is_upload_due, upload_served
 from pipeline.runtime.state import served_day
 from pipeline.runtime.versions import digest
 from pipeline.settings import Settings
@@ -36,6 +37,9 @@ class Published:
     alerts: list[str] = field(default_factory=list)
     """What was done that a person must hear of, such as a file that was withdrawn."""
 
+    not_uploaded: str | None = None
+    """Why `publishing.destination` lacks what is served."""
+
 
 def report_path(warehouse: Warehouse) -> Path:
     return warehouse.root / "report.html"
@@ -45,7 +49,9 @@ def is_publishing_due(warehouse: Warehouse, settings: Settings) -> bool:
     if served_day(warehouse, settings) is None:
         return False
     is_current = warehouse.manifest.note("published") == _key(warehouse, settings)
-    return not (is_current and report_path(warehouse).exists())
+    return not (is_current and report_path(warehouse).exists()) or is_upload_due(
+        warehouse, settings
+    )
 
 
 def publish_exports(
@@ -63,7 +69,7 @@ def publish_exports(
             warehouse.manifest.set_note("put_back", "")
         published = _publish(warehouse, settings, last, force)
         warehouse.manifest.set_note("held", published.held or published.instead or "")
-        return _as_served(warehouse, published)
+        return _as_served(warehouse, settings, published)
 
 
 def put_back(warehouse: Warehouse, settings: Settings, number: int | None) -> Published:
@@ -84,7 +90,7 @@ def put_back(warehouse: Warehouse, settings: Settings, number: int | None) -> Pu
         warehouse.manifest.set_note("held", _paused(str(wanted.number)))
         withdrawn = serve(warehouse, record.add(day, wanted.files, "restored"))
         published = Published(instead=_paused(str(wanted.number)), alerts=_gone(withdrawn))
-        return _as_served(warehouse, published)
+        return _as_served(warehouse, settings, published)
 
 
 def publish_report(warehouse: Warehouse, settings: Settings) -> date | None:
@@ -162,7 +168,9 @@ def _opening_day(warehouse: Warehouse, settings: Settings, day: date) -> date:
     return date.fromisoformat(since) + timedelta(days=settings.window_days)
 
 
-def _as_served(warehouse: Warehouse, published: Published) -> Published:
+def _as_served(warehouse: Warehouse, settings: Settings, published: Published) -> Published:
+    """Upload whatever is served now, be it new, held or put back, and say what that is."""
+    published.not_uploaded = upload_served(warehouse, settings)
     if last := Publications(warehouse).last():
         published.day, published.number = last.plan_day, last.number
         published.files = [exports_folder(warehouse) / f.name for f in last.files if f.is_served]

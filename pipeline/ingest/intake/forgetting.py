@@ -1,20 +1,22 @@
 """Withdraw a log that was taken in."""
 
-from pathlib import Path, PurePath
+from pathlib import PurePath
 
 from pipeline.errors import UsageError
 from pipeline.ingest.intake.corrections import corrected_title, stem
 from pipeline.ingest.intake.ledger import Ledger, open_ledger
-from pipeline.ingest.intake.scan import shown
+from pipeline.ingest.intake.scan import full_name, shown
 from pipeline.settings import Settings
+from pipeline.settings.location import location
 from pipeline.storage.sources import FORGOTTEN, SeenPath, Source
 from pipeline.storage.warehouse import Warehouse
 
 
 def forget_log(warehouse: Warehouse, settings: Settings, name: str) -> Source:
-    """Withdraw the log with this path, file name or digest, and with it any copies."""
+    """Withdraw the log with this path, address, file name or digest, and with it any copies."""
+    named = location(name)
     with open_ledger(warehouse, settings) as ledger:
-        source, paths = _named(ledger, shown(Path(name)), shown(Path(name).resolve())), []
+        source, paths = _named(ledger, shown(named), full_name(named)), []
         for seen in ledger.paths.values():
             if seen.digest == source.digest:
                 paths.append(SeenPath(seen.path, seen.stamp, FORGOTTEN, None))

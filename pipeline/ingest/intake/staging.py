@@ -22,9 +22,11 @@ from pipeline.ingest.formats.samples import SAMPLE_BYTES, whole_records
 from pipeline.ingest.formats.text import GUESSED_ENCODING, count_lines
 from pipeline.ingest.intake import writing
 from pipeline.ingest.intake.parts import Workbench
-from pipeline.ingest.intake.scan import reading_key, shown, stamp
+from pipeline.ingest.intake.scan import LogFile, full_name, reading_key, shown, stamp
 from pipeline.runtime import clock
 from pipeline.settings import Settings
+from pipeline.storage.bucket_errors import BucketError
+from pipeline.storage.buckets import BucketObject, download
 from pipeline.storage.log_rows import rows_select
 from pipeline.storage.sources import Source, SourcePart
 from pipeline.storage.warehouse import Warehouse
@@ -39,13 +41,13 @@ _AUCTION_RECORDS = {
 class Staged:
     """What became of one file."""
 
-    file: Path
+    file: LogFile
     stamp: str
     digest: str | None = None
     source: Source | None = None
     """None if the warehouse already has this content, or the file was not read."""
 
-    error: LogError | None = None
+    error: LogError | BucketError | None = None
     is_unfinished: bool = False
     notes: list[str] = field(default_factory=list)
     layouts: list[str] = field(default_factory=list)
@@ -56,28 +58,47 @@ class Staged:
     """Of an inspected file, the unused columns that look like a status, and their values."""
 
 
-def stage_file(folder: Path, settings: Settings, file: Path, is_inspected: bool = False) -> Staged:
+def stage_file(
+    folder: Path, settings: Settings, file: LogFile, is_inspected: bool = False
+) -> Staged:
     """Store a file's rows in a warehouse's folder. It can run in any process that sees both.
 
     Of a large file that is only inspected, it stores the first rows.
     """
-    warehouse, staged = Warehouse(folder), Staged(file, stamp(file))
-    if writing.is_held_by_writer(file):
+    warehouse = Warehouse(folder)
+    # Twice the sample, so that the reader makes its own cut before it meets this one.
+    if is_inspected and isinstance(file, BucketObject) and file.size > 2 * SAMPLE_BYTES:
+        start = _stage(warehouse, settings, file, is_inspected, 2 * SAMPLE_BYTES)
+        if start.is_sample and not start.error:  # Parquet and zip need their ends.
+            return start
+    return _stage(warehouse, settings, file, is_inspected, math.inf)
+
+
+def _stage(
+    warehouse: Warehouse, settings: Settings, file: LogFile, is_inspected: bool, most_bytes: float
+) -> Staged:
+    """An object that was replaced since its listing is read as it is now. Its stamp is the old
+    one, so the next run looks at it again."""
+    staged = Staged(file, stamp(file))
+    if isinstance(file, Path) and writing.is_held_by_writer(file):
         staged.is_unfinished = True
         return staged
     with warehouse.scratch() as scratch, closing(Workbench(warehouse, settings, scratch)) as bench:
         try:
-            _Staging(bench, staged, is_inspected).run()
-        except LogError as error:
+            content = file if isinstance(file, Path) else bench.new_path()
+            if isinstance(file, BucketObject):
+                download(file.address, content, most_bytes)
+            _Staging(bench, staged, content, is_inspected).run()
+        except (LogError, BucketError) as error:
             staged.error = error
     staged.is_unfinished |= stamp(file) != staged.stamp
     return staged
 
 
 class _Staging:
-    def __init__(self, bench: Workbench, staged: Staged, is_inspected: bool) -> None:
+    def __init__(self, bench: Workbench, staged: Staged, content: Path, is_inspected: bool) -> None:
         self._bench, self._staged, self._name = bench, staged, shown(staged.file)
-        self._is_inspected = is_inspected
+        self._content, self._is_inspected = content, is_inspected
         self._parts: list[SourcePart] = []
         self._formats: dict[str, None] = {}
         self._cut: list[OpenLog] = []
@@ -116,7 +137,7 @@ class _Staging:
         staged.source = Source(
             staged.digest,
             self._name,
-            shown(staged.file.resolve()),
+            full_name(staged.file),
             ", ".join(self._formats),
             key,
             settings.timezone,
@@ -130,7 +151,7 @@ class _Staging:
     def _open(self) -> list[OpenLog]:
         bench, logs = self._bench, []
         sample = SAMPLE_BYTES if self._is_inspected else math.inf
-        for member in unpack(self._staged.file, self._name, bench.scratch, sample):
+        for member in unpack(self._content, self._name, bench.scratch, sample):
             folder, path = bench.new_path(), member.path
             folder.mkdir()
             own = open_logs(member.name, path, bench.settings.logs.encoding, bench.database, folder)
@@ -184,7 +205,8 @@ class _Staging:
         count, first_line, reason, last_line = found.fetchall()[0]
         if not count:
             return
-        is_fresh = writing.seconds_since_change(self._staged.file) < writing.PATIENCE_SECONDS
+        file = self._staged.file  # An object appears only once it is whole.
+        is_fresh = isinstance(file, Path) and writing.is_fresh(file)
         is_cut = not log.survey.is_finished and log.name == self._name
         if has_rows and is_fresh and is_cut and last_line == count_lines(log.path):
             self._staged.is_unfinished = True

@@ -19,9 +19,13 @@ def seconds_since_change(file: Path) -> float:
         return PATIENCE_SECONDS
 
 
+def is_fresh(file: Path) -> bool:
+    return seconds_since_change(file) < PATIENCE_SECONDS
+
+
 def is_held_by_writer(file: Path) -> bool:
     """Linux grants a read lease only on a file that nobody has open for writing."""
-    if sys.platform != "linux" or seconds_since_change(file) >= PATIENCE_SECONDS:
+    if sys.platform != "linux" or not is_fresh(file):
         return False
     import fcntl
 
