@@ -3,6 +3,7 @@ import re
 import shutil
 import threading
 from dataclasses import dataclass
+from datetime import timedelta
 from http.server import BaseHTTPRequestHandler, HTTPServer
 from types import SimpleNamespace
 
@@ -10,6 +11,8 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from pipeline.cli import main
+from pipeline.storage import bucket_clients
+from tests.clouds import running_clouds
 from tests.support import Project, skip_outside_ci
 
 settings.register_profile(
@@ -72,6 +75,23 @@ def webhook():
         hook.address = f"http://127.0.0.1:{server.server_port}/hook"
         yield hook
         server.shutdown()
+
+
+@pytest.fixture(scope="module")
+def clouds(tmp_path_factory):
+    with running_clouds(tmp_path_factory.mktemp("home")) as running:
+        yield running
+
+
+@pytest.fixture(params=["s3", "gs"])
+def cloud(request, clouds, monkeypatch):
+    """An empty bucket of an emulator. Requests are tried as often as ever, with shorter waits."""
+    wait = timedelta(milliseconds=1)
+    backoff = {"init_backoff": wait, "max_backoff": 2 * wait}
+    monkeypatch.setitem(bucket_clients.RETRIES, "backoff", backoff)
+    bucket_clients.client.cache_clear()
+    clouds[request.param].start_afresh()
+    return clouds[request.param]
 
 
 @pytest.fixture

@@ -80,7 +80,7 @@ class Project:
         return take_in(
             self.warehouse,
             self.settings,
-            self.logs,
+            self.settings.logs.path or self.logs,
             map_files=partial(map_tasks, self.settings.compute),
         )
 
