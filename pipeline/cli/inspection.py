@@ -35,7 +35,7 @@ _DETAILS = {
 def show_inspection(settings: Settings, named: Location) -> None:
     file = named if isinstance(named, Path) else object_at(named)
     if file is None:
-        raise UsageError(f"{named}: there is no such object. Name one log, not its folder.")
+        raise UsageError(f"{named}: no such bucket or object. Name one log, not its folder.")
     with tempfile.TemporaryDirectory() as folder:
         warehouse = Warehouse(Path(folder))
         staged = stage_file(warehouse.root, settings, file, is_inspected=True)

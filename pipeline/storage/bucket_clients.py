@@ -1,6 +1,7 @@
 """Make the client of a bucket, with the credentials that the cloud's own tools would find."""
 
 import os
+import re
 from datetime import UTC, datetime, timedelta
 from functools import cache
 from typing import TYPE_CHECKING, Any
@@ -21,10 +22,11 @@ _OPTIONS: "ClientConfig" = {
     "timeout": "12h",
     "read_timeout": "30s",
 }
+_ENDPOINT = re.compile(r"https?://([\w.-]+|\[[\da-f:]+\])(:\d{1,5})?(/\S*)?", re.ASCII | re.I)
 
 
-class NoCredentialsError(Exception):
-    pass
+class UnusableError(Exception):
+    """Its argument says what: "credentials" or "endpoint"."""
 
 
 @cache
@@ -45,7 +47,7 @@ def _aws_options() -> dict[str, Any]:
 
     session = Session()
     if (credentials := session.get_credentials()) is None:
-        raise NoCredentialsError
+        raise UnusableError("credentials")
 
     def current() -> "S3Credential":
         frozen = credentials.get_frozen_credentials()
@@ -57,12 +59,17 @@ def _aws_options() -> dict[str, Any]:
             "expires_at": datetime.now(UTC) + timedelta(minutes=10),
         }
 
+    endpoint = (
+        os.environ.get("AWS_ENDPOINT_URL_S3")
+        or os.environ.get("AWS_ENDPOINT_URL")
+        or session.get_scoped_config().get("endpoint_url")
+    )
+    if endpoint and not _ENDPOINT.fullmatch(endpoint):
+        raise UnusableError("endpoint")
     options = {
         "credential_provider": current,
         "region": os.environ.get("AWS_REGION") or session.get_config_variable("region"),
-        "endpoint": os.environ.get("AWS_ENDPOINT_URL_S3")
-        or os.environ.get("AWS_ENDPOINT_URL")
-        or session.get_scoped_config().get("endpoint_url"),
+        "endpoint": endpoint,
         # Not every S3-compatible store has it.
         "disable_bulk_delete": True,
     }

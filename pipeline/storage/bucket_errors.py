@@ -4,6 +4,7 @@ import re
 
 from pipeline.errors import SlotyieldError
 from pipeline.settings.location import Address
+from pipeline.storage.bucket_clients import UnusableError
 
 _CREDENTIALS = {
     "s3": "AWS_PROFILE, or AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY",
@@ -12,6 +13,8 @@ _CREDENTIALS = {
 _CAUSES = {
     "extra": "buckets need the `cloud` extra: pip install '.[cloud]'.",
     "credentials": "no usable credentials were found. Set {credentials}.",
+    "endpoint": "the endpoint is no web address. Write AWS_ENDPOINT_URL as https://host:port.",
+    "malformed": "no request can be made. Look for stray characters in the credentials and region.",
     "region": "the bucket is in another region. Set AWS_REGION to the bucket's.",
     "archived": "the object is archived. Restore it, or move it out of the logs.",
     "refused": "access is refused. Check that the credentials are current and may {verb} there.",
@@ -46,7 +49,12 @@ class BucketError(SlotyieldError):
         return self.kind in ("throttled", "failing", "unreachable", "credentials")
 
 
-def explained(error: Exception, address: Address, verb: str) -> BucketError:
+def is_panic(error: BaseException) -> bool:
+    """obstore panics on text that does not fit in a request, and a panic is no `Exception`."""
+    return type(error).__name__ == "PanicException"
+
+
+def explained(error: BaseException, address: Address, verb: str) -> BucketError:
     found = re.search(r"status code: (\d{3})", str(error))
     status = int(found[1]) if found else None
     kind = _kind(error, status, verb)
@@ -54,14 +62,16 @@ def explained(error: Exception, address: Address, verb: str) -> BucketError:
     return BucketError(str(address), kind, cause)
 
 
-def _kind(error: Exception, status: int | None, verb: str) -> str:
+def _kind(error: BaseException, status: int | None, verb: str) -> str:
     # Without the object's names, which may have any word in them.
     text = re.sub(r"https?://\S+", "", str(error).partition("\n\nDebug source")[0])
     if isinstance(error, ImportError):
         return "extra"
-    if "botocore" in type(error).__module__ or "NoCredentials" in type(error).__name__:
-        return "credentials"
-    if "token request" in text:
+    if isinstance(error, UnusableError):
+        return str(error)
+    if is_panic(error):
+        return "malformed"
+    if "botocore" in type(error).__module__ or "token request" in text:
         return "credentials"
     if re.search("redirect without LOCATION|PermanentRedirect|AuthorizationHeaderMalformed", text):
         return "region"

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, TypeVar
 
 from pipeline.settings.location import Address
 from pipeline.storage.bucket_clients import client
-from pipeline.storage.bucket_errors import BucketError, explained
+from pipeline.storage.bucket_errors import BucketError, explained, is_panic
 
 if TYPE_CHECKING:
     from obstore import ObjectMeta
@@ -89,11 +89,13 @@ def _described(address: Address, meta: "ObjectMeta") -> BucketObject:
 def _ask(address: Address, verb: str, request: Callable[["S3Store | GCSStore"], Result]) -> Result:
     try:
         return request(client(address.bucket))
-    except Exception as error:
+    except BaseException as error:
+        if not (isinstance(error, Exception) or is_panic(error)):
+            raise
         if isinstance(error, OSError) and error.errno:  # Our own disk, such as a full one.
             raise
         failure = explained(error, address, verb)
-    if failure.kind in ("refused", "credentials"):
+    if failure.kind in ("refused", "credentials", "malformed"):
         client.cache_clear()  # A daemon then finds credentials that were renewed.
     # Outside the handler, so that no traceback has the library's error as its context.
     raise failure

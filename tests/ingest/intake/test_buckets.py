@@ -247,6 +247,21 @@ def test_unusable_credentials_are_not_quoted(cloud, monkeypatch):
     assert SECRET_KEY not in str(raised.value) and cloud.requests == []
 
 
+@only_s3
+@pytest.mark.parametrize(
+    ("name", "value", "told"),
+    [
+        ("AWS_ENDPOINT_URL", "127.0.0.1:9000", "no web address"),
+        ("AWS_SESSION_TOKEN", f"{SECRET_KEY}\n", "stray characters"),
+    ],
+)
+def test_a_mistyped_variable_is_explained(cloud, monkeypatch, capfd, name, value, told):
+    monkeypatch.setenv(name, value)
+    with pytest.raises(BucketError, match=told):
+        list_files(cloud.address("logs"))
+    assert SECRET_KEY not in capfd.readouterr().err and cloud.requests == []
+
+
 def test_without_the_extra_an_address_gets_the_command_that_installs_it(cloud, monkeypatch):
     monkeypatch.setitem(sys.modules, "obstore.store", None)
     with pytest.raises(BucketError, match=r"pip install '\.\[cloud\]'"):
