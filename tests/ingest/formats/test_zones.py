@@ -26,7 +26,7 @@ def test_an_offset_is_steady_only_between_changes_of_the_clock():
 
 def test_every_reader_gives_a_row_one_time_where_the_rules_changed_lately(project):
     project.config.write_text('timezone = "America/Vancouver"')
-    rows = [f"a{n},2026-12-{n:02} 12:00:00,s,x,1" for n in range(1, 31)]
+    rows = [f"a{n},2026-11-{n:02} 12:00:00,s,x,1" for n in range(1, 31)]
     project.write("tidy.csv", HEADER, *rows)
     project.write("quoted.csv", HEADER, *(row.replace(",x,", ',"x",') for row in rows))
     found = auctions(project)
