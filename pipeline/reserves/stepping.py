@@ -75,7 +75,7 @@ def stepped_floors(window: Window, steps: pl.DataFrame) -> pl.DataFrame:
     moves = {
         Reason.LOWER_ARM: down.by_control(control.on(counted)),
         Reason.SLOPE: down.by_slope(),
-        Reason.FILL_FELL: down.by_fill(served, has_control=control.auctions.any(axis=(1, 2))),
+        Reason.FILL_FELL: down.by_fill(served, has_control=control.auctions.sum(axis=(1, 2)) > 0),
         Reason.HIGHER_PAYS: up.by_replay(),
     }
     found = pl.concat(
