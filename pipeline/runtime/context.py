@@ -1,5 +1,6 @@
 """What a step is given: its day, its settings and a database of just its inputs."""
 
+import pickle
 import re
 import shutil
 import uuid
@@ -146,7 +147,8 @@ class Reader:
         tasks = [(replace(whole, slots=slots or None), arguments) for slots, arguments in batches]
         name = f"{function.__module__.removeprefix('pipeline.steps.')}.{function.__name__}"
         on_batch = partial(_on_batch, function)
-        return list(map_tasks(self.settings.compute, on_batch, tasks, name, is_light))
+        results = map_tasks(self.settings.compute, on_batch, tasks, name, is_light)
+        return list(results if is_light or len(tasks) == 1 else map(_detached, results))
 
     def close(self) -> None:
         vars(self).pop("_bare", None)
@@ -183,6 +185,12 @@ def _on_batch(function: Callable[..., Result], task: tuple[Reader, tuple]) -> Re
     reader, arguments = task
     with closing(reader):
         return function(reader, *arguments)
+
+
+def _detached(result: Result) -> Result:
+    """A copy. One cell of text that points into a batch's rows would keep them all in memory."""
+    copy: Result = pickle.loads(pickle.dumps(result))
+    return copy
 
 
 @dataclass
