@@ -1,7 +1,6 @@
 """Unpack a file into the plain files that it holds."""
 
 import bz2
-import gzip
 import lzma
 import math
 import tarfile
@@ -13,6 +12,7 @@ from pathlib import Path, PurePosixPath
 from typing import IO, Any
 
 import zstandard
+from isal import igzip, isal_zlib
 
 from pipeline.errors import LogError, located
 
@@ -25,13 +25,13 @@ ALWAYS_ALLOWED_BYTES = 256 << 20
 
 _BLOCK = 1 << 20
 _STREAMS: dict[bytes, Callable[[Path], Any]] = {
-    b"\x1f\x8b": gzip.open,
+    b"\x1f\x8b": igzip.open,  # Three times as quick as the standard library.
     b"BZh": bz2.open,
     b"\xfd7zXZ\x00": lzma.open,
 }
 _DAMAGE = (
     OSError, EOFError, RuntimeError, ValueError, zlib.error, lzma.LZMAError, zstandard.ZstdError,
-    zipfile.BadZipFile, tarfile.TarError,
+    isal_zlib.error, zipfile.BadZipFile, tarfile.TarError,
 )  # fmt: skip
 
 

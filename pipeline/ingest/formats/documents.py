@@ -2,6 +2,7 @@
 
 import json
 import re
+from pathlib import Path
 from typing import Literal
 
 import duckdb
@@ -9,10 +10,14 @@ import duckdb
 from pipeline import queries
 from pipeline.ingest.formats.files import OpenLog
 from pipeline.ingest.formats.reading import Reading, named
-from pipeline.ingest.formats.text import MAX_LINE_BYTES
+from pipeline.ingest.formats.text import BLOCK, MAX_LINE_BYTES
 
 MAX_NESTING = 200
 SERVER_PREFIX = r"\d{4}/\d\d/\d\d \d\d:\d\d:\d\d(?:\.\d+)? [A-Z]+ "
+
+_OPENINGS = b"[" * MAX_NESTING
+_AS_SQUARE = bytes.maketrans(b"{}", b"[]")
+_NO_BRACKETS = bytes(byte for byte in range(256) if byte not in b"[]{}")
 
 JsonLayout = Literal["lines", "array", "objects"]
 
@@ -33,7 +38,7 @@ def json_layout(log: OpenLog) -> JsonLayout | None:
 def read_documents(log: OpenLog, with_care: bool) -> None:
     """Make the view `documents`. Where a record is not a line, `line` is the record's number."""
     database, layout = log.database, json_layout(log)
-    if re.search(rf"[\[{{](?:[^\[\]{{}}]*+[\[{{]){{{MAX_NESTING}}}", log.head):
+    if _OPENINGS + b"[" in _brackets(log.head.encode()):
         raise log.error(f"its JSON is nested deeper than the limit of {MAX_NESTING} levels.")
     queries.set_variables(
         database,
@@ -42,6 +47,7 @@ def read_documents(log: OpenLog, with_care: bool) -> None:
         server_prefix=f"^{SERVER_PREFIX}",
         is_server_log=bool(re.search(f"(?m)^{SERVER_PREFIX}", log.head)),
         max_nesting=MAX_NESTING,
+        may_be_too_deep=_may_be_too_deep(log.path),
     )
     if layout == "lines":
         log.bind_text()
@@ -70,6 +76,20 @@ def event_reading(log: OpenLog, format_name: str, statement: str) -> Reading:
         "device", "item", "keys", "deal", "outcome", "received_at",
     )  # fmt: skip
     return Reading(format_name, "all_bids", rows, fields, f"JSON {json_layout(log)}")
+
+
+def _may_be_too_deep(path: Path) -> bool:
+    """Five times quicker than looking at each record, which it nearly always spares."""
+    seen = b""
+    with path.open("rb") as file:
+        while block := file.read(BLOCK):
+            if _OPENINGS in (seen := seen[-MAX_NESTING:] + _brackets(block)):
+                return True
+    return False
+
+
+def _brackets(text: bytes) -> bytes:
+    return text.translate(_AS_SQUARE, _NO_BRACKETS)
 
 
 def _is_json(text: str) -> bool:

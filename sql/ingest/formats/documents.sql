@@ -23,7 +23,8 @@ judged as (
                     when regexp_matches(text, '^(#|//)') then ''
                     when not (starts_with(text, '[') and json_valid(text)) then 'not a JSON record'
                 end
-            when strlen(text) > 2 * getvariable('max_nesting')
+            when getvariable('may_be_too_deep')
+                and strlen(text) > 2 * getvariable('max_nesting')
                 and regexp_matches(text, '([\[{][^\[\]{}]*){' || getvariable('max_nesting') || '}')
                 then 'nested deeper than the limit of ' || getvariable('max_nesting') || ' levels'
             -- A quick read fails when it parses such a record.

@@ -4,8 +4,13 @@ with payloads as (
     select
         line,
         defect,
-        json_extract(document, ['eventType', 'args', 'timestamp', 'receivedAt', 'received_at'])
-            as envelope,
+        json_transform(
+            document,
+            '{
+                "eventType": "varchar", "timestamp": "varchar", "receivedAt": "varchar",
+                "received_at": "varchar", "args": ' || prebid_event() || '
+            }'
+        ) as envelope,
         document
     from documents
 ),
@@ -14,54 +19,9 @@ events as materialized (
     select
         line,
         defect,
-        nullif(lower(trim(envelope[1] ->> '$')), '') as event_type,
-        coalesce(envelope[4] ->> '$', envelope[5] ->> '$', envelope[3] ->> '$') as received_at,
-        json_transform(
-            coalesce(envelope[2]::varchar, document),
-            replace(replace(replace(replace(
-                '{
-                    "timestamp": "varchar", "auctionEnd": "varchar", "auctionStatus": "varchar",
-                    "adUnitCodes": ["varchar"],
-                    "adUnits": [{"code": "varchar", UNIT, "bids": [{FLOORS}]}],
-                    "bidderRequests": [{
-                        "bids": [{"adUnitCode": "varchar", UNIT, FLOORS}],
-                        "ortb2": {"device": {"devicetype": "varchar", "geo": {"country": "varchar"}}}
-                    }],
-                    "noBids": [{FLOORS}], "bidsReceived": [{BID}], "bidsRejected": [{BID}], BID
-                }',
-                'UNIT',
-                '"sizes": "varchar",
-                "mediaTypes": {
-                    "banner": {"sizes": "varchar"}, "video": {"playerSize": "varchar"},
-                    "native": {"type": "varchar"}, "audio": {"context": "varchar"}
-                },
-                "ortb2Imp": {"tagid": "varchar", "ext": KEYS}'
-                ),
-                'KEYS',
-                '{
-                    "gpid": "varchar", "prebid": {"storedrequest": {"id": "varchar"}},
-                    "data": {"pbadslot": "varchar", "adserver": {"name": "varchar", "adslot": "varchar"}}
-                }'
-                ),
-                'BID',
-                '"auctionId": "varchar", "latestTargetedAuctionId": "varchar",
-                "adUnitCode": "varchar", "bidder": "varchar", "bidderCode": "varchar",
-                "cpm": "varchar", "currency": "varchar", "originalCpm": "varchar",
-                "originalCurrency": "varchar", "status": "varchar", "rejectionReason": "varchar",
-                "width": "varchar", "height": "varchar", "size": "varchar", "mediaType": "varchar",
-                "dealId": "varchar", "responseTimestamp": "varchar", "requestTimestamp": "varchar",
-                FLOORS'
-                ),
-                'FLOORS',
-                '"floorData": {
-                    "skipped": "boolean", "skippedReason": "varchar", "location": "varchar",
-                    "modelVersion": "varchar", "floorValue": "varchar", "floorRule": "varchar",
-                    "floorCurrency": "varchar", "cpmAfterAdjustments": "varchar",
-                    "enforcements": {"enforceJS": "boolean", "floorDeals": "boolean"},
-                    "matchedFields": {"country": "varchar", "deviceType": "varchar"}
-                }'
-            )
-        ) as event
+        nullif(lower(trim(envelope.eventType)), '') as event_type,
+        coalesce(envelope.receivedAt, envelope.received_at, envelope.timestamp) as received_at,
+        if(envelope.args is null, json_transform(document, prebid_event()), envelope.args) as event
     from payloads
 ),
 

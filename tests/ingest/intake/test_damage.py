@@ -9,6 +9,7 @@ import pytest
 import zstandard
 
 from pipeline.ingest.formats import archives
+from pipeline.ingest.formats.text import BLOCK
 from tests.ingest.formats.support import T, auctions, json_lines, prebid_bid, prebid_event
 from tests.support import HEADER
 
@@ -85,3 +86,11 @@ def test_the_limits_refuse_with_their_cause(project, monkeypatch):
     causes = ("500 times its size", "more than 3 times", "limit of 16 MiB", "limit of 200 levels")
     for error, cause in zip(project.take_in().errors, causes, strict=True):
         assert cause in error
+
+
+def test_a_record_nested_too_deep_is_rejected_alone_wherever_it_lies(project):
+    start = json_lines(EVENTS)
+    start += " " * (2 * BLOCK - len(start) - 150) + "\n"  # So that it spans two blocks.
+    (project.logs / "events").write_text(start + '{"a":' + "[" * 250 + "]" * 250 + "}\n")
+    assert len(auctions(project)) == len(EVENTS)
+    assert "nested deeper" in project.table("rejected_rows")["reason"].item()
