@@ -158,9 +158,9 @@ function drawDays() {
   }
   if (frontier.length > 1) {
     draws.push(figure(document.getElementById("frontier"), "Revenue against quality",
-      "Modelled: what the next day could reach at each trade-off γ. The larger dot is the plan.", [{
+      "Modelled: what the next day could reach with more or less weight on quality. The larger dot is the plan.", [{
         x: frontier.map((point) => point.quality), y: frontier.map((point) => point.exchange_revenue),
-        text: frontier.map((point) => `γ = ${point.gamma.toPrecision(3)}`), mode: "lines+markers",
+        text: frontier.map((point) => `contracts.gamma = ${point.gamma.toPrecision(3)}`), mode: "lines+markers",
         marker: { size: frontier.map((point) => (point.is_chosen ? 13 : 5)) },
       }], titled("placement quality"), titled(`exchange revenue, ${currency}`)));
   }
