@@ -95,3 +95,12 @@ def test_repair_has_lost_files_made_again(project, slotyield, table):
     project.run()
     assert project.query("select sum(payment) from auctions") == [(1,)]
     assert slotyield("repair", *project.options).err == ""
+
+
+def test_status_shows_the_days_and_then_names_a_sheet_that_cannot_be_read(project, slotyield):
+    write_day(project, 0)
+    project.take_in()
+    (project.folder / "contracts.csv").write_text("contract,start,end,impressions\na,soon,,1\n")
+    outcome = slotyield("status", *project.options)
+    assert outcome.status == 2 and str(day(0)) in outcome.out
+    assert "contracts.csv, line 2" in outcome.err
