@@ -134,7 +134,7 @@ SLOT_COMMITMENTS = daily_table(
     Column(
         "is_steered",
         "BOOLEAN",
-        "Whether `Policy` sets the slot's reserves, so that no floor needs raising.",
+        "Whether `Policy` or Ad Manager paces the slot's contracts, so no floor needs raising.",
         "contract_samples.contract_arm",
     ),
 )
@@ -225,9 +225,10 @@ STAGES = (
         (
             Input("contract_samples", "window"),
             Input("set_floors"),
+            Input("slot_keys", "window"),
             Input("supply_forecasts"),
         ),
-        version=3,
+        version=4,
         settings=(
             "contracts",
             "logs.attributes",

@@ -71,6 +71,10 @@ class Contract:
         return self.name.startswith(BOOKING_PREFIX)
 
 
+class LineItem(Contract):
+    """A contract from Ad Manager's report. Ad Manager delivers it on pace, whatever is bid."""
+
+
 def read_contracts(path: Path, attributes: Sequence[str] = ()) -> list[Contract]:
     """In name order. `attributes` are the further columns that are kept from the logs."""
     return list(parse_sheet(_contracts, path, _REQUIRED, tuple(attributes)))
@@ -133,7 +137,7 @@ def _contracts(rows: list[Row], attributes: Sequence[str]) -> list[Contract]:
             for term in ("shortfall_penalty", "off_target_penalty")
         )
         quality_column = row.cells.get(has.get("quality_column", ""))
-        contracts[name] = Contract(
+        contracts[name] = (LineItem if row.is_from_report else Contract)(
             name,
             start,
             end,

@@ -39,6 +39,7 @@ class ServerKeys:
             files.served_by is None and is_server_log
         )
         self.is_from_ad_manager = "gam" in logged["log"]
+        self.is_without_prebid = files.served_by is None and set(logged["log"]) == {"gam"}
         found = _best(logged, self._choices(files.served_by))
         self._keys: dict[str, list[str]] = {
             slot: [key for key in keys if key] for slot, keys in found.select("slot", "key").rows()

@@ -58,8 +58,8 @@ def render(request: ExportRequest) -> Export:
         slots = _bucketed(request, slots, len(raises), notes)
     if len(raised := slots.filter("is_raised_by_contracts")["slot"]):
         notes.append(
-            f"The floors of {listed(raised)} are raised to keep impressions for contracts. If Ad "
-            "Manager delivers those line items on pace, it needs no such help: leave them out."
+            f"The floors of {listed(raised)} are raised to keep impressions for contracts. If they "
+            "are line items, save Ad Manager's report of them as contracts.csv, and the raise ends."
         )
     if cost := all_day_cost(request, slots):
         notes.append(Remark(f"Pricing rules have no hours, which gives up about {cost}."))

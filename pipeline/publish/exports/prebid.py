@@ -99,6 +99,8 @@ def render(request: ExportRequest) -> Export:
         hourly = f"The hourly files beside it, in {settings.timezone} time, earn about {cost} more."
         notes.append(Remark(f"{name} has one floor for the whole day. {hourly}"))
     notes += plain.size_notes(max(map(len, [all_day, *others.values()])), most_bytes)
+    if known.is_without_prebid:  # Then this file is seldom what is served.
+        notes = [*map(Remark, notes)]
     floors = (
         (slot, floor)
         for arm in rules.split.weights

@@ -14,6 +14,7 @@ from pipeline.contracts.plan import plan_of
 from pipeline.contracts.solver import BidPrices, solve
 from pipeline.contracts.tradeoff import frontier, gamma_for_quality
 from pipeline.runtime.context import DayContext
+from pipeline.sheets.contracts import LineItem
 from pipeline.sheets.obligations import Obligation, obligations
 from pipeline.steps.contracts.days import Window, delivery_day
 from pipeline.steps.contracts.logs import as_logged
@@ -57,7 +58,7 @@ def plan_contracts(context: DayContext) -> None:
         _write_frontier(context, day, _deliverable(day, solution), caveat)
     _plan_later(context, window, owed, later, gamma, outcomes, unmatched)
 
-    _write_commitments(context, window, days, outcomes)
+    _write_commitments(context, days, outcomes, _is_paced(context, window, owed))
     short: Counter[str] = Counter()
     first_short: dict[str, date] = {}
     for when, outcome in outcomes.items():
@@ -231,15 +232,23 @@ def _write_frontier(context: DayContext, day: DeliveryDay, owed: float, caveat: 
     context.write("contract_frontier", points)
 
 
+def _is_paced(context: DayContext, window: Window, owed: list[Obligation]) -> pl.Expr:
+    """Whether `Policy` or Ad Manager keeps a slot's impressions for its contracts."""
+    if any(isinstance(obligation.contract, LineItem) for obligation in owed):
+        return pl.lit(True)
+    in_ad_manager = context.read("slot_keys").filter(log="gam")["slot"]
+    return pl.col("slot").is_in({*window.steered_slots, *in_ad_manager})
+
+
 def _write_commitments(
-    context: DayContext, window: Window, days: list[date], outcomes: dict[date, _Outcome]
+    context: DayContext, days: list[date], outcomes: dict[date, _Outcome], is_paced: pl.Expr
 ) -> None:
     if not outcomes:
         return
     drawn = pl.concat(o.slots.with_columns(delivery_day=when) for when, o in outcomes.items())
     every = drawn.select("slot").unique().join(pl.DataFrame({"delivery_day": days}), how="cross")
     rows = every.join(drawn, on=["slot", "delivery_day"], how="left").fill_null(0.0)
-    rows = rows.with_columns(is_steered=pl.col("slot").is_in(window.steered_slots))
+    rows = rows.with_columns(is_steered=is_paced)
     context.write("slot_commitments", rows.sort("slot", "delivery_day"))
 
 

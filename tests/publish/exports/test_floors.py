@@ -9,6 +9,7 @@ import pytest
 from benchmarks.reserve_markets import START
 from pipeline.publish.exports.model import NothingToExportError
 from pipeline.publish.exports.prebid import ModelGroup, Schema, floors_file
+from pipeline.publish.notes import Remark
 from pipeline.reserves.replay import payments
 from tests.prebid.harness import run_auctions
 from tests.reserves.markets import rows
@@ -177,3 +178,31 @@ def test_a_contract_raises_the_exported_floor_and_the_evaluation_says_so(project
     scored = project.table("reserve_evaluation").filter("is_recommended")
     assert len(scored) == 2 and scored["caveat"].str.contains("Contracts raised").all()
     assert (scored["uplift"] < 0).all()
+
+
+@pytest.mark.parametrize(
+    ("columns", "is_data_transfer", "is_raised"),
+    [
+        ("contract,start,end,impressions,slot", False, True),
+        ("Line item,Line item start date,Line item end date,Goal quantity,Ad unit", False, False),
+        ("contract,start,end,impressions,slot", True, False),
+    ],
+)
+def test_a_line_item_raises_no_floor_since_ad_manager_paces_it(
+    project, columns, is_data_transfer, is_raised
+):
+    header = "KeyPart,TimeUsec2,AdUnitId,BidBidder,BidPrice,BidSellerReservePrice"
+    if not is_data_transfer:
+        header = "auction_id,timestamp,slot,bidder,bid,floor"
+    project.config.write_text('[logs]\nauction_type = "first_price"')
+    bids = [f"{n},{1767607200 + n}000000,top,x,{1 + n / 500},0.5,Winner" for n in range(1000)]
+    project.write(
+        "log.csv", f"{header},BidRejectionReason" if is_data_transfer else f"{header},note", *bids
+    )
+    (project.folder / "contracts.csv").write_text(f"{columns}\nbrand,{day(1)},{day(2)},1000,top\n")
+    run_floors(project)
+    [rule] = csv.DictReader(io.StringIO(export(project, "gam", "rules.csv").text))
+    # Half of the impressions are owed, and half of the bids are under 2.
+    assert float(rule["floor"]) == pytest.approx(2 if is_raised else 0.5, rel=0.1)
+    notes = export(project, "prebid", "floors.json").notes
+    assert not is_data_transfer or {type(note) for note in notes} == {Remark}
