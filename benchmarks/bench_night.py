@@ -178,7 +178,7 @@ def smallest(bench):
         for code in (ROOT, bench.folder / "release")
     ]
     for publisher in filter(lambda publisher: not publisher.is_saved, publishers):
-        for day in days_before(1 if bench.is_short else 6):
+        for day in days_before(6):
             publisher.write_day(day)
         publisher.run()
         publisher.save()
@@ -198,7 +198,7 @@ def large(bench):
     usual = ours()
     for part in range(1, 10):
         publisher.write_day(NIGHT, part=part)
-    limits = '[compute]\nmemory_limit = "4GB"' + "\nbatch_auctions = 100_000" * bench.is_short
+    limits = '[compute]\nmemory_limit = "4GB"'
     publisher.configure(limits)
     ours.gigabytes = 0
     bench.compare("Ten times the bids / a night", [ours()], [usual], 12)
@@ -217,8 +217,12 @@ def large(bench):
         most = max(map(peak_gigabytes, client.run(os.getpid).values()))
     share = workers / (workers + ours.cost.processor_seconds)
     detail = f"{workers:.0f} s of {workers / share:.0f} s, in a night of {took:.0f} s"
-    target = "" if bench.is_short else "at least 80%"
-    show("The workers' share of its CPU time", f"{share:.0%} ({detail})", target, share >= 0.8)
+    show(
+        "The workers' share of its CPU time",
+        f"{share:.0%} ({detail})",
+        "at least 80%",
+        share >= 0.8,
+    )
     ours.show()
     show("  A worker's peak memory, GB", f"{most:.2f}")
     publisher.configure()
@@ -244,10 +248,9 @@ def history(bench):
             publisher.write_hours(NIGHT)
         return Nights(publisher)
 
-    days = (1, 4) if bench.is_short else (7, 365)
-    brief, long = map(with_history, days)
+    brief, long = map(with_history, (7, 365))
     times = take_turns(long, brief, rounds=bench.rounds)
-    bench.compare(f"A night after {days[1]} days of hourly files / after {days[0]}", *times, 4)
+    bench.compare("A night after a year of hourly files / after a week", *times, 4)
     long.show()
     idle = [long.publisher.run().seconds for _ in range(bench.rounds)]
     bench.report("A run with nothing to do after them, s", median(idle), 3, spread(idle))
@@ -261,22 +264,24 @@ def commands(bench):
         tempfile.TemporaryDirectory() as scratch,
         mock.patch.dict(os.environ, NUMBA_CACHE_DIR=scratch),
     ):
-        for name in () if bench.is_short else ("first", "second"):
+        for name in ("first", "second"):
             cost = command("demo", "--warehouse", name, folder=Path(scratch))
             at_most(f"The {name} demo, s", cost.seconds, 90, "one run")
 
 
 PARTS = {f.__name__: f for f in (ingestion, night, formats, smallest, large, history, commands)}
+SHORT_PARTS = ("ingestion", "night", "formats")
+"""The others take minutes to prepare, however few their bids."""
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(PARTS))
-    parser.add_argument("--short", action="store_true", help="1/20 of the bids, little history.")
+    parser.add_argument("--short", action="store_true", help="The first 3 parts, at 1/20 size.")
     parser.add_argument("--rounds", type=int, default=3)
     parser.add_argument("--keep", type=Path, help="A folder whose histories later runs use again.")
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
         folder = (options.keep or Path(scratch)).resolve()
         folder.mkdir(parents=True, exist_ok=True)
-        for part in options.parts or PARTS:
+        for part in options.parts or (SHORT_PARTS if options.short else PARTS):
             PARTS[part](Bench(folder, 1 if options.short else options.rounds, options.short))
