@@ -12,6 +12,7 @@ from pipeline.reserves.plan_tables import Plan, conclude
 from pipeline.reserves.replay import payments
 from pipeline.reserves.rules import Rules
 from pipeline.reserves.slot_tuning import plan_slots
+from pipeline.reserves.stepping import stepped_floors
 from pipeline.reserves.summary import Summary, summarise
 from pipeline.reserves.window import open_window
 from pipeline.simulator.market import SlotSpec, draw_day
@@ -79,4 +80,5 @@ def plan(days: list[Day], contract_values: dict[str, float] | None = None, **rul
     window, thin = open_window(cells, samples, Rules(**rules), contract_values or {})
     moments = stacked(day.moments for day in days)
     names = window.planned["slot"].to_list()
-    return conclude(window, thin, plan_slots(window, names, levels, samples, moments), steps)
+    plans = plan_slots(window, names, levels, samples, moments)
+    return conclude(window, thin, plans, stepped_floors(window, steps))

@@ -9,7 +9,6 @@ from pipeline.reserves.policies import POLICIES
 from pipeline.reserves.pool import PooledFloors, pooled_floors
 from pipeline.reserves.recommendation import LOGGED, OWN, STEPPED, recommend
 from pipeline.reserves.slot_tuning import RevenueCurve, SlotPlan
-from pipeline.reserves.stepping import stepped_floors
 from pipeline.reserves.window import Window
 
 _POOLED_POLICY = "empirical"
@@ -34,13 +33,13 @@ class Plan:
 
 
 def conclude(
-    window: Window, thin: pl.DataFrame, plans: list[SlotPlan], steps: pl.DataFrame
+    window: Window, thin: pl.DataFrame, plans: list[SlotPlan], stepped: pl.DataFrame
 ) -> Plan:
-    """`thin` is the thin slots' auctions, from `open_window`, and `steps` is `floor_steps`."""
+    """`thin` is the thin slots' auctions, from `open_window`, and `stepped` from `stepped_floors`."""
     pooled = pooled_floors(window.pool, thin, window.slots, window.rules, window.totals.is_replayed)
     candidates = _candidates(plans, pooled)
     days = {plan.index: plan.days for plan in plans if plan.days is not None}
-    chosen = recommend(window, candidates, stepped_floors(window, steps), days)
+    chosen = recommend(window, candidates, stepped, days)
     names = chosen.select("index", "slot", "tested_days")
     return Plan(
         recommendations=chosen,

@@ -62,14 +62,15 @@ def stepped_floors(window: Window, steps: pl.DataFrame) -> pl.DataFrame:
         steps, on="slot", how="semi", maintain_order="left"
     )
     served, control = _sums(steps, slots, window.days)
+    del steps  # With thousands of slots, it and each stepper take hundreds of megabytes.
+    up = _Stepper(window, slots, served.on(_days_that_count(served, for_raising=True))).by_replay()
     counted = _days_that_count(served, for_raising=False)
     down = _Stepper(window, slots, served.on(counted))
-    up = _Stepper(window, slots, served.on(_days_that_count(served, for_raising=True)))
     moves = {
         Reason.LOWER_ARM: down.by_control(control.on(counted)),
         Reason.SLOPE: down.by_slope(),
         Reason.FILL_FELL: down.by_fill(served, has_control=control.auctions.sum(axis=(1, 2)) > 0),
-        Reason.HIGHER_PAYS: up.by_replay(),
+        Reason.HIGHER_PAYS: up,
     }
     found = pl.concat(
         slots.select("index")
@@ -100,7 +101,9 @@ def _sums(steps: pl.DataFrame, slots: pl.DataFrame, days: list[date]) -> tuple[_
     }
     place = pl.when("is_control").then(_position(step, DOWN)).otherwise(_position(step, UP))
     shape = (2, len(slots), len(days), 24, len(UP))
-    sums = {name: np.zeros(shape) for name in at_the_floor | by_step}
+    sums = {
+        name: np.zeros(shape if name in by_step else shape[:-1]) for name in at_the_floor | by_step
+    }
     # In slices, since a week of 10,000 slots has eight million rows.
     for part in steps.iter_slices(_ROWS_AT_ONCE):
         rows = with_day_index(part, days).join(facts, on="slot")
@@ -108,8 +111,7 @@ def _sums(steps: pl.DataFrame, slots: pl.DataFrame, days: list[date]) -> tuple[_
         keys = rows.select(pl.col("is_control").cast(pl.Int8), "row", "day_index", "hour", at=place)
         at = tuple(column.to_numpy() for column in keys)
         for column in rows.select(**at_the_floor, **by_step):
-            sums[column.name][at] = column.to_numpy()
-    sums |= {name: sums[name][..., 0].copy() for name in at_the_floor}
+            sums[column.name][at[: sums[column.name].ndim]] = column.to_numpy()
     served, control = (_Sums(**{name: x[arm] for name, x in sums.items()}) for arm in (0, 1))
     return served, control
 

@@ -4,10 +4,8 @@ import csv
 import hashlib
 import io
 import json
-import math
 from collections import Counter, defaultdict
 from datetime import date
-from typing import Any
 
 import polars as pl
 
@@ -40,10 +38,9 @@ def render(request: ExportRequest) -> Export:
         notes.append(f"Left out {held['slot'].n_unique()} slot(s). {remedy}")
         plans = plans.filter(~is_one_buyer)
 
-    offers = [
-        _offer(plan) | {"currency": settings.currency, "is_simulated": settings.is_simulated}
-        for plan in plans.drop_nulls("price").iter_rows(named=True)
-    ]
+    offers = _offers(plans.drop_nulls("price")).with_columns(
+        currency=pl.lit(settings.currency), is_simulated=settings.is_simulated
+    )
     closed = plans.filter(pl.col("price").is_null())
     reasons = Counter(
         reason
@@ -55,7 +52,7 @@ def render(request: ExportRequest) -> Export:
         Remark(f"Not on sale, on some or all days: {n} slot(s). {why}")
         for why, n in reasons.items()
     ]
-    notes += sorted({Remark(offer["caveat"]) for offer in offers if offer["caveat"]})
+    notes += map(Remark, sorted(filter(None, offers["caveat"].unique())))
     if losing := plans.filter(pl.col("price") < pl.col("break_even_price") * (1 - 1e-6)).height:
         notes.append(f"{losing:,} price(s) are under their `break_even_price`, and lose money.")
     is_json = request.file_name.lower().endswith(".json")
@@ -63,40 +60,49 @@ def render(request: ExportRequest) -> Export:
     return Export(_deals(offers) if is_json else _sheet(offers), notes=notes, records=records)
 
 
-def _prices_record(day: date, offers: list[dict[str, Any]]) -> bytes:
-    texts = dict.fromkeys(("slot", "segment", "delivery_day"), pl.String)
-    prices, record = pl.DataFrame(offers, texts | {"price": pl.Float64}), io.BytesIO()
-    prices.with_columns(pl.col("delivery_day").str.to_date("%F"), day=day).write_parquet(record)
+def _prices_record(day: date, offers: pl.DataFrame) -> bytes:
+    delivery_day, record = pl.col("delivery_day").str.to_date("%F"), io.BytesIO()
+    offers.select("slot", "segment", delivery_day, "price", day=day).write_parquet(record)
     return record.getvalue()
 
 
-def _offer(plan: dict[str, Any]) -> dict[str, Any]:
-    market = hashlib.sha256(f"{plan['segment']} {plan['slot']}".encode()).hexdigest()[:12]
+def _offers(plans: pl.DataFrame) -> pl.DataFrame:
+    price = pl.col("price")
     # Four decimals, or more for tiny prices. Up, to stay over the minimum, if the cap allows.
-    scale = 10 ** max(4, 3 - math.floor(math.log10(plan["price"] or 1)))
-    price = min(math.ceil(plan["price"] * scale), math.floor(plan["price_cap"] * scale)) / scale
-    return plan | {
-        "price": price,
-        "expected_sales": round(min(plan["expected_sales"], float(plan["quantity"])), 1),
-        **{name: plan[name] and round(plan[name] * scale) / scale for name in _OTHER_PRICES},
-        "deal_id": "-".join(["pg", market, *(plan[day].replace("-", "") for day in _DAYS)]),
-    }
+    scale = 10.0 ** (3 - price.replace(0, 1).log10().floor()).clip(4)
+    markets = [_market_id(*market) for market in plans.select("segment", "slot").iter_rows()]
+    days = (pl.col(day).str.replace_all("-", "") for day in _DAYS)
+    return plans.with_columns(deal_id=pl.Series(markets, dtype=pl.String)).with_columns(
+        (pl.col(_OTHER_PRICES) * scale).round() / scale,
+        price=pl.min_horizontal((price * scale).ceil(), (pl.col("price_cap") * scale).floor())
+        / scale,
+        expected_sales=pl.min_horizontal("expected_sales", "quantity").round(1),
+        deal_id=pl.concat_str(pl.lit("pg"), "deal_id", *days, separator="-"),
+    )
 
 
-def _sheet(offers: list[dict[str, Any]]) -> str:
+def _market_id(segment: str | None, slot: str) -> str:
+    return hashlib.sha256(f"{segment} {slot}".encode()).hexdigest()[:12]
+
+
+def _sheet(offers: pl.DataFrame) -> str:
     text = io.StringIO()
     writer = csv.writer(text)
     writer.writerow(_COLUMNS)
-    writer.writerows([as_text(offer[name]) for name in _COLUMNS] for offer in offers)
+    columns = (
+        map(as_text, column.to_list()) if column.dtype == pl.String else column.to_list()
+        for column in offers.select(_COLUMNS)
+    )
+    writer.writerows(zip(*columns, strict=True))
     return text.getvalue()
 
 
-def _deals(offers: list[dict[str, Any]]) -> str:
+def _deals(offers: pl.DataFrame) -> str:
     """An `imp` for each slot. OpenRTB has no field for a quantity or a date: they go in `ext`."""
     standard = ("slot", "deal_id", "price", "currency")
     extras = [name for name in _COLUMNS if name not in standard]
     deals = defaultdict(list)
-    for offer in offers:
+    for offer in offers.iter_rows(named=True):
         deals[offer["slot"]].append(
             {
                 "id": offer["deal_id"],

@@ -9,6 +9,7 @@ from pipeline.reserves.plan_tables import conclude
 from pipeline.reserves.reasons import Reason
 from pipeline.reserves.recommendation import LOGGED, with_raises
 from pipeline.reserves.slot_tuning import SlotPlan, plan_slots
+from pipeline.reserves.stepping import stepped_floors
 from pipeline.reserves.summary import Summary, summarise
 from pipeline.reserves.window import Window, open_window
 from pipeline.runtime.context import DayContext, Reader
@@ -53,13 +54,12 @@ def plan_reserves(context: DayContext) -> None:
         contract_values(context),
         context.read("floor_standings"),
     )
+    stepped = stepped_floors(window, context.read("floor_steps"))
     rows = pl.col("auctions").clip(upper_bound=_ROWS_PER_DAY * len(window.days))
     batches = context.map_slots(
         _plan_batch, dict(window.planned.select("slot", rows).iter_rows()), window, is_light=True
     )
-    plan = conclude(
-        window, thin, [slot for batch in batches for slot in batch], context.read("floor_steps")
-    )
+    plan = conclude(window, thin, [slot for batch in batches for slot in batch], stepped)
     arms = context.read("experiment_arms").filter(pl.col("reason") != Reason.BY_AUDIENCE.value)
     plan = with_audience_floors(
         with_learned_floors(plan, arms),
