@@ -53,7 +53,11 @@ class _Sums:
     sold: np.ndarray
 
     def on(self, days: np.ndarray) -> "_Sums":
-        return _Sums(*((x.T * days.T).T for x in vars(self).values()))
+        kept = days & self.auctions.any(axis=2)  # Pages that stay 0 take no memory.
+        sums = {name: np.zeros(x.shape) for name, x in vars(self).items()}
+        for name, x in sums.items():
+            np.copyto(x.T, getattr(self, name).T, where=kept.T)
+        return _Sums(**sums)
 
 
 def stepped_floors(window: Window, steps: pl.DataFrame) -> pl.DataFrame:
@@ -126,10 +130,9 @@ def _days_that_count(served: _Sums, for_raising: bool) -> np.ndarray:
     floor = served.floor.sum(axis=2) / np.maximum(auctions, 1)
     newest = auctions.shape[1] - 1 - (auctions[:, ::-1] > 0).argmax(axis=1)
     newest_floor = np.take_along_axis(floor, newest[:, None], axis=1)
-    same = served.on(np.abs(floor - newest_floor) <= _SAME_FLOOR * newest_floor)
-    return like_newest(
-        same.surplus[..., 0], same.auctions, same.sold[..., 0], for_raising=for_raising
-    )
+    is_same = (np.abs(floor - newest_floor) <= _SAME_FLOOR * newest_floor)[..., None]
+    at_the_floor = served.surplus[..., 0], served.auctions, served.sold[..., 0]
+    return like_newest(*(x * is_same for x in at_the_floor), for_raising=for_raising)
 
 
 class _Stepper:
