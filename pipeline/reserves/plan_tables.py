@@ -35,7 +35,7 @@ class Plan:
 def conclude(
     window: Window, thin: pl.DataFrame, plans: list[SlotPlan], stepped: pl.DataFrame
 ) -> Plan:
-    """`thin` is the thin slots' auctions, from `open_window`. `stepped` is from `stepped_floors`."""
+    """`thin` is from `open_window`, and `stepped` from `stepped_floors`."""
     pooled = pooled_floors(window.pool, thin, window.slots, window.rules, window.totals.is_replayed)
     candidates = _candidates(plans, pooled)
     days = {plan.index: plan.days for plan in plans if plan.days is not None}

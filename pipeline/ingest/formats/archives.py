@@ -9,7 +9,7 @@ import zlib
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
-from typing import IO, Any
+from typing import IO, Any, cast
 
 import zstandard
 from isal import igzip, isal_zlib
@@ -31,7 +31,7 @@ _STREAMS: dict[bytes, Callable[[Path], Any]] = {
 }
 _DAMAGE = (
     OSError, EOFError, RuntimeError, ValueError, zlib.error, lzma.LZMAError, zstandard.ZstdError,
-    isal_zlib.error, zipfile.BadZipFile, tarfile.TarError,
+    zipfile.BadZipFile, tarfile.TarError, cast(type[Exception], isal_zlib.error),
 )  # fmt: skip
 
 
