@@ -11,6 +11,7 @@ import sqlalchemy
 from dagster._core.instance.ref import InstanceRef
 from dagster._core.remote_origin import GrpcServerCodeLocationOrigin
 from dagster._core.storage.event_log import ConsolidatedSqliteEventLogStorage
+from dagster._core.storage.event_log.schema import AssetCheckExecutionsTable
 from filelock import Timeout
 
 from pipeline.storage.warehouse import Warehouse, write_atomically
@@ -77,6 +78,20 @@ class EventLog(ConsolidatedSqliteEventLogStorage):
         """By table. Dagster asks for them anew with each event."""
         found = sqlalchemy.inspect(self._engine).get_multi_columns()
         return {table: {c["name"] for c in columns} for (_, table), columns in found.items()}
+
+    def store_asset_check_event(self, event: dg.EventLogEntry, event_id: int | None) -> None:
+        """Outside a run, Dagster fails on a day's second result of a check. So replace it."""
+        found = event.get_dagster_event().event_specific_data
+        if not event.run_id and isinstance(found, dg.AssetCheckEvaluation):
+            earlier = AssetCheckExecutionsTable.delete().filter_by(
+                asset_key=found.asset_key.to_string(),
+                check_name=found.check_name,
+                partition=found.partition,
+                run_id=event.run_id,
+            )
+            with self.index_connection() as connection:
+                connection.execute(earlier)
+        super().store_asset_check_event(event, event_id)
 
     def upgrade(self) -> None:
         super().upgrade()

@@ -44,11 +44,11 @@ def test_the_demo_leaves_a_warehouse_with_other_logs_alone(project, slotyield):
 
 
 def test_a_second_demo_starts_afresh_and_keeps_what_the_user_put_there(slotyield):
-    assert slotyield("demo", "--days", 2, "--warehouse", "w").status == 0
+    assert slotyield("demo", "--days", 3, "--warehouse", "w").status == 0
     own = [Path("w", folder, "mine.txt") for folder in (".", "exports", "data")]
     for file in own:
         file.write_text("mine")
-    assert slotyield("demo", "--days", 1, "--warehouse", "w").status == 0
+    assert slotyield("demo", "--days", 2, "--warehouse", "w").status == 0
     days = slotyield("query", "--warehouse", "w", "select distinct day from auctions").out
-    assert "2026-01-05" in days and "2026-01-06" not in days
+    assert "2026-01-06" in days and "2026-01-07" not in days
     assert [file.read_text() for file in own] == ["mine"] * 3
