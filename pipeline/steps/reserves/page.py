@@ -107,12 +107,14 @@ def _problems(arms: pl.DataFrame, unknown: list[str], file: str) -> Iterator[str
             "that share an ad unit there."
         )
     is_missing = pl.col("role").is_not_null() & pl.col("revenue").is_null()
-    if len(lacking := arms.filter(is_missing, pl.col("sold") > _FEW_SALES)["slot"].unique().sort()):
+    stated = arms.filter(pl.col("revenue").is_not_null().any().over("slot"))
+    # A slot without any figure is most likely one of those unknown.
+    missing = (stated if unknown else arms).filter(is_missing, pl.col("sold") > _FEW_SALES)
+    if len(lacking := missing["slot"].unique().sort()):
         yield (
             f"{file} lacks some arms of {listed(lacking)}, so it cannot judge their floors. Give "
             "each arm a row, named as logged."
         )
-    stated = arms.filter(pl.col("revenue").is_not_null().any().over("slot"))
     logged = float((stated["payments"] * stated["scale"]).sum())
     ratio = float(stated["paid"].sum()) / logged if logged else 1.0
     if not _PLAUSIBLE[0] <= ratio <= _PLAUSIBLE[1]:

@@ -90,12 +90,14 @@ def test_a_file_that_has_stopped_fails_the_check_and_still_holds_its_slots(site)
 
 def test_a_slot_or_an_arm_that_the_file_lacks_or_adds_fails_the_check(site):
     rows = [f"{day(0)},other,,1", f"{day(0)},top,,5000000", f"{day(1)},top,control,1"]
+    rows += [f"{day(2)},misspelled,control,1"]
     (site.folder / "revenue.csv").write_text("\n".join(["day,slot,arm,revenue", *rows]))
     run_floors(site, "page_revenue")
-    first, second = (
+    first, second, third = (
         next(c.message for c in site.warehouse.manifest.checks(day(n)) if "revenue" in c.name)
-        for n in (0, 1)
+        for n in (0, 1, 2)
     )
+    assert "'misspelled'" in third and "lacks some arms" not in third
     assert "'other'" in first and "1,000,000.00 times" in first and "lacks some arms" in second
     assert site.stored("page_revenue", day(1))["paid"].sum() == pytest.approx(1 + 4.8)
 
