@@ -66,5 +66,5 @@ def lack_of_logs(warehouse: Warehouse, settings: Settings) -> str | None:
     if served is None:
         return "There are no plans yet."
     if served < expected and not settings.is_simulated:
-        return f"The newest plans rest on the logs of {served}, and should on those of {expected}."
+        return f"The plans were made from the logs of {served}. Those of {expected} are due."
     return None

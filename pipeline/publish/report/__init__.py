@@ -1,11 +1,12 @@
 """One HTML page about a day, with its data and chart library inside so that it works offline."""
 
 import importlib.util
+import re
 from datetime import date
 from pathlib import Path
 
 import jinja2
-from markupsafe import Markup
+from markupsafe import Markup, escape
 
 from pipeline.errors import SlotyieldError
 from pipeline.publish.report.facts import gather_facts
@@ -38,6 +39,7 @@ def write_report(
         "whole": lambda value: _formatted(value, ",.0f"),
         "share": lambda value: _formatted(value, ".1%"),
         "change": lambda value: _formatted(value, "+z.1%"),
+        "with_code": _with_code,
     }
     page = environment.get_template("page.html").render(
         **gather_facts(warehouse, settings, day),
@@ -50,6 +52,10 @@ def write_report(
 
 def _formatted(value: float | None, style: str) -> str:
     return "–" if value is None else format(value, style)
+
+
+def _with_code(message: str) -> Markup:
+    return Markup(re.sub("`([^`]+)`", r"<code>\1</code>", str(escape(message))))
 
 
 def _inline(file: Path) -> Markup:

@@ -90,7 +90,7 @@ function armsCompared(parent, { arms = [] }) {
 
 function marketCurves(parent, { curves, hours }) {
   if (!curves) return null;
-  const names = { pi: "π accepted top bid", phi: "φ payment", psi: "ψ spread" };
+  const names = { pi: "accepted top bid", phi: "payment", psi: "spread of payments" };
   const traces = Object.entries(names).flatMap(([key, name], index) => [
     line(name, curves.xi, curves[key], { color: COLOURS[index] }),
     ...(hours ? [{
@@ -101,7 +101,7 @@ function marketCurves(parent, { curves, hours }) {
   const note = curves.is_assumed
     ? "Modelled: the log does not count bidders, so their number is assumed."
     : `Lines are fitted to the window (${curves.method.replaceAll("_", " ")}). Dots are this day's observed hours.`;
-  return figure(parent, "Prices against competition", note, traces, titled("ξ, bidders per auction"), fromZero("CPM"));
+  return figure(parent, "Prices against competition", note, traces, titled("bidders per auction"), fromZero("CPM"));
 }
 
 function priceSchedules(parent, { schedules }) {

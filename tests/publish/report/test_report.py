@@ -7,7 +7,7 @@ from xml.etree import ElementTree
 import pytest
 
 from assets.pictures import picture
-from pipeline.publish.report import write_report
+from pipeline.publish.report import _with_code, write_report
 from pipeline.publish.served import publish_exports
 from pipeline.runtime.stored_day import read_day
 from tests.support import SLOTS, Project, day
@@ -89,3 +89,8 @@ def test_the_report_lists_the_changes_of_floors_by_the_money_at_stake(odd_names,
     assert [(r[0], r[2], r[3], r[4]) for r in shown] == [
         (slot, "none", "none", f"{floor:.2f}") for slot, floor in expected
     ]
+
+
+def test_a_setting_in_a_note_is_shown_as_code_and_the_rest_stays_text():
+    shown = _with_code('<i> needs `a = ["<b>"]`')
+    assert shown == "&lt;i&gt; needs <code>a = [&#34;&lt;b&gt;&#34;]</code>"
