@@ -1,3 +1,3 @@
 """Slotyield: floors, guaranteed prices and contract bid prices from auction logs."""
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
