@@ -5,7 +5,7 @@ from datetime import date
 from pipeline.cli.console import say, show_table
 from pipeline.queries import statement
 from pipeline.settings import Settings
-from pipeline.steps.slots import ONE_BUYER, UNCONFIRMED
+from pipeline.steps.slots import ONE_BUYER, PLAN_NOT_SERVED, UNCONFIRMED
 from pipeline.storage.catalog import open_catalog
 from pipeline.storage.warehouse import Warehouse
 
@@ -50,7 +50,9 @@ def show_results(
         # These two change what every figure means. A loss or a blank also needs its reason.
         grave = [caveat for caveat in (ONE_BUYER, UNCONFIRMED) if caveat in " ".join(caveats)]
         poor = (row for row in levers if row["caveat"] and _is_blank_or_a_loss(row))
+        unserved = [PLAN_NOT_SERVED] * (PLAN_NOT_SERVED in " ".join(caveats))
         caveats = grave or [f"({_name(row)}) {row['caveat']}" for row in poor]
+        caveats += [caveat for caveat in unserved if caveat not in " ".join(caveats)]
     for caveat in caveats:
         say(caveat)
 

@@ -252,7 +252,7 @@ STAGES = (
         "pipeline.steps.contracts.evaluation:evaluate_contracts",
         (CONTRACT_EVALUATION, CONTRACT_SLOTS),
         (Input("auctions"), Input("contract_policies", "plan_in_force")),
-        version=2,
+        version=3,
         settings=("contracts.resolves_per_day",),
         checks=(
             Check("contracts_are_marked", "The log shows what `Policy` did, and has a control."),

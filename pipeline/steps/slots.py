@@ -13,6 +13,10 @@ UNCONFIRMED = (
     "This counts top bids that no win and no figure in revenue.csv confirms, so it may differ "
     "from the money received."
 )
+PLAN_NOT_SERVED = (
+    "The plan for contracts was not served, and only an ad server that asks `Policy` can earn its "
+    "uplift, which Ad Manager cannot."
+)
 ASSUMED_COUNT = "The log does not count bids, so the number of bidders is assumed."
 
 

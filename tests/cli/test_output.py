@@ -15,6 +15,7 @@ def test_a_run_prints_only_the_notes_that_need_action_and_the_report_has_the_res
     brief = slotyield("run", "--logs", project.logs)
     assert action in brief.err and remark not in brief.err
     assert len(brief.out.splitlines()) <= 12 and "Next: open warehouse/report.html" in brief.out
+    assert brief.out.count("The plan for contracts was not served") == 1
     report = Path("warehouse/report.html").read_text("utf-8")
     assert report.index(remark) < report.index("What needs attention") < report.index(action)
     assert remark in slotyield("publish", "--verbose").err

@@ -20,7 +20,7 @@ from pipeline.contracts.plan import Plan
 from pipeline.ingest.formats.zones import day_start
 from pipeline.runtime.context import DayContext
 from pipeline.steps.contracts.logs import read_auctions
-from pipeline.steps.slots import ONE_BUYER
+from pipeline.steps.slots import ONE_BUYER, PLAN_NOT_SERVED
 
 _MOST_REPLAYED = 2_000_000
 """A replay holds its auctions in memory, so a larger day is thinned to this many."""
@@ -115,6 +115,7 @@ def _own_caveats(policies: pl.DataFrame, gamma: float) -> dict[str, str | None]:
     rows = {row["policy"]: row for row in policies.iter_rows(named=True)}
     ours, even = rows["bid_price"], rows[EVEN]
     notes = (
+        PLAN_NOT_SERVED if ours["evidence"] == "replayed" else None,
         _shortfall(ours),
         _uneven_delivery("Even pacing", ours, even),
         _better_quality(ours, even, gamma),
