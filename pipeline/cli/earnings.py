@@ -36,7 +36,9 @@ def show_results(
         )
         cells = [_cells(lever, truth or {}) for lever in levers]
         show_table(header, ([row[name] for name in header] for row in cells), range(2, len(header)))
-        say("Each uplift is on the lever's own part of the traffic. Do not add them.")
+        is_unserved = any(PLAN_NOT_SERVED in (lever["caveat"] or "") for lever in levers)
+        unserved = f" {PLAN_NOT_SERVED}" * (is_unserved and not verbose)
+        say(f"Each uplift is on the lever's own part of the traffic. Do not add them.{unserved}")
         for verdict, low, high, share in verdicts:
             part = f" of {share:.0%} of the site" * (share < 0.98)
             span = f"{low:+z.1%} to {high:+z.1%}"
@@ -50,9 +52,7 @@ def show_results(
         # These two change what every figure means. A loss or a blank also needs its reason.
         grave = [caveat for caveat in (ONE_BUYER, UNCONFIRMED) if caveat in " ".join(caveats)]
         poor = (row for row in levers if row["caveat"] and _is_blank_or_a_loss(row))
-        unserved = [PLAN_NOT_SERVED] * (PLAN_NOT_SERVED in " ".join(caveats))
         caveats = grave or [f"({_name(row)}) {row['caveat']}" for row in poor]
-        caveats += [caveat for caveat in unserved if caveat not in " ".join(caveats)]
     for caveat in caveats:
         say(caveat)
 
