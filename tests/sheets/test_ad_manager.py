@@ -76,7 +76,7 @@ def test_a_report_gives_the_contracts_that_owe_impressions(project):
     ]
     write(project, contracts="\n".join(report))
     [(contract, _, _)] = signed_contracts(project.settings)
-    assert contract == contracts.Contract("71", day(0), day(9), 50_000, {"slot": ("31", "32")})
+    assert contract == contracts.LineItem("71", day(0), day(9), 50_000, {"slot": ("31", "32")})
     assert sheet_notes(project.settings)[0].endswith("72, 73.")
 
     write(project, contracts="\n".join(report).replace('"50,000"', "about 50k"))
