@@ -39,13 +39,14 @@ def gather_facts(warehouse: Warehouse, settings: Settings, day: date) -> dict[st
     )  # fmt: skip
     trend = levers.select(*charted, day=levers["day"].cast(str))
     notes = kept_notes(warehouse) if day == served_day(warehouse, settings) else []
+    caveats = levers.filter(day=day)["caveat"]
     return facts | {
         "day": day,
         "next_day": day + timedelta(days=1),
         "settings": settings,
         "version": __version__,
         "levers": levers.filter(day=day).to_dicts(),
-        "one_buyer": ONE_BUYER * (ONE_BUYER in str(levers.filter(day=day)["caveat"].to_list())),
+        "one_buyer": ONE_BUYER * caveats.str.contains(ONE_BUYER, literal=True).any(),
         "trend": trend.to_dicts(),
         "remarks": [note for note in notes if isinstance(note, Remark)],
         "attention": _attention(warehouse, settings, day)
