@@ -43,6 +43,17 @@ def test_a_contracts_raise_ends_with_it(tmp_path, bidders, server):
     assert_honest(nights)
 
 
+def test_a_served_raise_ends_once_the_contract_is_known_as_a_line_item(tmp_path):
+    contract = Contract("top", day(2), day(9), 4000)
+    loop = Loop(tmp_path, site(FIRST, (1,), server="gam", contracts=(contract,)))
+    loop.run(3)
+    header = "Line item,Line item start date,Line item end date,Goal quantity,Ad unit"
+    report = f"{header}\ndeal-0,{day(2)},{day(9)},{contract.impressions},top\n"
+    (loop.project.folder / "contracts.csv").write_text(report)
+    own, _, _, raised, *after = (night.usual_floor for night in loop.run(3))
+    assert raised > 1.2 * own and after == [own, own]
+
+
 def test_a_raise_ends_though_its_reason_fades_slowly(tmp_path):
     loop = Loop(tmp_path, site(FIRST, (1,), server="gam"))
     own = loop.run(1)[0].usual_floor
