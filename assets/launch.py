@@ -3,6 +3,7 @@
 import re
 import uuid
 from collections.abc import Collection
+from contextlib import closing
 from datetime import date
 from typing import Any
 
@@ -14,6 +15,7 @@ from assets.resources import MORE_FOLLOWS, Console, Project
 from pipeline.graph.model import Stage
 from pipeline.runtime.ahead import Ahead
 from pipeline.runtime.execute import run_stage
+from pipeline.runtime.on_demand import day_lock
 from pipeline.storage.catalog import publish_catalog
 
 _QUIET = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
@@ -62,10 +64,10 @@ class Launcher:
         )
         self.console.wait = lambda stage, day: ahead.wait(stage)
         try:
-            return self.compute(day, stages, run_id=run_id, tags={MORE_FOLLOWS: "true"})
+            with day_lock(warehouse, day), closing(ahead):
+                return self.compute(day, stages, run_id=run_id, tags={MORE_FOLLOWS: "true"})
         finally:
             self.console.wait = usual
-            ahead.close()
 
     def publish(self, *, with_report: bool = True) -> list[str]:
         only = None if with_report else [dg.AssetKey("exports")]

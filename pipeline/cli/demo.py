@@ -20,6 +20,7 @@ from pipeline.publish.folder import exports_folder
 from pipeline.publish.served import publish_exports
 from pipeline.runtime.ahead import Ahead
 from pipeline.runtime.execute import run_stage
+from pipeline.runtime.on_demand import day_lock
 from pipeline.simulator.demo import Site
 from pipeline.storage.publications import Publications
 from pipeline.storage.warehouse import MANIFEST
@@ -68,7 +69,7 @@ def _night(place: Place, logs: Path, day: date) -> None:
     project = Project(warehouse_folder=str(warehouse.root), settings_file=place.config_path)
     stages = list(STAGES.values())
     ahead = Ahead(stages, lambda stage: run_stage(warehouse, settings, stage, day, "demo"))
-    with open_instance(warehouse) as instance, closing(ahead):
+    with open_instance(warehouse) as instance, day_lock(warehouse, day), closing(ahead):
         for stage in stages:
             ahead.wait(stage)
             build = warehouse.manifest.build(stage.name, day)

@@ -4,6 +4,8 @@ import time
 from collections.abc import Iterator
 from datetime import date
 
+from filelock import FileLock
+
 from pipeline.graph.model import Stage
 from pipeline.runtime.execute import run_stage
 from pipeline.runtime.state import State
@@ -12,11 +14,16 @@ from pipeline.storage.records import Build
 from pipeline.storage.warehouse import Warehouse
 
 
+def day_lock(warehouse: Warehouse, day: date) -> FileLock:
+    """Whoever computes a day holds it. One thread may take it again."""
+    return warehouse.lock(f"day-{day}", is_reentrant=True)
+
+
 def run_once(
     warehouse: Warehouse, settings: Settings, stage: Stage, day: date, run_id: str, since: float
 ) -> Build:
     """Runs take turns at a day, and one takes what another has computed `since` it began."""
-    with warehouse.lock(f"day-{day}"):
+    with day_lock(warehouse, day):
         stored = warehouse.manifest.build(stage.name, day)
         state = State.around(warehouse, settings, stage, day)
         if stored and stored.built_at >= since:

@@ -43,9 +43,9 @@ class Warehouse:
     def catalog_path(self) -> Path:
         return self.root / "slotyield.duckdb"
 
-    def lock(self, name: str) -> FileLock:
+    def lock(self, name: str, is_reentrant: bool = False) -> FileLock:
         """A lock between processes, which the system releases if its holder dies."""
-        return FileLock(self.root / "locks" / name)
+        return FileLock(self.root / "locks" / name, is_singleton=is_reentrant)
 
     @contextmanager
     def scratch(self) -> Iterator[Path]:

@@ -2,8 +2,11 @@ import json
 from pathlib import Path
 
 import pytest
+from filelock import Timeout
 
 from assets.instance import open_instance
+from pipeline.graph import STAGES
+from pipeline.runtime import execute
 from tests.support import HEADER, day
 
 ROW = "a,2026-01-05T10:00:00Z,=1+1,x,1"
@@ -97,3 +100,20 @@ def test_simulated_logs_run_and_are_labelled(slotyield):
     assert (outcome.status, "on simulated logs" in outcome.out) == (0, True)
     assert slotyield("report").status == 0
     assert "These logs are simulated" in Path("report.html").read_text("utf-8")
+
+
+def test_no_stage_is_computed_without_its_days_lock(project, slotyield, monkeypatch):
+    project.simulate([0])
+    was_free, build = [], execute._build
+
+    def noting(*arguments):
+        try:
+            with project.warehouse.lock(f"day-{day(0)}").acquire(timeout=0):
+                was_free.append(True)
+        except Timeout:
+            was_free.append(False)
+        return build(*arguments)
+
+    monkeypatch.setattr(execute, "_build", noting)
+    assert slotyield("run", "--logs", project.logs, *project.options).status == 0
+    assert was_free == [False] * len(STAGES)
