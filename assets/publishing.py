@@ -24,7 +24,7 @@ _CHECKS = {
     "plans_pass_the_gate": "The newest plans were fit to replace the served ones.",
     "exports_are_made": "No export is left as it was because of a fault, such as in a sheet.",
     "exports_are_uploaded": "`publishing.destination`, if it is set, has the served files.",
-    "no_surprise_in_exports": "No file was withdrawn, and no held plan was served unasked.",
+    "no_surprise_in_exports": "No file was withdrawn, or replaced by your own floors unasked.",
 }
 
 

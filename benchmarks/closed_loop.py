@@ -24,6 +24,8 @@ from tests.support import Project, day
 SETTINGS = "guaranteed.horizon_days = 1\ncompute.threads = 1\n"
 """They spare work, and have no part in the floors."""
 
+Damage = Callable[[pl.DataFrame], pl.DataFrame]
+
 
 @dataclass(frozen=True)
 class Night:
@@ -63,9 +65,10 @@ class Loop:
         if self.publisher.contracts:
             (self.project.folder / "contracts.csv").write_text(self.publisher.contracts_sheet())
 
-    def run(self, nights: int) -> list[Night]:
+    def run(self, nights: int, damage: Damage | None = None) -> list[Night]:
+        """`damage` changes what is logged, and nothing in the market."""
         for _ in range(nights):
-            self.nights.append(self._night())
+            self.nights.append(self._night(damage))
         return self.nights
 
     def _report_revenue(self, earned: pl.DataFrame) -> None:
@@ -75,13 +78,13 @@ class Loop:
             rows = pl.concat(known).group_by("day", "slot", "arm").sum().sort("day", "slot", "arm")
             rows.write_csv(self.project.folder / "revenue.csv")
 
-    def _night(self) -> Night:
+    def _night(self, damage: Damage | None) -> Night:
         project, today = self.project, day(len(self.nights))
         exports, earlier = project.warehouse.root / "exports", project.folder / "earlier"
         live = self.publisher.serve(today, exports, earlier)
         if exports.exists():
             shutil.copytree(exports, earlier, dirs_exist_ok=True)
-        write_log(live.log, project.logs / f"{today}.csv")
+        write_log(damage(live.log) if damage else live.log, project.logs / f"{today}.csv")
         self._report_revenue(live.earned.with_columns(day=today))
         # The checks on the logs would take a third of the time, and have no part in the floors.
         with patch("pipeline.steps.auctions.checks._failed", return_value=set()):

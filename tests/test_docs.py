@@ -5,7 +5,10 @@ import re
 import runpy
 import shlex
 import tomllib
+from datetime import UTC, datetime, timedelta
+from itertools import product
 from pathlib import Path
+from zoneinfo import ZoneInfo
 
 import click
 import pytest
@@ -31,7 +34,7 @@ SERIES = {
 }
 LOGS = {
     "The page script": "events-2026-01-05T00-0123abcd.jsonl",
-    "Prebid Server": "auctions.log",
+    "Prebid Server": "auctions.log-20260105",
     "Ad Manager": "NetworkBackfillBids_1000001_20260105_00.gz",
 }
 
@@ -142,3 +145,12 @@ def test_the_guides_can_be_followed(series, slotyield):
 def test_no_guide_is_left_out():
     followed = {name for names in SERIES.values() for name in names}
     assert followed == {page.stem for page in ROOT.glob("docs/guides/*.md")}
+
+
+def test_the_guides_timers_are_at_an_hour_that_every_night_has():
+    text = (ROOT / "docs/guides/every-night.md").read_text()
+    hours = re.findall(r"^\d+ (\d+) \* \* \*", text, re.M) + re.findall(r"\*-\*-\* (\d+):", text)
+    assert len(hours) == 2
+    for zone, hour, number in product(("Europe/Berlin", "Europe/Helsinki"), hours, range(365)):
+        at = datetime(2026, 1, 1, int(hour), 15, tzinfo=ZoneInfo(zone)) + timedelta(days=number)
+        assert at.astimezone(UTC).astimezone(at.tzinfo).hour == int(hour)

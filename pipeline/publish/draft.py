@@ -6,18 +6,17 @@ from datetime import date
 
 from pipeline.errors import SlotyieldError, explaining
 from pipeline.graph import STAGE_OF
+from pipeline.publish import floor_settings
 from pipeline.publish.exports import EXPORTS, SETUPS, Kind
 from pipeline.publish.exports.model import NothingToExportError
 from pipeline.publish.exports.write import render_export
-from pipeline.publish.gate import floors_problem, floors_record
+from pipeline.publish.gate.floors import floors_problem
 from pipeline.publish.notes import Remark, of_export
 from pipeline.runtime.readable_sheets import with_readable_sheets
 from pipeline.runtime.state import served_day
 from pipeline.settings import Settings
-from pipeline.storage.publications import KeptFile, Publication, Publications
+from pipeline.storage.publications import KeptFile, Publication, Publications, digest_of
 from pipeline.storage.warehouse import Warehouse
-
-_GATE, _GATE_FLOORS = "gate", "gate-floors.parquet"
 
 
 @dataclass(frozen=True)
@@ -38,7 +37,10 @@ class Draft:
 
     notes: list[str] = field(default_factory=list)
     faults: list[str] = field(default_factory=list)
-    jump: str | None = None
+    has_floors: bool = False
+    """False if a fault leaves a floor file as it was."""
+
+    loss: str | None = None
     """What the gate has against the floors, if anything."""
 
     def keep(self, record: Publications) -> list[KeptFile]:
@@ -47,11 +49,21 @@ class Draft:
 
 
 def draft_exports(
-    warehouse: Warehouse, settings: Settings, day: date, last: Publication | None
+    warehouse: Warehouse,
+    settings: Settings,
+    day: date,
+    last: Publication | None,
+    only_own_floors: bool = False,
 ) -> Draft:
+    """With `only_own_floors`, the floor files get those, and all other files stay."""
     settings, sheet_faults = with_readable_sheets(warehouse, settings)
-    draft, served, failed = Draft(), last.files if last else [], set()
+    draft, served, made = Draft(), last.files if last else [], set()
+    if only_own_floors:
+        reserves = settings.reserves.model_copy(update={"own_floors_only": True})
+        settings, sheet_faults = settings.model_copy(update={"reserves": reserves}), {}
     for name, kind in EXPORTS.items():
+        if only_own_floors and not _is_of_floors(name):
+            continue
         fault = sheet_faults.get(STAGE_OF[kind.table].group)
         try:
             with explaining():
@@ -59,22 +71,40 @@ def draft_exports(
         except SlotyieldError as error:
             fault = str(error)
         if fault:
-            failed.add(name)
             draft.faults.append(f"{fault} Until then, the export {name} is left as it was.")
+        else:
+            made.add(name)
     draft.new |= _setups(settings, day)
     draft.notes = list(dict.fromkeys(draft.notes))
-
-    of_floors = {name for name, kind in EXPORTS.items() if STAGE_OF[kind.table].group == "reserves"}
-    if of_floors <= failed:
-        failed.add(_GATE)
-    else:
-        if days := [file.made_from for file in draft.new.values() if file.export in of_floors]:
-            floors = floors_record(warehouse, settings, days[0])
-            draft.new[_GATE_FLOORS] = _NewFile(_GATE, _GATE_FLOORS, floors, days[0], False)
-        if last:
-            draft.jump = _jump(warehouse, settings, day, last, draft.new.get(_GATE_FLOORS))
-    draft.staying = [file for file in served if file.export in failed]
+    draft.staying = [file for file in served if file.export in EXPORTS.keys() - made]
+    draft.has_floors = all(name in made for name in EXPORTS if _is_of_floors(name))
+    floors = {name: file for name, file in draft.new.items() if _is_of_floors(file.export)}
+    if not floors:
+        return draft
+    made_from, wishes = max(f.made_from for f in floors.values()), floor_settings.as_text(settings)
+    record = floor_settings.RECORD
+    draft.new[record] = _NewFile("prebid", record, wishes.encode(), made_from, False)
+    if not only_own_floors:
+        new = {name: file.content for name, file in floors.items()}
+        draft.loss = floors_problem(warehouse, settings, made_from, new, _floors(warehouse, served))
     return draft
+
+
+def _is_of_floors(export: str) -> bool:
+    return export in EXPORTS and STAGE_OF[EXPORTS[export].table].group == "reserves"
+
+
+def floors_day(publication: Publication) -> date:
+    """The day of the plan behind its floors."""
+    days = (file.made_from for file in publication.files if _is_of_floors(file.export))
+    return max(days, default=publication.plan_day)
+
+
+def _floors(warehouse: Warehouse, files: list[KeptFile]) -> dict[str, bytes]:
+    """One that has been lost is left out, and the gate then goes by the logged floors."""
+    kept = (file for file in files if file.is_served and _is_of_floors(file.export))
+    paths = {file: warehouse.root / file.path for file in kept}
+    return {f.name: path.read_bytes() for f, path in paths.items() if digest_of(path) == f.digest}
 
 
 def _render(
@@ -103,16 +133,3 @@ def _setups(settings: Settings, day: date) -> dict[str, _NewFile]:
         text = pkgutil.resolve_name(SETUPS[name].render)(settings)
         files[SETUPS[name].file] = _NewFile(name, SETUPS[name].file, text.encode(), day, True)
     return files
-
-
-def _jump(
-    warehouse: Warehouse, settings: Settings, day: date, last: Publication, new: _NewFile | None
-) -> str | None:
-    record = Publications(warehouse)
-    kept = next((file for file in last.files if file.name == _GATE_FLOORS), None)
-    if kept is None or kept.digest not in record.history(kept.name).get(last.plan_day, ()):
-        return None
-    served = record.whole(kept.path, kept.digest).read_bytes()
-    return floors_problem(
-        warehouse, settings, served, kept.made_from, new.content if new else None, day
-    )

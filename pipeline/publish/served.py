@@ -6,6 +6,7 @@ from pathlib import Path
 
 from pipeline import __version__
 from pipeline.errors import UsageError
+from pipeline.publish import floor_settings
 from pipeline.publish.folder import exports_folder, is_served, serve, withdraw_unrecorded
 from pipeline.publish.notes import keep_notes
 from pipeline.publish.upload import is_upload_due, upload_served
@@ -15,6 +16,7 @@ from pipeline.settings import Settings
 from pipeline.storage.publications import Publication, Publications
 from pipeline.storage.warehouse import Warehouse
 
+_STAY = " The served files stay as they were."
 _OVERRIDE = "To serve the new plans anyway, run `slotyield publish --force`."
 
 
@@ -69,6 +71,8 @@ def publish_exports(
         if force or resume:
             warehouse.manifest.set_note("put_back", "")
         published = _publish(warehouse, settings, last, force)
+        if last and floor_settings.have_tightened(warehouse, settings):
+            _fall_back(warehouse, settings, published)
         warehouse.manifest.set_note("held", published.held or published.instead or "")
         return _as_served(warehouse, settings, published)
 
@@ -83,7 +87,10 @@ def put_back(warehouse: Warehouse, settings: Settings, number: int | None) -> Pu
             which = "earlier publication" if number is None else f"publication {number}"
             raise UsageError(f'There is no {which}. `slotyield query "from publications"` has all.')
         for file in wanted.files:
-            record.whole(file.path, file.digest)
+            kept = record.whole(file.path, file.digest)
+            if file.name == floor_settings.RECORD:
+                floor_settings.refuse_if_switched_off(settings, kept.read_text(), wanted.number)
+        floor_settings.remember(warehouse, settings)
         # Under the newest day, so that the days to come know what was served, and no stored one
         # goes out of date.
         day = max(last.plan_day, served_day(warehouse, settings) or date.min)
@@ -126,17 +133,14 @@ def _publish(
     is_accepted = warehouse.manifest.note("forced") == str(newest)
     day, stub = (newest, None) if is_accepted else _newest_whole_day(warehouse, settings, newest)
     if stub and last and day <= last.plan_day:
-        return Published(held=f"{stub} The served files stay as they were. {_OVERRIDE}")
+        return Published(held=f"{stub}{_STAY} {_OVERRIDE}")
     draft = draft_exports(warehouse, settings, day, last)
     published = Published(notes=draft.notes, faults=draft.faults)
     if stub:
         published.instead = f"{stub} The plans of {day} are served instead."
-    if draft.jump and not force:
-        if (opens := _opening_day(warehouse, settings, day)) > day:
-            wait = f"If the plan of {opens} still says so, it will be served."
-            held = f"{draft.jump} The served files stay as they were. {wait} {_OVERRIDE}"
-            return Published(held=held, faults=draft.faults)
-        published.alerts.append(f"{draft.jump} It is served, as later logs have borne it out.")
+    if draft.loss and not force:
+        held = f"{draft.loss}{_STAY} {_OVERRIDE}"
+        return Published(held=held, faults=draft.faults)
 
     record = Publications(warehouse)
     withdrawn = serve(
@@ -144,17 +148,38 @@ def _publish(
     )
     if last is None:
         withdrawn += [n for name in draft.empty for n in withdraw_unrecorded(warehouse, name)]
-    warehouse.manifest.set_note("floors_held_since", "")
+    if draft.has_floors:
+        floor_settings.remember(warehouse, settings)
     keep_notes(warehouse, draft.notes)
     published.alerts += _gone(withdrawn, [draft.empty[n] for n in withdrawn if n in draft.empty])
     return published
+
+
+def _fall_back(warehouse: Warehouse, settings: Settings, published: Published) -> None:
+    """Files that are held or put back may not outlast the settings, above all the off switch."""
+    from pipeline.publish.draft import draft_exports, floors_day
+
+    record = Publications(warehouse)
+    if (last := record.last()) is None:
+        return
+    # Inferred own floors are taken from the served plan, which a bad day since has not touched.
+    draft = draft_exports(warehouse, settings, floors_day(last), last, only_own_floors=True)
+    if draft.has_floors:
+        day = max(last.plan_day, served_day(warehouse, settings) or date.min)
+        serve(warehouse, record.add(day, draft.keep(record), "passed"))
+        floor_settings.remember(warehouse, settings)
+        published.alerts.append(
+            "The floors that were being served do not keep to your new settings, so the floor "
+            "files now carry only your own floors."
+        )
+        published.held = published.held and published.held.replace(_STAY, "")
 
 
 def _newest_whole_day(
     warehouse: Warehouse, settings: Settings, newest: date
 ) -> tuple[date, str | None]:
     """The newest day that is no stub, and what is wrong with the newest if that is one."""
-    from pipeline.publish.gate import stub_problem
+    from pipeline.publish.gate.partial_day import stub_problem
 
     day = newest
     while stub_problem(warehouse, settings, day) and (
@@ -162,13 +187,6 @@ def _newest_whole_day(
     ):
         day = earlier
     return day, stub_problem(warehouse, settings, newest)
-
-
-def _opening_day(warehouse: Warehouse, settings: Settings, day: date) -> date:
-    """The first day whose window no longer has the day on which the floors were first held."""
-    since = warehouse.manifest.note("floors_held_since") or str(day)
-    warehouse.manifest.set_note("floors_held_since", since)
-    return date.fromisoformat(since) + timedelta(days=settings.window_days)
 
 
 def _as_served(warehouse: Warehouse, settings: Settings, published: Published) -> Published:

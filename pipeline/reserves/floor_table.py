@@ -7,12 +7,13 @@ whose wildcards come last. Case does not count.
 import json
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cached_property
 from itertools import product
 
 import polars as pl
 
-ANY = "*"
+from pipeline.floors_file import ANY, lowered, matching_key
+
 HOUR, SLOT = "hour", "slot"
 BUILT_IN = ("media_type", "size", "country", "device")
 """The audiences that are columns of `auctions`. Any other is a key of its `attributes`."""
@@ -101,10 +102,6 @@ def in_order(fields: Iterable[str]) -> tuple[str, ...]:
     return tuple(sorted(fields, key=lambda f: (first.index(f) if f in first else len(first), f)))
 
 
-def lowered(key: Iterable[str]) -> tuple[str, ...]:
-    return tuple(value.lower() for value in key)
-
-
 def merged_values(parts: Iterable[Mapping[str, Iterable[str]]]) -> dict[str, list[str]]:
     """Each field's values from all parts, in one spelling each."""
     found: dict[str, dict[str, str]] = {}
@@ -138,18 +135,7 @@ def missing_rules(
 
 
 def _look_up(rules: Mapping[tuple[str, ...], float], key: tuple[str, ...]) -> float | None:
-    if key in rules:
-        return rules[key]
-    for is_wild in _wildcard_patterns(len(key))[1:]:
-        pattern = tuple(ANY if wild else value for wild, value in zip(is_wild, key, strict=True))
-        if pattern in rules:
-            return rules[pattern]
-    return None
-
-
-@cache
-def _wildcard_patterns(count: int) -> list[tuple[bool, ...]]:
-    return sorted(product((False, True), repeat=count), key=sum)
+    return None if (found := matching_key(rules, key)) is None else rules[found]
 
 
 def request_of(row: Mapping[str, object]) -> dict[str, str]:

@@ -15,6 +15,7 @@ class Reason(StrEnum):
     POOLED = "Too few auctions to plan alone: the floor is that of like slots, scaled."
     PROVED_TOGETHER = "The gain is beyond noise only together with other small slots."
     HELD_BACK = "The settings keep this slot at your own floors."
+    LEFT_ALONE = "Your own floors differ by something that the logs do not show, so they stay."
     RAISE_ENDED = "The reason for a raise has gone, so the floor returns to what it was."
     RAISED_BY_CONTRACTS = "The floor guards what an impression is worth to contracts."
     MOVED_BY_BOUNDS = "The floor is brought within the minimum and maximum that you set."

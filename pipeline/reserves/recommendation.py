@@ -148,6 +148,7 @@ def _reason(window: Window) -> pl.Expr:
     """Why the floor moves; and if it does not, why not."""
     stands = pl.col("choice") == LOGGED
     moves = {
+        Reason.LEFT_ALONE: pl.col("slot").is_in(window.rules.left_alone),
         Reason.HELD_BACK: pl.col("choice") == OWN,
         Reason.RAISED_BY_CONTRACTS: pl.col("is_raised_by_contracts"),
         Reason.RAISE_ENDED: pl.col("has_raise_ended") & stands,

@@ -38,7 +38,7 @@ def best_reserve(
     return float(candidates[np.argmax(revenue_curve(top, second, candidates, seller_value))])
 
 
-def round_down(prices: np.ndarray, decimals: int = 4) -> np.ndarray:
+def round_down(prices: np.ndarray | float, decimals: int = 4) -> np.ndarray:
     """Never up, since a fixed-price bidder may sit exactly at a floor."""
     nearest = np.round(prices, decimals)
     return np.where(nearest > prices, np.round(nearest - 10.0**-decimals, decimals), nearest)

@@ -24,6 +24,8 @@ class Rules:
     max_step: float = 0.25
     min_auctions: int = 200
     assumed_bid_count: float = 4.0
+    left_alone: frozenset[str] = frozenset()
+    """The slots whose own floors differ by something that the logs do not show."""
 
     @property
     def most_allowed(self) -> float:
@@ -36,10 +38,15 @@ class Rules:
     def allowed(self, floors: np.ndarray, least_allowed: np.ndarray | float) -> np.ndarray:
         return round_down(np.clip(floors, least_allowed, self.most_allowed))
 
+    @property
+    def named_slots(self) -> tuple[str, ...] | None:
+        return self.limit_to if isinstance(self.limit_to, tuple) else None
+
     def may_change(self) -> pl.Expr:
         """Whether a `slot` may have other floors than the own ones."""
-        is_named = pl.col("slot").is_in(self.limit_to) if isinstance(self.limit_to, tuple) else True
-        return pl.lit(not self.own_floors_only) & is_named
+        slot = pl.col("slot")
+        is_named = True if self.named_slots is None else slot.is_in(self.named_slots)
+        return ~slot.is_in(self.left_alone) & (not self.own_floors_only) & is_named
 
     @property
     def largest_move(self) -> float:

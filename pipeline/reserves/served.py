@@ -106,6 +106,8 @@ class FloorPlan:
 
 
 def served_floors(plan: FloorPlan, rules: Rules) -> Served:
+    """Of a plan that has been through `allowed_part`."""
+
     def at_least_minimum(table: FloorTable) -> FloorTable:
         table = table if rules.is_hourly else table.given({HOUR: ANY})
         return table.mapped(lambda floor: max(floor, rules.min_floor))
@@ -116,7 +118,7 @@ def served_floors(plan: FloorPlan, rules: Rules) -> Served:
     control = {slot: at_least_minimum(table) for slot, table in own.items()}
     planned = {
         row["slot"]: _Slot(own[row["slot"]], row, rules)
-        for row in plan.recommendations.filter(rules.may_change()).iter_rows(named=True)
+        for row in plan.recommendations.iter_rows(named=True)
     }
     varying = _varying_prices(plan, rules)
     best = {name: slot.recommended(varying.get(name)) for name, slot in planned.items()}

@@ -29,15 +29,23 @@ class NightlySettings(Section):
     webhook: str | None = Field(None, pattern=r"^https?://", examples=["https://example.com/hook"])
     """An address that gets a JSON post for each failure, also from `slotyield run`."""
 
+    webhook_format: Literal["plain", "teams", "google_chat", "discord"] | None = Field(
+        None, examples=["teams"]
+    )
+    """The form of the post. Slack takes `plain`. Unset, the webhook's host decides."""
+
 
 class PublishingSettings(Section):
     """When a night's plans are held back, and where the served files are uploaded."""
 
+    max_loss: float = Field(0.03, ge=0, le=1)
+    """The share of an ordinary day's revenue that new floors may lose, replayed on recent logs."""
+
     max_floor_ratio: float = Field(2.0, ge=1)
-    """How many times higher, or lower, a slot's floor may become in one night."""
+    """A floor that becomes this many times higher or lower must hold up on most days of a week."""
 
     max_moved_share: float = Field(0.3, ge=0, le=1)
-    """The share of recent revenue whose floors may move further or be dropped. 1 allows all."""
+    """The share of revenue whose floors may jump without that. 1 lets any floors pass the gate."""
 
     min_day_share: float = Field(0.25, ge=0, le=1)
     """A day with less than this share of the usual auctions is not served. 0 allows all."""

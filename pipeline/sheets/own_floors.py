@@ -1,16 +1,16 @@
 """`reserves.own_floors`: the publisher's Prebid floors file, or a sheet of slots and floors."""
 
 import json
-import math
 from dataclasses import dataclass
 from datetime import date
 from functools import lru_cache
 from pathlib import Path
-from typing import Any
 
 from pipeline.errors import UsageError, located
+from pipeline.floors_file import FloorsFile, floors_file_of, lowered
 from pipeline.settings import Settings
 from pipeline.settings.reserves import PREBID_FIELDS
+from pipeline.sheets.rates import rates_on
 from pipeline.sheets.reader import Row, parse_sheet
 from pipeline.sheets.slots import slot_map
 from pipeline.spelling.text import UnknownEncodingError, decode, squashed
@@ -28,13 +28,19 @@ class GivenFloors:
     slot_field: str | None = None
     """The Prebid field whose keys stand for slots; None where they are slots' names."""
 
+    file: FloorsFile | None = None
+    """If the user named a Prebid file: that, which the Prebid exports copy."""
+
 
 def given_floors_and_keys(settings: Settings, day: date) -> object:
-    """All that the own floors take from users' files. They hold for every day."""
-    return (given := given_floors(settings)) and (given, slot_map(settings).keys)
+    """All that the own floors take from users' files."""
+    return (given := given_floors(settings, day)) and (given, slot_map(settings).keys)
 
 
-def given_floors(settings: Settings) -> GivenFloors | None:
+def given_floors(
+    settings: Settings, day: date = date.max, is_for_server: bool = False
+) -> GivenFloors | None:
+    """The day chooses only the exchange rate, for a Prebid file in another currency."""
     if (path := settings.reserves.own_floors) is None:
         return None
     try:
@@ -43,7 +49,8 @@ def given_floors(settings: Settings) -> GivenFloors | None:
         problem = f"it cannot be read: {error.strerror}. Check `reserves.own_floors`."
         raise UsageError(located(path, None, problem)) from None
     if (text := _json_text(path, content)) is not None:
-        return _from_prebid(path, text, settings.currency, settings.floor_files.prebid_field)
+        file = _with_rates(_parsed(path, text, is_for_server), path, settings, day)
+        return _from_prebid(file, settings)
     given = parse_sheet(
         _from_sheet, path, (_SLOT, "floor"), settings.logs.attributes, settings.currency
     )
@@ -88,10 +95,13 @@ def _from_sheet(rows: list[Row], attributes: tuple[str, ...], currency: str) -> 
     return GivenFloors(tuple(known[squashed(column)] for column in columns), rules)
 
 
-@lru_cache(maxsize=2)
-def _from_prebid(path: Path, text: str, currency: str, wanted_field: str) -> GivenFloors:
+@lru_cache(maxsize=4)
+def _parsed(path: Path, text: str, is_for_server: bool) -> FloorsFile:
     try:
-        return _rules_of(_main_group(json.loads(text)), currency, wanted_field)
+        file = floors_file_of(json.loads(text), is_for_server)
+        if any(str(g.written.get("modelVersion")).startswith("slotyield-") for g in file.groups):
+            raise ValueError("it is a file that Slotyield wrote. Name the one that you had before.")
+        return file
     except json.JSONDecodeError as error:
         problem = f"not valid JSON: {error.msg}. Mend it, or save the file again."
         raise UsageError(located(path, error.lineno, problem)) from None
@@ -102,31 +112,36 @@ def _from_prebid(path: Path, text: str, currency: str, wanted_field: str) -> Giv
         raise UsageError(located(path, None, problem)) from None
 
 
-def _main_group(document: dict[str, Any]) -> dict[str, Any]:
-    """The heaviest model group, with what it inherits. A page's whole `floors` object will do."""
-    document = document.get("floors", document)
-    data = document | document.get("data", {})
-    groups = data.get("modelGroups") or [{}]
-    return data | max(groups, key=lambda group: group.get("modelWeight", 1))
+def _with_rates(file: FloorsFile, path: Path, settings: Settings, day: date) -> FloorsFile:
+    rates = rates_on(settings, day, {group.currency for group in file.groups})
+    if lacking := sorted(currency for currency, rate in rates.items() if rate is None):
+        when = f" on {day}" if day < date.max else ""
+        raise UsageError(
+            located(
+                path,
+                None,
+                f"its floors are in {lacking[0]}, and `currency` is {settings.currency}. Add a "
+                f"rate for {lacking[0]}{when} to {settings.logs.rates.name}, or set `currency`.",
+            )
+        )
+    return file.with_rates(rates)
 
 
-def _rules_of(group: dict[str, Any], currency: str, wanted_field: str) -> GivenFloors:
-    if (stated := group.get("currency", "USD").upper()) != currency:
-        raise ValueError(f"its floors are in {stated}. Give them in {currency}, or set `currency`.")
-    if str(group.get("modelVersion")).startswith("slotyield-"):
-        raise ValueError("it is a file that Slotyield wrote. Name the one that you served before.")
-    schema = group["schema"] if group.get("values") or "default" not in group else {"fields": []}
-    fields, delimiter = list(schema["fields"]), schema.get("delimiter") or "|"
-    least = _price("floorMin", group.get("floorMin") or 0)
-    rules = {(_ANY,) * len(fields): max(_price("default", group.get("default") or 0), least)}
-    for name, floor in group.get("values", {}).items():
-        if len(key := tuple(name.split(delimiter))) != len(fields):
-            raise ValueError(f"the rule {name!r} needs {len(fields)} part(s), one for each field.")
-        rules[key] = max(_price(name, floor), least)
-    fields, rules = _for_one_domain(fields, rules)
-    slot_field = next((f for f in (wanted_field, *_SLOT_FIELDS) if f in fields), None)
+def _from_prebid(file: FloorsFile, settings: Settings) -> GivenFloors:
+    """The heaviest group in our terms. Only the plans rest on these rules, never a Prebid file."""
+    group = file.heaviest
+    rules: dict[tuple[str, ...], float] = {(_ANY,) * len(group.fields): 0.0}
+    spelled = {lowered(key): key for key in group.values}
+    for key, value in group.rules.items():
+        rules[spelled.get(key, key)] = round(group.rate * group.in_force(value), 4)
+    fields, rules = _for_one_domain(list(group.fields), rules)
+    wanted = (settings.floor_files.prebid_field, *_SLOT_FIELDS)
+    slot_field = next((field for field in wanted if field in fields), None)
     ours = {theirs: name for name, theirs in PREBID_FIELDS.items()} | {slot_field: _SLOT}
-    return GivenFloors(tuple(ours.get(field, field) for field in fields), rules, slot_field)
+    # A page's own field may have a name that means something else to us.
+    taken = {*ours.values(), _SLOT, "hour"}
+    named = (ours.get(field, f"page {field}" if field in taken else field) for field in fields)
+    return GivenFloors(tuple(named), rules, slot_field, file)
 
 
 def _for_one_domain(
@@ -140,9 +155,3 @@ def _for_one_domain(
         return fields, rules
     named_last = sorted(rules.items(), key=lambda rule: rule[0][at] != _ANY)
     return fields[:at] + fields[at + 1 :], {k[:at] + k[at + 1 :]: floor for k, floor in named_last}
-
-
-def _price(name: str, floor: object) -> float:
-    if isinstance(floor, bool) or not isinstance(floor, int | float) or not 0 <= floor < math.inf:
-        raise ValueError(f"the floor of {name!r} is {floor!r}, not a number of 0 or more.")
-    return round(float(floor), 4)

@@ -34,6 +34,12 @@ def rates_on(settings: Settings, day: date, currencies: Iterable[str]) -> dict[s
     return {name: _in_force(rates.get(code, []), day) for name, code in foreign.items()}
 
 
+def dated_rates(settings: Settings, currency: str) -> list[tuple[date, float]]:
+    if currency == settings.currency:
+        return []
+    return parse_sheet(_rates, settings.logs.rates, _REQUIRED, settings.currency).get(currency, [])
+
+
 def _rates(rows: list[Row], own: str) -> dict[str, list[tuple[date, float]]]:
     """By currency, oldest first."""
     rates: dict[str, dict[date, float]] = {}

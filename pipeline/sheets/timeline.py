@@ -11,6 +11,7 @@ from pipeline.settings import Settings
 from pipeline.sheets.bookings import all_bookings
 from pipeline.sheets.obligations import signed_contracts
 from pipeline.sheets.own_floors import given_floors
+from pipeline.sheets.rates import dated_rates
 from pipeline.sheets.revenue import all_earned
 from pipeline.sheets.slots import slot_map
 
@@ -22,7 +23,9 @@ def dated_facts(settings: Settings) -> list[tuple[date, object]]:
 
 def _facts(settings: Settings) -> Iterator[tuple[date, object]]:
     yield date.min, repr(slot_map(settings))
-    yield date.min, given_floors(settings)
+    yield date.min, (given := given_floors(settings))
+    for group in given.file.groups if given and given.file else ():
+        yield from dated_rates(settings, group.currency)
     yield from all_earned(settings).items()
     for booking in all_bookings(settings):
         sale = (booking.slot, booking.segment, booking.impressions, booking.price)

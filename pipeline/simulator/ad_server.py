@@ -3,6 +3,7 @@
 import csv
 import io
 import json
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import lru_cache
@@ -22,30 +23,33 @@ class Arm:
 
 def prebid_arms(text: str, request: Mapping[str, str]) -> list[Arm]:
     """What the Price Floors module would draw from, for a request with these fields."""
-    file = _parsed(text)
-    groups, skipped = file["modelGroups"], file["skipRate"] / 100
-    weight = sum(group["modelWeight"] for group in groups) / (1 - skipped)
-    return [
-        Arm("control", skipped, 0.0),
-        *(Arm(g["modelVersion"], g["modelWeight"] / weight, _floor(g, request)) for g in groups),
-    ]
+    groups, arms = _groups(text), []
+    total = sum(group["modelWeight"] for group in groups)
+    for group in groups:
+        name, chance = group["modelVersion"], group["modelWeight"] / total
+        skipped = float(group.get("skipRate", 0)) / 100
+        arms.append(Arm(name if re.search(r"-c\d+$", name) else "control", chance * skipped, 0.0))
+        arms.append(Arm(name, chance * (1 - skipped), _floor(group, request)))
+    return [arm for arm in arms if arm.chance]
 
 
-@lru_cache(maxsize=32)
-def _parsed(text: str) -> dict:
+@lru_cache(maxsize=64)
+def _groups(text: str) -> list[dict]:
     file = json.loads(text)
-    for group in file["modelGroups"]:
-        group["values"] = {key.lower(): floor for key, floor in group["values"].items()}
-    return dict(file)
+    return [
+        file | group | {"values": {k.lower(): v for k, v in group.get("values", {}).items()}}
+        for group in file["modelGroups"]
+    ]
 
 
 def _floor(group: dict, request: Mapping[str, str]) -> float:
     """The matching rule with the fewest wildcards, and of those the one with the latest."""
-    schema = group["schema"]
-    rules = group["values"]
-    keys = product(*((request[field].lower(), "*") for field in schema["fields"]))
-    joined = (schema["delimiter"].join(key) for key in sorted(keys, key=lambda k: k.count("*")))
-    return next((rules[key] for key in joined if key in rules), group.get("default", 0.0))
+    schema, rules = group.get("schema", {}), group["values"]
+    keys = product(*((request.get(f, "*").lower(), "*") for f in schema.get("fields", ())))
+    ordered = sorted(keys, key=lambda key: key.count("*"))
+    joined = (schema.get("delimiter", "|").join(key) for key in ordered)
+    floor = next((rules[key] for key in joined if key in rules), group.get("default"))
+    return 0.0 if floor is None else max(floor, group.get("floorMin", 0))
 
 
 def sheet_arms(text: str, request: Mapping[str, str]) -> list[Arm]:

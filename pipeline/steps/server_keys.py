@@ -1,7 +1,7 @@
 """The keys under which an ad server looks up each slot. A slot's name is only ours."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 from datetime import timedelta
 from typing import Literal
@@ -10,6 +10,7 @@ import polars as pl
 
 from pipeline.errors import listed
 from pipeline.settings import Settings
+from pipeline.sheets.own_floors import given_floors
 from pipeline.sheets.slots import slot_map
 
 Server = Literal["prebid", "gam"]
@@ -27,16 +28,22 @@ class ServerKeys:
     def __init__(self, logged: pl.DataFrame, settings: Settings, server: Server) -> None:
         """`logged` holds rows of `slot_keys`, of as many days as are at hand.
 
-        It reads `window_days`, `logs.slots`, and `prebid_field` and `served_by` of `floor_files`.
+        It reads `window_days`, the own floors, `logs.slots`, and `prebid_field` and `served_by` of
+        `floor_files`. Our rules go under the field that the user's own Prebid file has.
         """
         self._server, self._sheet = server, settings.logs.slots.name
         files = settings.floor_files
-        self._is_by_code = server == "prebid" and files.prebid_field == "adUnitCode"
+        own = given_floors(settings) if server == "prebid" else None
+        self.slot_field = (own and own.slot_field) or files.prebid_field
+        self._is_by_code = server == "prebid" and self.slot_field == "adUnitCode"
         kind = "ad_unit_code" if self._is_by_code else "gpt_slot"
         logged = _current(logged, settings.window_days)
         is_server_log = "openrtb" in logged["log"] and "prebid_js" not in logged["log"]
         self.is_for_server = files.served_by == "prebid_server" or (
             files.served_by is None and is_server_log
+        )
+        self.is_for_page = files.served_by == "prebid_js" or (
+            files.served_by is None and set(logged["log"]) == {"prebid_js"}
         )
         self.is_from_ad_manager = "gam" in logged["log"]
         self.is_without_prebid = files.served_by is None and set(logged["log"]) == {"gam"}
@@ -71,6 +78,12 @@ class ServerKeys:
     @property
     def every_key(self) -> list[str]:
         return list(self._slots)
+
+    def sharing_with_others(self, slots: Collection[str] | None) -> set[str]:
+        """Those of these slots whose rules would hold for some other slot too."""
+        named = set(slots or ())
+        keyed = ((slot, key) for slot in named for key in self.keys_of(slot))
+        return {slot for slot, key in keyed if not named >= set(self._slots.get(key, ()))}
 
     def for_slots(self, slots: Sequence[str]) -> Keyed:
         """The keys to write for these slots, which come in order of their floors, lowest first.

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 from benchmarks.bench_experiments import SLOT, best_gain
-from pipeline.publish.exports.prebid import ModelGroup, Schema, floors_file
+from pipeline.reserves.files.prebid import ModelGroup, Schema, floors_file
 from pipeline.simulator.first_price import draw_bids, equilibrium_bids, payments
 from pipeline.simulator.loop import Site
 from tests.support import day

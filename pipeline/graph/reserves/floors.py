@@ -15,6 +15,7 @@ from pipeline.graph.model import (
 from pipeline.graph.reserves.own import IS_BY_AUDIENCE, ORDINARY, OWN_FLOOR
 from pipeline.graph.reserves.page import RECENT
 from pipeline.graph.reserves.summaries import HOUR
+from pipeline.sheets.own_floors import given_floors
 from pipeline.sheets.slots import slot_map
 
 _BIDS = "reserve_levels.tops reserve_levels.second_sum"
@@ -188,7 +189,7 @@ STAGES = (
             Input("experiment_arms"),
             *map(Input, ("floor_standings", "audience_slots", "audience_floors")),
         ),
-        version=3,
+        version=4,
         settings=(
             "reserves",
             "market.min_auctions",
@@ -209,10 +210,10 @@ STAGES = (
             Input("slot_keys", "window"),
             RECENT,
         ),
-        user_data=lambda settings, day: slot_map(settings).keys,
+        user_data=lambda settings, day: (slot_map(settings).keys, given_floors(settings, day)),
         settings=(
             "reserves",
-            "logs.slots",
+            *(f"logs.{name}" for name in ("slots", "attributes", "rates")),
             "experiments",
             *(
                 f"floor_files.prebid_{name}"
@@ -220,6 +221,6 @@ STAGES = (
             ),
             "floor_files.served_by",
         ),
-        version=4,
+        version=5,
     ),
 )

@@ -16,7 +16,7 @@ from pipeline.storage.warehouse import MANIFEST, Warehouse
 
 LogFile = Path | BucketObject
 
-READER = "3:"
+READER = "4:"
 """It starts each reading key. Raise it when the same file gives other rows: all are read again."""
 
 _HIDDEN = (".", "~$")

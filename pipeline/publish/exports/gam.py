@@ -6,6 +6,7 @@ has set audiences, further rules raise it for some. Of the rules that match, the
 
 import csv
 import io
+import math
 
 import numpy as np
 import polars as pl
@@ -19,8 +20,11 @@ from pipeline.publish.notes import Remark
 from pipeline.reserves.audiences.wildcards import SlotRules, share_out
 from pipeline.reserves.buckets import keep_prices
 from pipeline.reserves.experiments.arms import BEST
+from pipeline.reserves.files.switches import allowed_part
 from pipeline.reserves.floor_table import BUILT_IN, FloorTable
+from pipeline.reserves.recommendation import OWN
 from pipeline.reserves.replay import round_down
+from pipeline.reserves.rules import Rules
 from pipeline.reserves.served import FloorPlan
 from pipeline.settings.reserves import ReserveSettings
 from pipeline.steps.reserves.serving import floor_rules
@@ -32,7 +36,9 @@ _FORBIDDEN = 1e9
 
 
 def render(request: ExportRequest) -> Export:
-    plan, notes = exported_plan(request)
+    (whole, notes), rules = exported_plan(request), floor_rules(request.reader.settings)
+    known = server_keys(request, "gam")
+    plan = allowed_part(whole, rules, but=known.sharing_with_others(rules.named_slots))
     standings = request.reader.read("floor_standings")
     fields = _targets(request)
     by_audience = _by_audience(request, plan, fields)
@@ -51,7 +57,7 @@ def render(request: ExportRequest) -> Export:
         all_day_reserve=lowest, lowest_reserve=pl.min_horizontal("lowest_reserve", lowest)
     )
     slots = every_slot.filter(pl.col("all_day_reserve") > 0)
-    slots = slots.with_columns(cents=round_down(slots["all_day_reserve"].to_numpy(), 2))
+    slots = slots.with_columns(cents=_in_cents(slots["all_day_reserve"].to_numpy(), rules))
     if len(tiny := slots.filter(cents=0)):
         notes.append(f"The floor of {listed(tiny['slot'])} is under a cent, so their rule is 0.")
     if len(slots):
@@ -69,7 +75,6 @@ def render(request: ExportRequest) -> Export:
     sheet.writerow(["rule", "floor", "currency", "ad_unit", *fields])
     currency = request.reader.settings.currency
     slots = slots.sort("cents", "slot")
-    known = server_keys(request, "gam")
     keyed = known.for_slots([*sorted(by_audience.keys() - set(slots["slot"])), *slots["slot"]])
     for price, slot in slots.select("cents", "slot").iter_rows():
         for key in keyed.keys[slot]:
@@ -82,7 +87,7 @@ def render(request: ExportRequest) -> Export:
             sheet.writerow([name, f"{price:.2f}", currency, as_text(key), *values])
     prices = dict.fromkeys(every_slot["slot"], 0.0) | dict(slots.select("slot", "cents").rows())
     floors = [*prices.items(), *((slot, price) for slot, _, price in raises)]
-    kept = records(request, "gam", plan, floors, {slot for slot, _, _ in raises})
+    kept = records(request, "gam", whole, floors, {slot for slot, _, _ in raises})
     notes += keyed.notes
     if not known.is_from_ad_manager:  # Then the sheet is seldom what is served.
         notes = [*map(Remark, notes)]
@@ -113,10 +118,17 @@ def _by_audience(
     }
     room = max(limit // 2, limit - len(plan.recommendations))
     share_out(slots, lambda slot, values: np.ones(1), np.array([room]))
-    return {
-        slot: fitted.tables()[BEST].mapped(lambda floor: float(round_down(np.array(floor), 2)))
-        for slot, fitted in slots.items()
-    }
+
+    def allowed(floor: float) -> float:
+        return float(_in_cents(min(floor, rules.most_allowed), rules))
+
+    return {slot: fitted.tables()[BEST].mapped(allowed) for slot, fitted in slots.items()}
+
+
+def _in_cents(floors: np.ndarray | float, rules: Rules) -> np.ndarray:
+    """Rounded down, but not under the minimum."""
+    least = min(math.ceil(round(100 * rules.min_floor, 6)) / 100, rules.most_allowed)
+    return round_down(np.maximum(floors, least), 2)
 
 
 def _one_floor_each(
@@ -128,8 +140,9 @@ def _one_floor_each(
         notes.append(
             "Pricing rules cannot be limited to a share of traffic, so these are your own."
         )
-    planned = planned.filter(rules.may_change(), pl.lit(rules.traffic_share == 1))
-    own = pl.col("lowest_usual_floor")
+    planned = planned.filter(pl.lit(rules.traffic_share == 1))
+    own, bounds = pl.col("lowest_usual_floor"), (rules.min_floor, rules.most_allowed)
+    planned = planned.filter(pl.col("policy") != OWN)
     scaled = (own * pl.col("own_factor")).round(10).clip("lowest_reserve", rules.most_allowed)
     slots = (
         standings.select("slot", "lowest_usual_floor", has_several="is_by_audience")
@@ -138,7 +151,7 @@ def _one_floor_each(
             pl.col("rule_value", "all_day_cost").fill_null(0),
             all_day_reserve=pl.when(pl.col("policy").is_null())
             .then(own.clip(rules.min_floor))
-            .otherwise(pl.coalesce(scaled, "all_day_reserve")),
+            .otherwise(pl.coalesce(scaled, "all_day_reserve").clip(*bounds)),
         )
         # Sharing a rule should not take a slot under its own floor either.
         .with_columns(

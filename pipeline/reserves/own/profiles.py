@@ -3,18 +3,28 @@
 import math
 from collections import Counter
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 
 import polars as pl
 
-from pipeline.reserves.floor_table import ANY, HOUR, NO_FLOOR, FloorTable, Request, request_of
+from pipeline.reserves.floor_table import (
+    ANY,
+    HOUR,
+    NO_FLOOR,
+    FloorTable,
+    Request,
+    floors_of,
+    request_of,
+)
 from pipeline.reserves.own.inference import USUAL_SHARE, lowest_usual
+from pipeline.reserves.replay import TICK
 
 Traffic = list[tuple[Request, int]]
 """A slot's requests, each with its number of auctions."""
 
 _HOURS: list[Request] = [{HOUR: str(hour)} for hour in range(24)]
+_VIDEOS, _KIND = ("video", "video-outstream", "video-instream"), "kind of video"
 
 
 @dataclass(frozen=True)
@@ -32,9 +42,15 @@ class Profile:
     is_by_audience: bool
     """Whether the slot's traffic meets several exportable floors."""
 
+    is_left_alone: bool = False
+    """Whether a copied file gives its traffic floors that no plan can tell apart."""
+
 
 def profiles(
-    tables: Mapping[str | None, FloorTable], sightings: pl.DataFrame, audiences: Collection[str]
+    tables: Mapping[str | None, FloorTable],
+    sightings: pl.DataFrame,
+    audiences: Collection[str],
+    is_copied: bool = False,
 ) -> dict[str | None, Profile]:
     """Of every slot with own floors or `sightings`. None stands for all other slots."""
     other = tables.get(None, NO_FLOOR)
@@ -43,7 +59,53 @@ def profiles(
     traffic: dict[str | None, Traffic] = {}
     for row in sightings.filter(pl.col("slot").is_in(varying)).iter_rows(named=True):
         traffic.setdefault(row["slot"], []).append((request_of(row), row["auctions"]))
-    return {slot: _profile(table, traffic.get(slot, []), audiences) for slot, table in own.items()}
+    if not is_copied:
+        return {s: _profile(table, traffic.get(s, []), audiences) for s, table in own.items()}
+    explained = _explained({slot: own[slot] for slot in varying}, sightings)
+    return {s: _of_copied(t, traffic.get(s, []), audiences, s in explained) for s, t in own.items()}
+
+
+def _explained(tables: Mapping[str, FloorTable], sightings: pl.DataFrame) -> set[str]:
+    """The slots whose logged own floors are what their tables give for the logged fields."""
+    rows = sightings.filter(~pl.col("is_ours"))
+    is_so = (pl.col("floor") - floors_of(tables, rows)).abs() < 2 * TICK
+    auctions = pl.col("auctions")
+    shares = rows.with_columns(is_so=is_so).group_by("slot")
+    found = shares.agg(share=auctions.filter("is_so").sum() / auctions.sum())
+    return set(found.filter(pl.col("share") >= 1 - USUAL_SHARE)["slot"])
+
+
+def by_kind_of_video(table: FloorTable) -> FloorTable:
+    """Prebid Server has several names for what the logs call `video`."""
+    named = {value.lower() for value in table.values.get("media_type", ())}
+    if named.isdisjoint(_VIDEOS):
+        return table
+    kinds = sorted({*_VIDEOS[:2], *named.intersection(_VIDEOS)})
+    others = [value for value in table.values["media_type"] if value.lower() not in _VIDEOS]
+
+    def floor_of(request: Request) -> float:
+        if request["media_type"] != "video":
+            return table.floor(request)
+        each = kinds if request[_KIND] == ANY else [request[_KIND]]
+        return min(table.floor({**request, "media_type": kind}) for kind in each)
+
+    values = table.values | {"media_type": [*others, "video"], _KIND: kinds}
+    return FloorTable.tabulated(values, floor_of)
+
+
+def _of_copied(
+    table: FloorTable, traffic: Traffic, audiences: Collection[str], is_explained: bool
+) -> Profile:
+    """The file keeps every floor, so none stands in for another."""
+    profile = _profile(table, traffic, audiences)
+    logged = {field for request, _ in traffic for field in request}
+    unseen = [f for f in table.fields if f not in audiences or not (is_explained or f in logged)]
+    each = product(*((ANY, *table.values[field]) for field in unseen))
+    others = [dict(zip(unseen, values, strict=True)) for values in each]
+    varies = bool(unseen) and any(
+        len({table.floor({**request, **more}) for more in others}) > 1 for request, _ in traffic
+    )
+    return replace(profile, lacking_fields=(), is_left_alone=varies)
 
 
 def _lowest_over(table: FloorTable, dropped: list[Request]) -> FloorTable:

@@ -56,7 +56,15 @@ def standings(
     named = {slot: profile for slot, profile in profiles.items() if slot is not None}
     slots = pl.DataFrame(
         [
-            (slot, p.own_floor, p.lowest_usual_floor, p.is_by_audience, ", ".join(p.lacking_fields))
+            (
+                slot,
+                # Without one, the plan takes the logged floor for the own one.
+                None if p.is_left_alone else p.own_floor,
+                p.lowest_usual_floor,
+                p.is_by_audience and not p.is_left_alone,
+                ", ".join(p.lacking_fields),
+                p.is_left_alone,
+            )
             for slot, p in named.items()
         ],
         {
@@ -65,6 +73,7 @@ def standings(
             "lowest_usual_floor": pl.Float64,
             "is_by_audience": pl.Boolean,
             "lacking_fields": pl.String,
+            "is_left_alone": pl.Boolean,
         },
         orient="row",
     )

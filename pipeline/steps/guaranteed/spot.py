@@ -5,7 +5,7 @@ from dataclasses import replace
 import polars as pl
 
 from pipeline.guaranteed.spot import spot_values
-from pipeline.reserves.file_limits import planned_floors
+from pipeline.reserves.files.limits import planned_floors
 from pipeline.reserves.floor_table import floors_of
 from pipeline.runtime.context import DayContext
 from pipeline.steps.reserves.serving import floor_rules, read_plan

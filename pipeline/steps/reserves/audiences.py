@@ -12,7 +12,7 @@ from pipeline.reserves.experiments.page import audiences_on_page, by_experiment
 from pipeline.reserves.floor_table import BUILT_IN, in_order, tables_of
 from pipeline.reserves.slots import with_least_allowed
 from pipeline.runtime.context import DayContext, Reader
-from pipeline.steps.reserves.serving import floor_rules
+from pipeline.steps.reserves.serving import floor_rules, left_alone
 from pipeline.steps.slots import contract_values
 
 
@@ -35,7 +35,8 @@ def _summarise_batch(reader: Reader) -> AudienceSummary:
 
 def plan_by_audience(context: DayContext) -> None:
     settings, standings = context.settings, context.read("floor_standings")
-    rules = floor_rules(settings, max_step=settings.experiments.max_step)
+    step = settings.experiments.max_step
+    rules = floor_rules(settings, max_step=step, left_alone=left_alone(standings))
     # A stand-in for the own floors is no start, and no baseline.
     slots = standings.filter("is_known", pl.col("lacking_fields").is_null(), rules.may_change())
     hinted = context.read("field_cells").join(slots, on="slot", how="semi", maintain_order="left")

@@ -11,7 +11,7 @@ from pipeline.reserves.floor_table import ANY, HOUR, NO_FLOOR, FloorTable, floor
 from pipeline.reserves.plan_tables import Plan
 from pipeline.reserves.policies import POLICIES
 from pipeline.runtime.context import DayContext, Reader
-from pipeline.steps.reserves.serving import inexact_slots, prebid_rules, read_plan
+from pipeline.steps.reserves.serving import inexact_slots, left_alone, prebid_rules, read_plan
 from pipeline.steps.server_keys import ServerKeys
 from pipeline.steps.slots import ONE_BUYER, UNCONFIRMED
 
@@ -58,8 +58,11 @@ def evaluate_reserves(context: DayContext) -> None:
 def _floors(context: DayContext) -> _Floors:
     known = ServerKeys(context.read("slot_keys"), context.settings, "prebid")
     plan = read_plan(context)
-    served = prebid_rules(plan, known, context.settings).best_tables(known)
+    served = prebid_rules(plan, known, context.settings, context.day).best_tables(known)
     standings, own = context.read("floor_standings"), tables_of(context.read("own_floors"))
+    # Their logged floors are the own ones, whichever file was served.
+    untouched = left_alone(standings)
+    standings = standings.filter(~pl.col("slot").is_in(untouched))
     live, inexact = standings.filter("is_live"), inexact_slots(standings)
     other, live_slots = plan.exportable_own.get(None, NO_FLOOR), set(live["slot"])
     return _Floors(
@@ -69,6 +72,7 @@ def _floors(context: DayContext) -> _Floors:
             slot: table
             for slot, table in served.items()
             if slot not in live_slots
+            and slot not in untouched
             and (slot in inexact or table != plan.exportable_own.get(slot, other))
         },
     )

@@ -16,7 +16,7 @@ from pipeline.reserves.experiments.study import FACTS, Study, study
 from pipeline.reserves.experiments.verdict import site_verdict
 from pipeline.reserves.slots import describe_slots
 from pipeline.runtime.context import DayContext, Reader
-from pipeline.steps.reserves.serving import floor_rules
+from pipeline.steps.reserves.serving import floor_rules, left_alone
 from pipeline.steps.slots import contract_values
 
 _AUCTIONS_PER_CELL = 10
@@ -47,8 +47,9 @@ def learn_floors(context: DayContext) -> None:
     if logged.is_empty():
         return
     wishes = context.settings.experiments
-    rules = floor_rules(context.settings, max_step=wishes.max_step)
     standings = context.read("floor_standings")
+    untouched = left_alone(standings)
+    rules = floor_rules(context.settings, max_step=wishes.max_step, left_alone=untouched)
     slots = describe_slots(logged, rules, contract_values(context), standings).facts.select(FACTS)
     slots = by_experiment(slots, context.read("page_revenue"))
     sizes = counts.select("slot", pl.col("cells") * _AUCTIONS_PER_CELL)

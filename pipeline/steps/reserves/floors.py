@@ -13,7 +13,7 @@ from pipeline.reserves.stepping import stepped_floors
 from pipeline.reserves.summary import Summary, summarise
 from pipeline.reserves.window import Window, open_window
 from pipeline.runtime.context import DayContext, Reader
-from pipeline.steps.reserves.serving import floor_rules
+from pipeline.steps.reserves.serving import floor_rules, left_alone
 from pipeline.steps.slots import ONE_BUYER, contract_values
 
 _ROWS_PER_DAY = 8000
@@ -37,9 +37,10 @@ def _summarise_batch(reader: Reader) -> Summary:
 
 
 def plan_reserves(context: DayContext) -> None:
-    market = context.settings.market
+    market, standings = context.settings.market, context.read("floor_standings")
     rules = floor_rules(
         context.settings,
+        left_alone=left_alone(standings),
         max_step=context.settings.experiments.max_step,
         min_auctions=market.min_auctions,
         assumed_bid_count=market.assumed_bid_count,
@@ -52,7 +53,7 @@ def plan_reserves(context: DayContext) -> None:
         context.query("reserves/pool_samples.sql", min_auctions=rules.min_auctions),
         rules,
         contract_values(context),
-        context.read("floor_standings"),
+        standings,
     )
     stepped = stepped_floors(window, context.read("floor_steps"))
     rows = pl.col("auctions").clip(upper_bound=_ROWS_PER_DAY * len(window.days))

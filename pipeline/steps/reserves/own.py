@@ -9,7 +9,7 @@ from pipeline.errors import listed
 from pipeline.graph.reserves.own import OWN_FLOORS_RECORD, SET_FLOORS_RECORDS
 from pipeline.reserves.floor_table import ANY, BUILT_IN, SLOT, FloorTable, rows_of, tables_of
 from pipeline.reserves.own import sightings, sources
-from pipeline.reserves.own.profiles import profiles
+from pipeline.reserves.own.profiles import by_kind_of_video, profiles
 from pipeline.reserves.own.standing import SET_FLOORS, standings, still_set
 from pipeline.runtime.context import DayContext, Reader
 from pipeline.settings import Settings
@@ -28,14 +28,22 @@ def _sight_batch(reader: Reader) -> pl.DataFrame:
 
 
 def find_own_floors(context: DayContext) -> None:
-    day, given = context.day, given_floors(context.settings)
+    day, settings, logged = context.day, context.settings, context.read("slot_keys")
+    # A sheet's slots are no server's keys.
+    named = given_floors(settings, day)
+    known = ServerKeys(logged, settings, "prebid") if named and named.file else None
+    given = given_floors(settings, day, known.is_for_server) if known else named
     published = [path for name in SET_FLOORS_RECORDS.values() for path in context.recalled[name]]
     set_floors = _recalled(published, SET_FLOORS).sort("last_day", maintain_order=True)
     remembered = _recalled(context.recalled[OWN_FLOORS_RECORD][-1:], sources.SCHEMA)
     seen = sightings.with_origin(context.read("floor_sightings"), set_floors, remembered)
-    own = sources.own_floors(day, seen, _by_slot(context, given) if given else None, remembered)
+    own = sources.own_floors(
+        day, seen, own_tables(given, logged, known) if given else None, remembered
+    )
 
-    found = profiles(tables_of(own), _recent(seen, 7), context.settings.reserves.audiences)
+    # Whatever reads the user's own file knows its fields.
+    audiences = (*BUILT_IN, *settings.logs.attributes) if known else settings.reserves.audiences
+    found = profiles(tables_of(own), _recent(seen, 7), audiences, is_copied=bool(known))
     slots = standings(seen, own, found)
     context.write("own_floors", own)
     context.write("control_floors", rows_of({slot: p.exportable for slot, p in found.items()}))
@@ -57,14 +65,15 @@ def _recent(seen: pl.DataFrame, days: int) -> pl.DataFrame:
     return seen.filter(pl.col("day").rank("dense", descending=True).over("slot") <= days)
 
 
-def _by_slot(context: DayContext, given: GivenFloors) -> dict[str | None, FloorTable]:
+def own_tables(
+    given: GivenFloors, logged: pl.DataFrame, known: ServerKeys | None
+) -> dict[str | None, FloorTable]:
+    as_logged = by_kind_of_video if known and known.is_for_server else lambda table: table
     if SLOT not in given.fields:
-        return {None: FloorTable(given.fields, given.rules).given({SLOT: ANY})}
-    at, logged = given.fields.index(SLOT), context.read("slot_keys")
-    if given.slot_field:
-        files = context.settings.floor_files.model_copy(update={"prebid_field": given.slot_field})
-        settings = context.settings.model_copy(update={"floor_files": files})
-        slots_of = ServerKeys(logged, settings, "prebid").slots_of
+        return {None: as_logged(FloorTable(given.fields, given.rules).given({SLOT: ANY}))}
+    at = given.fields.index(SLOT)
+    if known:
+        slots_of = known.slots_of
     else:
         spelled = {slot.lower(): slot for slot in logged["slot"].sort()}
         named = set(logged["slot"])
@@ -79,7 +88,7 @@ def _by_slot(context: DayContext, given: GivenFloors) -> dict[str | None, FloorT
     tables: dict[str | None, FloorTable] = {}
     # Where several keys mean one slot, the lowest floor holds: it loses less than one too high.
     for key in sorted(rules, key=lambda key: (-min(rules[key].values(), default=0), key)):
-        table = FloorTable(given.fields, rules[ANY] | rules[key]).given({SLOT: key})
+        table = as_logged(FloorTable(given.fields, rules[ANY] | rules[key]).given({SLOT: key}))
         tables |= dict.fromkeys([None] if key == ANY else slots_of(key), table)
     return tables
 

@@ -249,7 +249,8 @@ select
             then 'no_rule'
     end as floor_status,
     case
-        when floor_status = 'skipped' then 'control'
+        when floor_status = 'skipped'
+            then skipped_arm(coalesce(model ->> 'modelversion', model ->> 'modelVersion'))
         when floors.location is distinct from 'noData'
             then coalesce(model ->> 'modelversion', model ->> 'modelVersion')
     end as arm,

@@ -207,7 +207,7 @@ select
     'first_price' as auction_type,
     case
         when has_rules and is_applied then floors.modelVersion
-        when has_rules and floors.skippedReason = 'random' then 'control'
+        when has_rules and floors.skippedReason = 'random' then skipped_arm(floors.modelVersion)
     end as arm,
     coalesce(
         size_of(offer.bid.width, offer.bid.height),

@@ -3,6 +3,7 @@ import pytest
 from tests.ingest.formats.support import json_lines, prebid_bid, prebid_event, read
 
 APPLIED = {"skipped": False, "location": "fetch", "modelVersion": "up"}
+OURS = "slotyield-2026-01-05-best-w95-c5"
 
 
 @pytest.mark.parametrize(
@@ -10,6 +11,7 @@ APPLIED = {"skipped": False, "location": "fetch", "modelVersion": "up"}
     [
         (APPLIED, "up", 0.5),
         (APPLIED | {"skipped": True, "skippedReason": "random"}, "control", 0),
+        (APPLIED | {"skipped": True, "skippedReason": "random", "modelVersion": OURS}, OURS, 0),
         (APPLIED | {"skipped": True, "skippedReason": "not_found"}, None, 0),
         (APPLIED | {"skipped": True, "skippedReason": "random", "location": "noData"}, None, 0),
         (APPLIED | {"skipped": True}, None, 0),

@@ -18,8 +18,7 @@ def logged_auction(file, request, offers, time, rng):
     floors = {"skipped": is_skipped, "location": "fetch", "data": {"modelgroups": [drawn]}}
     request["ext"] = {"prebid": {"floors": floors}}
     for imp in [] if is_skipped else request["imp"]:
-        rule = _rule(group, _values(request, imp))
-        imp["bidfloor"] = group["values"][rule] if rule else group.get("default", 0)
+        imp["bidfloor"], rule = floor_on_server(group, request, imp)
         if rule:
             imp["ext"].setdefault("prebid", {})["floors"] = {"floorrule": rule}
     floor_of = {imp["id"]: imp.get("bidfloor", 0) for imp in request["imp"]}
@@ -33,13 +32,20 @@ def logged_auction(file, request, offers, time, rng):
     }
 
 
+def floor_on_server(group, request, imp):
+    """An impression's floor, and the rule that matched, if any."""
+    rule = _rule(group, _values(request, imp))
+    return group["values"][rule] if rule else group.get("default", 0), rule
+
+
 def _values(request, imp):
-    data, sizes = imp["ext"].get("data", {}), imp["banner"]["format"]
+    data, sizes = imp["ext"].get("data", {}), imp.get("banner", {}).get("format", [])
+    video = imp.get("video") and ("video" if imp["video"]["placement"] == 1 else "video-outstream")
     stored = imp["ext"].get("prebid", {}).get("storedrequest", {}).get("id")
     return {
         "adUnitCode": imp["ext"].get("gpid") or imp.get("tagid") or data.get("pbadslot") or stored,
         "gptSlot": data.get("adserver", {}).get("adslot") or data.get("pbadslot"),
-        "mediaType": "banner",
+        "mediaType": video or "banner",
         "size": "{w}x{h}".format(**sizes[0]) if len(sizes) == 1 else None,
         "country": request["device"]["geo"]["country"],
         "deviceType": _DEVICES[request["device"]["ua"]],

@@ -127,3 +127,25 @@ def test_a_stand_in_for_prebid_server_matches_every_rule_and_logs_every_arm(proj
         project, own_file("adUnitCode", ["/1/Top", "side", "/1/foot", "amp"]), serve
     )
     assert set(stored["slot"]) == {"55", "side", "/1/foot", "amp"}
+
+
+def test_an_auction_that_the_own_skip_rate_leaves_without_a_floor_stays_in_its_arm(project):
+    own, rng = own_file("adUnitCode", ["top"]) | {"skipRate": 50}, np.random.default_rng(0)
+    (project.folder / "own.json").write_text(json.dumps(own))
+    project.config.write_text('reserves.own_floors = "own.json"')
+    imp = {"id": "1", "tagid": "top", "ext": {}, "banner": {"format": []}}
+    request = {"at": 1, "imp": [imp], "device": {"ua": "iPad", "geo": {"country": "USA"}}}
+    for number in range(2):
+        file = json.loads(export(project, "prebid", "floors.json").text) if number else own
+        records = (
+            logged_auction(
+                file, request | {"id": str(n)}, [offer(2, imp="1")], str(when(number, n)), rng
+            )
+            for n in range(PAGE_VIEWS)
+        )
+        project.write(f"auctions.log-{day(number):%Y%m%d}", *map(json.dumps, records))
+        run_floors(project)
+    skipped = project.table("auctions").filter(floor_status="skipped")
+    assert set(skipped.filter(day=day(0))["arm"]) == {"control"}
+    arms = skipped.filter(day=day(1))["arm"]
+    assert len(arms) > 50 and arms.str.contains("-best-").mean() > 0.5

@@ -18,6 +18,7 @@ from pipeline.reserves.audiences.wildcards import (
     share_out,
 )
 from pipeline.reserves.experiments.arms import BEST, CONTROL
+from pipeline.reserves.files.switches import allowed_part, within_bounds
 from pipeline.reserves.floor_table import ANY, HOUR, FloorTable, Request, merged_values
 from pipeline.reserves.rules import Rules
 from pipeline.reserves.served import FloorPlan, Served, served_floors, without
@@ -38,6 +39,9 @@ class Limits:
 
     size: float = math.inf
     """Of the file, in bytes."""
+
+    keeps_own: bool = False
+    """Whether the own floors stay even if they alone have too many rules."""
 
 
 @dataclass(frozen=True)
@@ -91,7 +95,7 @@ def within_limits(
     own_cost = {slot: file.slot_usage(served, slot, CONTROL) for slot in served.control}
     by_traffic = sorted(own_cost, key=lambda slot: (-facts.get(slot, {}).get("auctions", 0), slot))
     room -= replace(file, keys={}).usage(served)
-    ruleless = _fit(by_traffic, own_cost, room * [1, 0] + [0, np.inf])
+    ruleless = [] if limits.keeps_own else _fit(by_traffic, own_cost, np.array([room[0], np.inf]))
     room -= sum(own_cost[slot] for slot in own_cost.keys() - ruleless)
     more = {s: file.slot_usage(served, s) - own_cost[s] for s in facts.keys() - ruleless}
 
@@ -145,10 +149,10 @@ def with_audiences(
 
 def planned_floors(plan: FloorPlan, rules: Rules) -> Served:
     """As a file without limits would carry them."""
-    file = File({}, [BEST])
-    return with_audiences(served_floors(plan, rules), plan.audiences(BEST), file, Limits(), rules)[
-        0
-    ]
+    file, plan = File({}, [BEST]), allowed_part(plan, rules)
+    served = served_floors(plan, rules)
+    served, _ = with_audiences(served, plan.audiences(BEST), file, Limits(), rules)
+    return within_bounds(served, rules)
 
 
 def _refined(
