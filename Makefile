@@ -1,6 +1,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+NODE_TOOLS := tests/prebid/node_modules/.installed
 
 .PHONY: install develop demo test lint bench bench-short docs constraints
 
@@ -29,6 +30,11 @@ $(VENV)/.developing: pyproject.toml constraints.txt | $(BIN)/pip
 	$(call install_with,Slotyield and the tools that test it,--constraint constraints.txt --editable '.[dev]')
 	@touch $(VENV)/.installed
 
+# Prebid.js for the tests, and the page script's linter.
+$(NODE_TOOLS): tests/prebid/package.json
+	npm install --prefix tests/prebid --ignore-scripts --no-package-lock --no-audit --no-fund
+	@touch $@
+
 demo: install
 	@$(BIN)/slotyield demo
 
@@ -37,11 +43,12 @@ test: develop
 	$(BIN)/python -m compileall -q pipeline assets
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder
 
-lint: develop
+lint: develop $(NODE_TOOLS)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+	tests/prebid/node_modules/.bin/eslint --config tests/prebid/eslint.config.js pipeline/publish/exports/page_script
 
 bench: develop
 	for file in benchmarks/bench_*.py; do $(BIN)/python -m benchmarks.$$(basename $$file .py) || exit 1; done

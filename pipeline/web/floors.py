@@ -4,6 +4,7 @@ import gzip
 import hashlib
 import json
 import re
+from collections import defaultdict
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date
@@ -60,11 +61,20 @@ class Floors:
         return self._shares.get(role, 1.0)
 
     def _note_arms(self, text: bytes) -> None:
-        with suppress(ValueError, LookupError, TypeError):
-            weights = {g["modelVersion"]: g["modelWeight"] for g in json.loads(text)["modelGroups"]}
-            self._arms.update(weights)
-            self._day = max(ours[1] for arm in weights if (ours := _ARM.fullmatch(arm)))
-            self._shares = {role_of(a): w / sum(weights.values()) for a, w in weights.items()}
+        """A file of the publisher's own changes nothing: open pages still have the last arms."""
+        with suppress(ValueError, LookupError, TypeError, AttributeError, ZeroDivisionError):
+            groups = json.loads(text)["modelGroups"]
+            total = sum(group["modelWeight"] for group in groups)
+            days, shares = {}, defaultdict[str, float](float)
+            for group in groups:
+                if ours := _ARM.fullmatch(str(group.get("modelVersion"))):
+                    days[ours[0]] = ours[1]
+                    shares[role_of(ours[0])] += group["modelWeight"] / total
+            if days:
+                self._arms.update(days)
+                self._day = max(days.values())
+                # Rounding can take a sum past the whole.
+                self._shares = {role: min(share, 1.0) for role, share in shares.items()}
 
 
 def role_of(arm: str) -> str:

@@ -7,7 +7,8 @@ from typing import Any
 Payload = dict[str, Any]
 
 _DEVICES = {1: "phone", 2: "desktop", 3: "tv", 4: "phone", 5: "tablet", 6: "connected", 7: "tv"}
-_OWN_RULE = re.compile(r"[^*|~^;!]")
+_OWN_RULE = re.compile(r"[^\W_]")
+_HAS_CONTROL_GROUP = re.compile(r"slotyield-.*-c\d+")
 
 
 def translate(payload: Payload) -> Iterator[Payload]:
@@ -76,8 +77,10 @@ def _floors(draw: Payload, terms: list[Payload]) -> Payload:
     if draw.get("location") == "noData" or draw.get("skippedReason") == "not_found":
         return {"floors": "no_data"}
     if draw.get("skipped"):
-        is_control = draw.get("skippedReason") == "random"
-        return {"floors": "skipped", "arm": "control" if is_control else None}
+        # Where the control is a group of its own, the skip rate is the publisher's, in every arm.
+        version = _text(draw, "modelVersion")
+        arm = version if _HAS_CONTROL_GROUP.fullmatch(version) else "control"
+        return {"floors": "skipped", "arm": arm if draw.get("skippedReason") == "random" else None}
     is_matched = any(_OWN_RULE.search(_text(term, "floorRule")) for term in terms)
     return {
         "floors": "matched" if is_matched else "no_rule" if terms else "applied",
@@ -101,11 +104,17 @@ def _offer(bid: Payload, is_rejected: bool) -> Payload:
     """A rejected bid's cpm is from before its adjustment."""
     terms = _fields(bid.get("floorData"))
     rules, is_deal = _fields(terms.get("enforcements")), bool(bid.get("dealId"))
-    is_held = rules.get("enforceJS", True) and (not is_deal or rules.get("floorDeals"))
+    bidder, listed = bid.get("bidderCode") or bid.get("bidder"), rules.get("enforceBidders")
+    is_listed = not isinstance(listed, list) or any(
+        name in listed for name in ("*", bid.get("adapterCode") or bidder)
+    )
+    is_held = (
+        rules.get("enforceJS", True) and is_listed and (not is_deal or rules.get("floorDeals"))
+    )
     adjusted = terms.get("cpmAfterAdjustments") if is_rejected else None
     return _without_nulls(
         {
-            "bidder": bid.get("bidderCode") or bid.get("bidder"),
+            "bidder": bidder,
             "cpm": adjusted or bid.get("cpm"),
             "currency": terms.get("floorCurrency") if adjusted else bid.get("currency"),
             "floor": terms.get("floorValue") if is_held else None,

@@ -14,6 +14,7 @@ from pathlib import Path
 from tests.support import skip_outside_ci
 
 _FOLDER = Path(__file__).parent
+_NAMES_IN_8 = {"consentManagementTcf": "consentManagement", "tcfControl": "gdprEnforcement"}
 
 
 def run_auctions(file_text, units, auctions=1, seed=0):
@@ -33,19 +34,22 @@ def auction_events(file_text, auctions, seed=0, config=None):
     return [json.loads(event) for event in ran["events"]]
 
 
-def bundle(*modules):
-    """The text of a Prebid.js build with these modules, for a browser."""
-    _require_prebid()
-    chunks = _FOLDER / "node_modules/prebid.js/dist/chunks"
+def bundle(*modules, version=11):
+    """The text of a Prebid.js build with these modules, named as in version 11, for a browser."""
+    package = "prebid.js" if version == 11 else f"prebid-{version}"
+    _require_prebid(package)
+    chunks = _FOLDER / "node_modules" / package / ("dist/chunks" if version >= 10 else "dist")
     needs = json.loads((chunks / "dependencies.json").read_text())
-    own = [f"{name}.js" for name in (*modules, "prebid-core")]
-    shared = dict.fromkeys(chunk for name in own for chunk in needs[name] if chunk not in own)
-    texts = [(chunks / name).read_text(encoding="utf-8") for name in (*shared, *own)]
+    names = [_NAMES_IN_8.get(name, name) if version == 8 else name for name in modules]
+    own = [f"{name}.js" for name in (*names, "prebid-core")]
+    shared = dict.fromkeys(c for name in own for c in needs.get(name, ()) if c not in own)
+    order = (*shared, *own) if version >= 10 else (own[-1], *shared, *own[:-1])
+    texts = [(chunks / name).read_text(encoding="utf-8") for name in order]
     return ";\n".join([*texts, "pbjs.processQueue()"])
 
 
-def _require_prebid():
-    if not shutil.which("node") or not (_FOLDER / "node_modules" / "prebid.js").is_dir():
+def _require_prebid(package="prebid.js"):
+    if not shutil.which("node") or not (_FOLDER / "node_modules" / package).is_dir():
         skip_outside_ci("needs Node, and `npm install --prefix tests/prebid --ignore-scripts`")
 
 

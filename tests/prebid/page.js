@@ -1,5 +1,5 @@
 // A publisher's page as it was before Slotyield, with a stand-in for the ad server's tag.
-// `setup` holds the test's additions to Prebid's settings.
+// `setup` holds the test's additions to Prebid's settings, and `setup.then` runs after them.
 const slots = ["top", "side"].map((id) => ({
   targeting: {},
   getSlotElementId: () => id,
@@ -19,7 +19,8 @@ window.googletag = { apiReady: true, cmd: { push: (command) => command() }, puba
 // The stand-in ad server shows Prebid's winner from 1.00 up. Under that, its own line item wins.
 function requestAd(slot, told) {
   const { hb_adid, hb_pb, sy_arm = null, sy_floor = null } = slot.targeting;
-  const isShown = hb_pb >= 1;
+  given.server.push(copy(slot.targeting));
+  const isShown = hb_pb >= 1 && slot.targeting.hb_format !== "video";
   if (isShown) {
     const frame = document.getElementById(slot.getSlotElementId()).appendChild(document.createElement("iframe"));
     pbjs.renderAd(frame.contentDocument, hb_adid);
@@ -27,38 +28,68 @@ function requestAd(slot, told) {
   return { slot: slot.getSlotElementId(), sy_arm, sy_floor, is_shown: isShown, ...told[slot.getSlotElementId()] };
 }
 
+// All that the bidders and the ad server were given.
+window.given = { bidders: [], server: [] };
+const copy = (value) => JSON.parse(JSON.stringify(value, (key, part) => (typeof part === "function" ? "function" : part)));
+
+// In version 8, a page can register only a bare adapter, and not a bidder's description.
+function registerBidder(spec) {
+  if (parseInt(pbjs.version.slice(1)) >= 9) return pbjs.registerBidAdapter(null, spec.code, spec);
+  async function callBids(request, addBidResponse, done) {
+    try {
+      const { url, method, data } = spec.buildRequests(request.bids, request);
+      const body = await (await fetch(url, { method, body: data })).json();
+      for (const offer of spec.interpretResponse({ body })) {
+        const asked = request.bids.find((bid) => bid.bidId === offer.requestId);
+        const bid = { ...pbjs.createBid(1), ...offer, bidderCode: spec.code, originalCpm: offer.cpm, originalCurrency: offer.currency };
+        for (const key of ["auctionId", "transactionId", "adUnitId"]) bid[key] = asked[key];
+        addBidResponse(asked.adUnitCode, bid);
+      }
+    } finally {
+      done.call(request);
+    }
+  }
+  pbjs.registerBidAdapter(() => ({ callBids, getSpec: () => spec }), spec.code);
+}
+
 let told, values;
 window.pbjs ||= {};
 (pbjs.que ||= []).push(() => {
   for (const code of ["one", "two"]) {
-    pbjs.registerBidAdapter(null, code, {
+    registerBidder({
       code,
       isBidRequestValid: () => true,
-      buildRequests(bids) {
+      supportedMediaTypes: ["banner", "video"],
+      buildRequests(bids, request) {
+        given.bidders.push(copy({ ...request, floors: bids.map((bid) => bid.getFloor?.()) }));
         const imps = bids.map((bid) => {
           const floor = bid.getFloor?.().floor ?? 0;
           told[bid.adUnitCode] = { floor, version: bid.floorData?.modelVersion ?? null };
-          return { id: bid.bidId, cpm: values[bid.adUnitCode]?.[code], size: bid.sizes[0] };
+          const price = values[bid.adUnitCode]?.[code];
+          return { id: bid.bidId, size: bid.sizes[0], ...(typeof price === "object" ? price : { cpm: price }) };
         });
         return { method: "POST", url: "/bid", data: JSON.stringify(imps) };
       },
       interpretResponse: ({ body }) =>
-        body.map(({ id, cpm, size: [width, height] }) => ({
-          requestId: id, cpm, width, height, currency: "USD", ttl: 300, creativeId: "c", netRevenue: true, ad: "<p>ad</p>",
+        body.map(({ id, size: [width, height], ...offer }) => ({
+          requestId: id, width, height, currency: "USD", ttl: 300, creativeId: "c", netRevenue: true, ad: "<p>ad</p>", ...offer,
         })),
     });
   }
   const unit = (code, size) => ({ code, mediaTypes: { banner: { sizes: [size] } }, bids: [{ bidder: "one" }, { bidder: "two" }] });
   pbjs.addAdUnits([unit("top", [728, 90]), unit("side", [300, 250])]);
   const data = { currency: "USD", schema: { fields: ["adUnitCode"] }, values: { top: 0.5, side: 0.25 } };
+  const { withoutFloors, then, ...config } = setup;
+  window.ownData = data;
   pbjs.setConfig({
-    ...(!setup.withoutFloors && { floors: { data } }),
+    ...(!withoutFloors && { floors: { data } }),
     ortb2: { user: { id: "visitor-4711", ext: { eids: [{ source: "example.com", uids: [{ id: "visitor-4711" }] }] } } },
-    ...setup,
+    ...config,
   });
+  then?.();
 });
 
-// One auction, in which each bidder has the given price for each slot. Gives the ad requests.
+// One auction, in which each bidder has the given price, or bid, for each slot. Gives the ad requests.
 window.showAds = (prices) =>
   new Promise((done) =>
     pbjs.que.push(() => {

@@ -7,21 +7,19 @@ import os
 import random
 import threading
 from contextlib import suppress
-from datetime import date
 from itertools import count
 
 import pytest
 from polars.testing import assert_frame_equal
 
 from pipeline.ingest.intake.scan import changed_files, list_files
-from pipeline.publish.exports.prebid import ModelGroup, Schema, floors_file
 from pipeline.web.collector import Collector
 from pipeline.web.event_files import EventFiles
 from pipeline.web.floors import Floors
 from tests.ingest.formats.support import auctions, json_lines, read
 from tests.prebid.harness import auction_events
 from tests.processes import wait_until
-from tests.web.support import auction, configure, connect, post, serving, win
+from tests.web.support import auction, configure, connect, floors_text, group, post, serving, win
 
 NOON = 1_767_700_800
 
@@ -135,9 +133,9 @@ def test_copies_of_a_growing_file_count_each_event_once(project):
 
 @pytest.fixture(scope="module")
 def real_events():
-    floors = {("top", "banner"): 1.0, ("top", "video"): 5.0, ("side", "banner"): 0.5}
-    groups = [ModelGroup("slotyield-2026-01-05-up-w50-c5", floors, 50)]
-    file = floors_file(groups, Schema(("adUnitCode", "mediaType"), "|"), "USD", date(2026, 1, 5))
+    floors = {"top|banner": 1.0, "top|video": 5.0, "side|banner": 0.5}
+    up = group("up", floors, 50, ("adUnitCode", "mediaType"), default=0)
+    file = floors_text(up, floorProvider="slotyield", modelTimestamp=1767571200, skipRate=0)
     bids = [{"bidder": "x", "cpm": 1.5}, {"bidder": "y", "cpm": 4, "mediaType": "video"}]
     top = {"code": "top", "gptSlot": "/1/top", "size": "728x90", "mediaType": ["banner", "video"]}
     side = {"code": "side", "size": "300x250", "country": "DEU", "deviceType": "phone"}

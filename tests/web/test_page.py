@@ -2,58 +2,38 @@
 
 import json
 from collections import Counter
-from datetime import UTC, date, datetime
+from datetime import UTC, datetime
 
 import numpy as np
 import pytest
 
-from pipeline.publish.exports import script
-from pipeline.publish.exports.prebid import ModelGroup, Schema, floors_file
 from pipeline.publish.served import publish_exports
 from tests.ingest.formats.support import auctions
 from tests.processes import wait_until
 from tests.steps.reserves.warehouse import run_floors
-from tests.web.support import configure, in_thread, publisher, serving, show_ads, visit
+from tests.web.site import OWN, PRICES, has_own_floors
+from tests.web.support import configure, group, in_thread, serving
 
-OWN = {"top": 0.5, "side": 0.25}
-PRICES = {"top": {"one": 2.0, "two": 0.1}}
 # A zone in which it is early afternoon, so that no test runs into midnight.
 ZONE = f"Etc/GMT{datetime.now(UTC).hour - 13:+}".replace("-13", "-12")
-# Prebid draws a group by Math.random, which this spreads evenly.
-EVEN_DRAWS = "let draw = 0; Math.random = () => (draw = (draw + 0.6180339887) % 1);"
+# What the page's draws give, so that the page views have each of the arms.
+DRAWS = (0.0, 0.3, 0.6, 0.76, 0.81, 0.86, 0.91, 0.99)
+
+newest_only = pytest.mark.parametrize("version", [11])
 
 
-@pytest.fixture(scope="module")
-def running_site():
-    with publisher() as site:
-        yield site
-
-
-@pytest.fixture
-def site(running_site):
-    running_site.events.clear()
-    running_site.stalled.clear()
-    running_site.heard.clear()
-    return running_site
-
-
-def has_own_floors(requests):
-    return [(r["floor"], r["sy_arm"], r["sy_floor"]) for r in requests] == [
-        (OWN[r["slot"]], None, None) for r in requests
-    ]
-
-
-def test_from_page_views_through_a_night_to_new_floors_and_their_arms(project, page, site):
+@newest_only
+def test_from_page_views_through_a_night_to_new_floors_and_their_arms(project, site):
     settings = 'country_header = "CF-IPCountry"\nauction_delay_ms = 5000'
     configure(project, settings, f'timezone = "{ZONE}"', site.address)
     random = np.random.default_rng(0)
 
-    def page_views(server, count):
+    def page_views(server, draws):
         """Each is left at once, long before the script's timer. Returns the ad requests."""
         seen, before = [], len(lines())
-        for _ in range(count):
-            visit(page, site, f"{server.address}/slotyield.js", before=EVEN_DRAWS * bool(seen))
-            drawn = random.lognormal(0, 0.8, (20, 2, 2)).round(2).tolist()
+        for draw in draws:
+            site.visit(script=f"{server.address}/slotyield.js", draw=draw)
+            drawn = random.lognormal(0, 0.8, (5, 2, 2)).round(2).tolist()
             prices = [
                 {
                     s: dict(zip(("one", "two"), p, strict=True))
@@ -61,9 +41,10 @@ def test_from_page_views_through_a_night_to_new_floors_and_their_arms(project, p
                 }
                 for own in drawn
             ]
-            tops = [max(pair) for own in drawn for pair in own]
-            seen += [r | {"top": t} for r, t in zip(show_ads(page, *prices), tops, strict=True)]
-        page.goto("about:blank")
+            pairs = [pair for own in drawn for pair in own]
+            shown = zip(site.show_ads(*prices), pairs, strict=True)
+            seen += [r | {"top": max(pair), "prices": pair} for r, pair in shown]
+        site.page.goto("about:blank")
         wait_until(
             lambda: len(lines()) - before == len(seen) + sum(r["is_shown"] for r in seen), 30
         )
@@ -73,28 +54,33 @@ def test_from_page_views_through_a_night_to_new_floors_and_their_arms(project, p
         return [line for file in project.logs.iterdir() for line in file.read_text().splitlines()]
 
     with serving(project) as server:
-        first = page_views(server, 2)
+        first = page_views(server, DRAWS)
     assert has_own_floors(first)
 
     # The server is down: the tag fails to load, and ads run as they did before it.
-    visit(page, site, f"{server.address}/slotyield.js")
-    requests = show_ads(page, PRICES)
+    site.visit(script=f"{server.address}/slotyield.js")
+    requests = site.show_ads(PRICES)
     assert has_own_floors(requests) and requests[0]["is_shown"]
 
     with serving(project) as server:
         project.run()
         assert publish_exports(project.warehouse, project.settings).held is None
-        second = page_views(server, 2)
+        second = page_views(server, DRAWS)
     groups = json.loads((project.warehouse.root / "exports/prebid-floors.json").read_text())
     rules = {group["modelVersion"]: group["values"] for group in groups["modelGroups"]}
     for request in second:
         floor, own = request["floor"], OWN[request["slot"]]
+        if request["sy_arm"] == "control":
+            assert (floor, request["version"]) == (own, None)
+            [request["version"]] = [version for version in rules if "-control-" in version]
         assert floor == rules[request["version"]].get(request["slot"], 0)
         assert f"-{request['sy_arm']}-w" in request["version"][20:]
         if floor in (own, 0):
             assert request["sy_floor"] is None
         else:
-            assert 0 <= floor - float(request["sy_floor"]) < 0.05
+            # The page's line items are 0.10 apart.
+            met = [int(p * 10 + 1e-9) / 10 for p in request["prices"] if p >= floor]
+            assert 0 <= min([floor, *met]) - float(request["sy_floor"] or 0) < 0.05
     assert {"best", "control", "up"} <= {request["sy_arm"] for request in second}
     assert any(request["floor"] > OWN[request["slot"]] for request in second)
 
@@ -118,81 +104,63 @@ def test_from_page_views_through_a_night_to_new_floors_and_their_arms(project, p
         assert personal not in stored
 
 
-def host_on_site(project, site, groups, fields=("adUnitCode",), server="", more=""):
-    """As `publishing.destination` would. The site also takes the events."""
-    configure(project, f"auction_delay_ms = 5000\n{server}", more)
-    site.files["/slotyield.js"] = script.render(project.settings)
-    site.files.pop("/prebid-floors-page.json", None)
-    site.files["/prebid-floors.json"] = floors_file(
-        groups, Schema(fields, "|"), "USD", date.today()
-    )
-
-
-def arm(name, floors, weight=100):
-    return ModelGroup(f"slotyield-2026-01-05-{name}-w{weight}-c1", floors, weight)
-
-
-def reported(page, site, count):
-    page.goto("about:blank")
-    wait_until(lambda: len(site.events) >= count, 30)
-    return site.events
-
-
-def test_a_page_keeps_its_floors_while_ours_are_slow_or_unusable(project, page, site):
-    host_on_site(project, site, [arm("best", {("top",): 3.0})], ("adUnitCode", "unknown"))
-    visit(page, site, "/slotyield.js")
-    assert has_own_floors(show_ads(page, PRICES))
+def test_a_page_keeps_its_floors_while_ours_are_slow_or_unusable(site):
+    site.host(group("best", {"top|*": 3.0}, fields=("adUnitCode", "unknown")))
+    site.visit()
+    assert has_own_floors(site.show_ads(PRICES))
     site.files["/prebid-floors.json"] = "<html>Bad gateway</html>"
-    visit(page, site, "/slotyield.js")
-    assert has_own_floors(show_ads(page, PRICES))
+    site.visit()
+    assert has_own_floors(site.show_ads(PRICES))
 
     # Also where the page fetches its own floors, and our file never comes.
+    site.host(delay=50)
     site.stalled.add("/prebid-floors-page.json")
-    site.files["/slotyield.js"] = site.files["/slotyield.js"].replace('"delay":5000', '"delay":50')
     site.files["/own.json"] = json.dumps({"schema": {"fields": ["adUnitCode"]}, "values": OWN})
-    visit(
-        page, site, "/slotyield.js", "{floors: {endpoint: {url: '/own.json'}, auctionDelay: 9e3}}"
-    )
-    assert has_own_floors(show_ads(page, PRICES, PRICES))
+    site.visit("{floors: {endpoint: {url: '/own.json'}, auctionDelay: 9e3}}")
+    assert has_own_floors(site.show_ads(PRICES, PRICES))
 
 
-def test_the_first_auction_of_a_page_without_floor_settings_has_our_floors(project, page, site):
-    host_on_site(project, site, [arm("best", {("top",): 3.0})])
-    visit(page, site, "/slotyield.js", "{withoutFloors: true}")
-    top, _ = show_ads(page, PRICES)
+def test_the_first_auctions_of_a_page_without_floor_settings_have_our_floors(site):
+    site.host(group("best", {"top": 3.0}))
+    site.visit("{withoutFloors: true}")
+    site.run("pbjs.requestBids({adUnitCodes: ['side']}); window.first = showAds({})")
+    top, _ = site.page.evaluate("first")
     assert (top["floor"], top["sy_arm"]) == (3.0, "best")
+    asked = site.page.evaluate("given.bidders.flatMap((request) => request.bids)")
+    assert [bid["floorData"]["location"] for bid in asked] == ["setConfig"] * 6
 
 
-def test_rules_by_country_device_attribute_and_the_configured_hour(project, page, site):
+def test_rules_by_country_device_attribute_and_the_configured_hour(site):
     zone, fields = "Asia/Kolkata", ("adUnitCode", "country", "deviceType", "section", "hourOfDay")
-    rules = {("top", "DE", "desktop", "sport", str(hour)): 1.03 + hour for hour in range(24)}
-    groups = [arm("up", rules | {("side",): 0.25}, 99), arm("control", {("side",): 0.25}, 1)]
+    rules = {f"top|DE|desktop|sport|{hour}": 1.03 + hour for hour in range(24)}
+    up = group("up", rules | {"side|*|*|*|*": 0.25}, 99, fields)
     more = f'timezone = "{zone}"\n[logs]\nattributes = ["section"]'
     more += '\n[reserves]\naudiences = ["country"]'
-    host_on_site(project, site, groups, fields, 'country_header = "CF-IPCountry"', more)
+    header = 'country_header = "CF-IPCountry"'
+    site.host(up, group("control", {"side": 0.25}, 1), server=header, more=more)
     site.files["/prebid-floors-page.json"] = site.files.pop("/prebid-floors.json")
     site.files["/country"] = '{"country": "DE"}'
-    before = "window.slotyield = {section: 'sport'}; Math.random = () => 0.3;"
-    visit(page, site, "/slotyield.js", before=before)
+    before = "window.slotyield = {section: 'sport'};"
+    site.visit(before=before)
     floors = []
     for instant in ("2026-01-05T18:29:00Z", "2026-01-05T18:31:00Z"):
-        page.clock.set_fixed_time(instant)
-        top, side = show_ads(page, {})
+        site.page.clock.set_fixed_time(instant)
+        top, side = site.show_ads({})
         floors.append((top["floor"], top["sy_floor"], top["sy_arm"], side["sy_floor"]))
     assert floors == [(24.03, "20.00", "up", None), (1.03, "1.00", "up", None)]
-    event = reported(page, site, 4)[2]
+    event = site.reported(4)[2]
     assert [event[name] for name in ("country", "device", "attributes", "floor", "bids")] == [
         *("DE", "desktop", {"section": "sport"}, 1.03, [])
     ]
 
     # The page's own spelling of countries holds. A key from its last auction does not stay.
     setup = "{floors: {additionalSchemaFields: {country: () => window.country}}}"
-    visit(page, site, "/slotyield.js", setup, before + "window.country = 'DE'")
-    assert show_ads(page, {})[0]["sy_floor"] == "1.00"
-    page.evaluate("window.country = 'FRA'")
-    top = show_ads(page, {})[0]
+    site.visit(setup, before + "window.country = 'DE'")
+    assert site.show_ads({})[0]["sy_floor"] == "1.00"
+    site.page.evaluate("window.country = 'FRA'")
+    top = site.show_ads({})[0]
     assert (top["floor"], top["sy_floor"], top["sy_arm"]) == (0, None, "up")
-    assert reported(page, site, 8)[-1]["country"] == "FRA"
+    assert site.reported(8)[-1]["country"] == "FRA"
 
     # Even its own site, whose cookies and page address a browser would add, is told neither.
     assert "visitor-4711" in site.heard["/bid"]
@@ -200,9 +168,7 @@ def test_rules_by_country_device_attribute_and_the_configured_hour(project, page
         assert "visitor" not in site.heard[path] and "story" not in site.heard[path]
 
 
-def test_without_consent_or_outside_the_sample_floors_apply_and_nothing_is_sent(
-    project, page, site
-):
+def test_without_consent_or_outside_the_sample_floors_apply_and_nothing_is_sent(site):
     def consent(is_given):
         purposes = {"2": True, "7": is_given}
         data = {"gdprApplies": True, "tcString": "C", "purpose": {"consents": purposes}}
@@ -214,30 +180,28 @@ def test_without_consent_or_outside_the_sample_floors_apply_and_nothing_is_sent(
         gdpr = {"cmpApi": "static", "consentData": data, "rules": rules}
         return json.dumps({"consentManagement": {"gdpr": gdpr}})
 
-    host_on_site(project, site, [arm("best", {("top",): 1.5})], server="sample_rate = 0.25")
+    site.host(group("best", {"top": 1.5}), server="sample_rate = 0.25")
     for is_given, draw in ((False, 0.2), (True, 0.3), (True, 0.2)):
-        visit(page, site, "/slotyield.js", consent(is_given), f"Math.random = () => {draw}")
-        assert show_ads(page, {"top": {"one": 0.5 + draw + is_given / 2}})[0]["floor"] == 1.5
-    top, _ = reported(page, site, 2)
+        site.visit(consent(is_given), draw=draw)
+        assert site.show_ads({"top": {"one": 0.5 + draw + is_given / 2}})[0]["floor"] == 1.5
+    top, _ = site.reported(2)
     assert (top["sample_rate"], top["bids"][0]["cpm"]) == (0.25, 1.2)
 
 
-def test_prebids_generic_adapter_reaches_the_warehouse_without_its_personal_data(
-    project, page, site
-):
+@newest_only
+def test_prebids_generic_adapter_reaches_the_warehouse_without_its_personal_data(project, site):
     configure(project, origin=site.address)
     with in_thread(project) as server:
         options = {"url": f"http://127.0.0.1:{server.port}/events"}
         adapter = json.dumps(
             {"provider": "generic", "includeEvents": ["auctionEnd", "bidWon"], "options": options}
         )
-        site.files["/adapter.js"] = ""
-        visit(page, site, "/adapter.js")
-        page.evaluate(f"() => pbjs.que.push(() => pbjs.enableAnalytics({adapter}))")
-        show_ads(page, PRICES | {"side": {"two": 0.4}})
+        site.visit(tag="")
+        site.page.evaluate(f"() => pbjs.que.push(() => pbjs.enableAnalytics({adapter}))")
+        site.show_ads(PRICES | {"side": {"two": 0.4}})
         wait_until(lambda: sum(f.read_text().count("\n") for f in project.logs.iterdir()) == 3, 30)
     stored = "".join(file.read_text() for file in project.logs.iterdir())
-    sent = page.evaluate("JSON.stringify(pbjs.getEvents())")
+    sent = site.page.evaluate("JSON.stringify(pbjs.getEvents())")
     for personal in ("visitor-4711", "127.0.0.1", "Mozilla", "story"):
         assert personal in sent and personal not in stored
     columns = ("slot", "bid_count", "floor", "payment", "is_payment_confirmed")

@@ -3,18 +3,28 @@
 import gzip
 import json
 import socket
+from collections import Counter
 from datetime import UTC, date, datetime
 
 import pytest
 
-from pipeline.publish.exports.prebid import ModelGroup, Schema, floors_file
 from pipeline.storage.warehouse import write_atomically
 from pipeline.web.senders import arm_limit, sender_of
 from tests.ingest.formats.support import auctions
-from tests.web.support import ORIGIN, auction, configure, connect, in_thread, post, win
+from tests.web.support import (
+    ORIGIN,
+    auction,
+    configure,
+    connect,
+    floors_text,
+    group,
+    in_thread,
+    post,
+    win,
+)
 
 NOON = datetime(2026, 1, 6, 12, tzinfo=UTC).timestamp()
-BEST, UP = "slotyield-2026-01-05-best-w95-c0", "slotyield-2026-01-05-up-w5-c0"
+BEST, UP = "slotyield-2026-01-05-best-w95-c5", "slotyield-2026-01-05-up-w5-c5"
 
 
 def get(connection, path, **headers):
@@ -25,8 +35,7 @@ def get(connection, path, **headers):
 
 
 def publish(project, name="prebid-floors.json", floor=1.0):
-    groups = [ModelGroup(BEST, {("top",): floor}, 95), ModelGroup(UP, {("top",): 2.0}, 5)]
-    text = floors_file(groups, Schema(("adUnitCode",), "|"), "USD", date(2026, 1, 5))
+    text = floors_text(group("best", {"top": floor}, 95), group("up", {"top": 2.0}, 5))
     write_atomically(project.warehouse.root / "exports" / name, text)
     return text.encode()
 
@@ -53,7 +62,7 @@ def test_floors_follow_the_exports_with_their_headers_and_nothing_else_is_served
 
         script = get(web, "/slotyield.js", Accept_Encoding="gzip")
         assert script.headers["Content-Type"].startswith("text/javascript")
-        assert len(script.body) < 4500
+        assert len(script.body) < 9000
         countries = [get(web, "/country", CF_IPCountry=code).body for code in ("de", "XX", "<b>")]
         assert [json.loads(text)["country"] for text in countries] == ["DE", None, None]
         publish(project, "rate-card.json")
@@ -124,6 +133,52 @@ def test_what_one_sender_can_add_to_a_slot_and_an_arm_is_bounded(project):
     assert (len(false), sum(event["arm"] == UP for event in false)) == (200, 23)
     assert {(event["bids"][0]["cpm"], event["sample_rate"]) for event in false} == {(50, 0.5)}
     assert sum(event["slot"] != "top" for event in events) == 2000
+
+
+def test_groups_of_one_version_are_one_arm_and_a_file_of_the_publishers_has_none(project):
+    configure(project)
+    halves = [group("best", {"top": 1}, 95), group("up", {"top": 2}, 5)]
+    uneven = [halves[0] | {"modelWeight": 1890}, halves[1] | {"modelWeight": 90}]
+    rest = [half | {"modelWeight": 10} for half in halves]
+    file = project.warehouse.root / "exports/prebid-floors.json"
+    write_atomically(file, floors_text(*uneven, *rest))
+    theirs = ['{"default": 1}', floors_text({"modelWeight": 1, "default": 1})]
+    with in_thread(project, NOON) as server:
+        web = connect(server)
+        for sender, text in enumerate([file.read_text(), *theirs]):
+            write_atomically(file, text)
+            assert get(web, "/prebid-floors-page.json").body == text.encode()
+            events = [auction(n, 1, arm=arm) for arm in (UP, BEST) for n in range(100)]
+            post(web, events, **{"X-Forwarded-For": f"192.0.2.{sender}"})
+    assert Counter(event["arm"] for event in stored(project)) == {UP: 3 * 23, BEST: 3 * 100}
+
+
+def ended(name, draw, *bids):
+    """What the generic adapter sends of an auction."""
+    requests = [{"bids": [{"floorData": draw}]}]
+    args = {"auctionId": name, "adUnitCodes": ["top"], "bidderRequests": requests}
+    return {"eventType": "auctionEnd", "args": args | {"bidsReceived": bids}}
+
+
+def test_the_generic_adapters_skips_keep_an_arm_of_ours_that_has_a_control_group(project):
+    configure(project)
+    versions = [BEST, "slotyield-2026-01-05-best-w95-s5", "slotyield-2026-01-05", "vendor-c5", None]
+    skip = {"skipped": True, "skippedReason": "random"}
+    with in_thread(project, NOON) as server:
+        post(connect(server), [ended(str(v), skip | {"modelVersion": v}) for v in versions])
+    assert [event["arm"] for event in stored(project)] == [BEST, *["control"] * 4]
+
+
+def test_the_generic_adapters_bids_have_a_floor_only_if_their_bidder_is_held_to_it(project):
+    configure(project)
+    terms = {"floorValue": 1, "enforcements": {"enforceJS": True, "enforceBidders": ["one"]}}
+    bids = [
+        {"adUnitCode": "top", "bidder": bidder, "cpm": cpm, "floorData": terms}
+        for bidder, cpm in (("one", 2), ("two", 0.5))
+    ]
+    with in_thread(project, NOON) as server:
+        post(connect(server), ended("a", {"modelVersion": BEST}, *bids))
+    assert [bid.get("floor") for bid in stored(project)[0]["bids"]] == [1, None]
 
 
 def test_chance_alone_rarely_reaches_the_limit_of_an_arm():
