@@ -105,7 +105,7 @@ class _Trial:
         every = np.ones(len(auctions), bool)
         if files.ALL_DAY in new:
             yield files.ALL_DAY, tried(files.ALL_DAY, every)
-        if any(new.get(name) != new.get(files.ALL_DAY) for name in files.HOURLY):
+        if any(new[name] != new[files.ALL_DAY] for name in files.HOURLY if name in new):
             hours = auctions["hour"].to_numpy()
             parts = (tried(name, hours == hour) for hour, name in enumerate(files.HOURLY))
             yield "the hourly Prebid files", pl.concat(parts)

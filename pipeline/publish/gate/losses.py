@@ -5,7 +5,7 @@ one, and the one that it was logged under. A new floor is charged against the ne
 
 A replay is blind in two places, and there one step is free. It cannot see the bids that a lower
 floor lets in, nor how first-price bidders rise to meet a higher one. Only a trial arm
-can show the latter.
+can show those.
 """
 
 from collections.abc import Sequence
@@ -32,26 +32,28 @@ def losses(
 
     `auctions` has `unsold`, the worth of an impression that no bidder gets. `step` is a factor.
     """
-    always = [*own, auctions["floor"].to_numpy()]
-    total, shown = np.zeros(len(auctions)), (-1.0, always[0], always[0])
-    is_first_price = auctions["is_first_price"].to_numpy()
-    highest_tried = np.max([total, *(arm.floors for arm in served if arm.role in TRIALS)], axis=0)
+    logged, is_first_price = auctions["floor"].to_numpy(), auctions["is_first_price"].to_numpy()
+    trials = [arm.floors for arm in served if arm.role in TRIALS] or [np.full(len(logged), np.nan)]
+    total, shown = np.zeros(len(auctions)), (-1.0, logged, logged)
     for arm in new:
         same = [a.floors for a in served if a.role == arm.role]
-        known = [*always, *(same or (a.floors for a in served if a.role == BEST))]
+        known = [*own, *(same or (a.floors for a in served if a.role == BEST))]
         if is_trial := arm.role in TRIALS:  # They lie up to two steps from the best, which is
             known += [a.floors for a in new if a.role == BEST]  # charged in its own right.
-        low = np.minimum(np.fmin.reduce(known), bounds[1])
-        high = np.maximum(np.fmax.reduce(known), bounds[0])
-        free = step**2 if is_trial else step
-        rise = _by_rising(auctions, arm.floors, high, high * free)
-        total += arm.share * _by_falling(auctions, arm.floors, low / free)
-        is_tried = is_first_price & (high * free < arm.floors) & (arm.floors <= highest_tried)
+        usual = np.fmin(np.fmin.reduce(known), bounds[1]), np.fmax(np.fmax.reduce(known), bounds[0])
+        low, high = np.fmin(usual[0], logged), np.fmax(usual[1], logged)
+        free, floors = step**2 if is_trial else step, arm.floors
+        loss = _by_rising(auctions, floors, high, high * free)
+        loss += _by_falling(auctions, floors, low / free)
+        is_unseen = (floors < usual[0] / free) | (is_first_price & (floors > usual[1] * free))
+        is_tried = (
+            is_unseen & (np.min(trials, axis=0) <= floors) & (floors <= np.max(trials, axis=0))
+        )
         if is_tried.any():
-            rise = np.where(is_tried, _as_tried(auctions, is_tried, arm.floors, high), rise)
-        total += arm.share * rise
+            loss = np.where(is_tried, _as_tried(auctions, is_tried, floors, *usual), loss)
+        total += arm.share * loss
         if arm.share * (arm.role != CONTROL) > shown[0]:
-            shown = (arm.share * (arm.role != CONTROL), arm.floors, arm.floors.clip(low, high))
+            shown = (arm.share * (arm.role != CONTROL), floors, floors.clip(low, high))
     return pl.DataFrame({"loss": total, "floor": shown[1], "safe": shown[2]})
 
 
@@ -71,16 +73,27 @@ def _by_rising(
 
 
 def _as_tried(
-    auctions: pl.DataFrame, is_tried: np.ndarray, floors: np.ndarray, safe: np.ndarray
+    auctions: pl.DataFrame,
+    is_tried: np.ndarray,
+    floors: np.ndarray,
+    low: np.ndarray,
+    high: np.ndarray,
 ) -> np.ndarray:
-    """For a first-price floor that a trial arm has reached: what the auctions under a floor at
-    least as high really lost against those under a safe one, beyond noise."""
-    paid, logged, rule = pl.col("payment"), pl.col("floor"), ("day", "slot", "new", "safe")
-    tried, others = paid.filter(logged >= pl.col("new")), paid.filter(logged <= pl.col("safe"))
-    is_known = (tried.len() >= _FEWEST_TRIED) & pl.col("is_tried").all()
-    rows = auctions.with_columns(is_tried=is_tried, new=floors, safe=safe).with_columns(
+    """For a floor that a trial arm has reached: what the auctions under a floor at least as far
+    out really lost against those under a safe one, beyond noise."""
+    paid, logged, new = pl.col("payment"), pl.col("floor"), pl.col("new")
+    tried = paid.filter(pl.when(new > pl.col("high")).then(logged >= new).otherwise(logged <= new))
+    others, rule = (
+        paid.filter(logged.is_between("low", "high")),
+        ("day", "slot", "new", "low", "high"),
+    )
+    is_known = (tried.len() >= _FEWEST_TRIED) & (others.len() >= _FEWEST_TRIED)
+    is_known &= pl.col("is_tried").all()
+    rows = auctions.with_columns(is_tried=is_tried, new=floors, low=low, high=high).with_columns(
         seen=pl.when(is_known).then(others.mean() - tried.mean()).over(rule),
-        variance=pl.when(is_known).then(paid.var() * pl.len() / tried.len()).over(rule),
+        variance=pl.when(is_known)
+        .then(paid.var() * pl.len() * (1 / tried.len() + 1 / others.len()))
+        .over(rule),
     )
     # The middle of several days is what counts, and is surer than any one of them.
     noise = 2 * (pl.col("variance").sum() / auctions["day"].n_unique()).sqrt()
