@@ -13,7 +13,8 @@ import numpy as np
 
 from benchmarks.closed_loop import Loop, Night, in_parallel
 from benchmarks.measure import show
-from pipeline.simulator.live import Audience, Bidders, LiveSlot, Publisher
+from pipeline.simulator.bidders import Bidders
+from pipeline.simulator.live import Audience, LiveSlot, Publisher
 
 BY_AUDIENCE = 'reserves.audiences = ["country", "device"]\n'
 COUNTRIES = ("USA", "GBR", "DEU", "FRA", "ESP", "POL", "BRA", "MEX", "IND", "NGA")

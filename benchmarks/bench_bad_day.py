@@ -19,7 +19,9 @@ import numpy as np
 import polars as pl
 
 from benchmarks.closed_loop import Damage, Loop
-from pipeline.simulator.live import Audience, Bidders, LiveSlot, Publisher, best_floor
+from pipeline.simulator.bidders import Bidders
+from pipeline.simulator.live import Audience, LiveSlot, Publisher
+from pipeline.simulator.truth import best_floor
 
 FAULTS = (
     "prices", "floors", "prices and floors", "one audience's prices", "a bidder missing",

@@ -14,7 +14,9 @@ import numpy as np
 
 from benchmarks.closed_loop import Loop, Night, in_parallel
 from benchmarks.measure import show
-from pipeline.simulator.live import Audience, Bidders, Contract, LiveSlot, Publisher, best_floor
+from pipeline.simulator.bidders import Bidders
+from pipeline.simulator.live import Audience, Contract, LiveSlot, Publisher
+from pipeline.simulator.truth import best_floor
 from tests.support import day
 
 EVENT = 4

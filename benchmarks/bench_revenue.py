@@ -14,7 +14,8 @@ import numpy as np
 
 from benchmarks.closed_loop import Loop, Night, in_parallel
 from benchmarks.measure import show
-from pipeline.simulator.live import Bidders, LiveSlot, Publisher
+from pipeline.simulator.bidders import Bidders
+from pipeline.simulator.live import LiveSlot, Publisher
 
 STRONG = {"exchange_level": 1.0, "exchange_sigma": 0.3, "is_exchange_floored": True}
 WEAK = {"exchange_level": 0.25, "is_exchange_floored": True}

@@ -15,7 +15,8 @@ from benchmarks.measure import show
 from pipeline.reserves.experiments.cells import summarise_arms
 from pipeline.reserves.experiments.contrast import total
 from pipeline.reserves.experiments.verdict import Verdict, site_verdict
-from pipeline.simulator.live import Bidders, best_floor, expected_payment, payments
+from pipeline.simulator.bidders import Bidders, payments
+from pipeline.simulator.truth import best_floor, expected_payment
 from tests.support import day
 
 TRIALS = 200

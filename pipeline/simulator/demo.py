@@ -18,8 +18,9 @@ import polars as pl
 from pipeline.contracts.policy import Policy
 from pipeline.reserves.experiments.arms import read_names
 from pipeline.simulator import contract_server
+from pipeline.simulator.bidders import Bidders
 from pipeline.simulator.contract_truth import Deal, true_revenues
-from pipeline.simulator.live import Audience, Bidders, LiveSlot, Publisher
+from pipeline.simulator.live import Audience, LiveSlot, Publisher
 from pipeline.simulator.publisher import write_log
 
 _COUNTRIES = {"US": (0.5, 1.0), "GB": (0.3, 0.7), "BR": (0.2, 0.2)}

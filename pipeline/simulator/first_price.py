@@ -44,16 +44,20 @@ class FirstPriceSlot:
 
 
 @cache
-def _integral(bidders: int, sigma: float) -> tuple[np.ndarray, np.ndarray]:
-    values, chance = np.exp(sigma * _Z), special.ndtr(_Z) ** (bidders - 1)
+def _integral(bidders: int, sigma: float, presence: float) -> tuple[np.ndarray, np.ndarray]:
+    values = np.append(0, np.exp(sigma * _Z))
+    chance = (1 - presence + presence * np.append(0, special.ndtr(_Z))) ** (bidders - 1)
     return values, np.r_[0, np.cumsum(np.diff(values) * (chance[1:] + chance[:-1]) / 2)]
 
 
-def equilibrium_bids(slot: FirstPriceSlot, values: np.ndarray, reserve: np.ndarray) -> np.ndarray:
-    """NaN for no bid."""
-    scale, table = np.exp(slot.mu), _integral(slot.bidders, slot.sigma)
+def equilibrium_bids(
+    slot: FirstPriceSlot, values: np.ndarray, reserve: np.ndarray, presence: float = 1.0
+) -> np.ndarray:
+    """NaN for no bid. `presence` is the chance that each rival takes part."""
+    scale, table = np.exp(slot.mu), _integral(slot.bidders, slot.sigma, presence)
     area = np.interp(values / scale, *table) - np.interp(reserve / scale, *table)
-    chance = special.ndtr((np.log(values) - slot.mu) / slot.sigma) ** (slot.bidders - 1)
+    lower = special.ndtr((np.log(values) - slot.mu) / slot.sigma)
+    chance = (1 - presence + presence * lower) ** (slot.bidders - 1)
     return np.where(values >= reserve, np.maximum(values - scale * area / chance, reserve), np.nan)
 
 

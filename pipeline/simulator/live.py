@@ -6,43 +6,39 @@ against the true one.
 
 import zlib
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
-from datetime import date
-from functools import cache
+from dataclasses import dataclass, field
+from datetime import date, timedelta
+from functools import cached_property
 from pathlib import Path
 from typing import Literal
 
 import numpy as np
 import polars as pl
-from scipy import special, stats
 
-from pipeline.simulator.ad_server import Arm, draw_arms, prebid_arms, sheet_arms
-from pipeline.simulator.first_price import FirstPriceSlot, equilibrium_bids
+from pipeline.simulator.ad_server import Arm, prebid_arms, sheet_arms
+from pipeline.simulator.bidders import (
+    AT_THE_FLOOR,
+    Bidders,
+    draw_bids,
+    exchange_bids,
+    paid,
+    top_two,
+)
+from pipeline.simulator.seasons import Seasons
+from pipeline.simulator.truth import best_floor, expected_payment
 
-Server = Literal["prebid", "prebid_hourly", "gam"]
+Server = Literal["prebid", "prebid_hourly", "page_script", "gam"]
+Exports = Path | Mapping[str, str] | None
+"""A folder of exported files, or their texts by name."""
 
-_RELATIVE_FLOORS = np.append(0, np.geomspace(0.02, 30, 150))
-
-
-@dataclass(frozen=True)
-class Bidders:
-    """Values are log-normal(0, sigma), times the price level. Nobody bids under a floor."""
-
-    count: int = 2
-    sigma: float = 0.6
-    auction_type: Literal["first_price", "second_price"] = "second_price"
-    response: float = 1.0
-    """At first price, the share of bids that rise to meet the floor."""
-
-    exchange_level: float = 0.0
-    """The ad server's own exchange bids like one more bidder of this relative level. It takes the
-    impression if it beats the auction's price, and no log shows that."""
-
-    exchange_sigma: float | None = None
-    """How widely its bids vary, if not as the others' do."""
-
-    is_exchange_floored: bool = False
-    """Whether the floor holds for that exchange too. It does not raise its bids to meet it."""
+_FILES = {
+    "prebid": "prebid-floors.json",
+    "prebid_hourly": "prebid-floors-{hour:02}.json",
+    "page_script": "prebid-floors-page.json",
+    "gam": "gam-pricing-rules.csv",
+}
+_NEAR_BEST = np.array([0.8, 1, 1.2, 1.5])
+"""Beside a fixed bid, the best floor is sought at that bid and at these multiples of the usual."""
 
 
 @dataclass(frozen=True)
@@ -53,15 +49,32 @@ class Audience:
     country: str = "US"
     device: str = "desktop"
     media_type: str = "banner"
+    size: str | None = None
+    """If not the slot's."""
+
+
+@dataclass(frozen=True)
+class FixedBuyer:
+    """It bids one price, whatever the level of the market and the floor."""
+
+    price: float
+    share: float
+    """Of the auctions."""
+
+    changes: Mapping[date, float] = field(default_factory=dict)
+    """The factor on its price from each of these days on."""
 
 
 @dataclass(frozen=True)
 class LiveSlot:
     name: str
-    bidders: Bidders = Bidders()
+    bidders: Bidders = field(default_factory=Bidders)
     audiences: tuple[Audience, ...] = (Audience(),)
     daily_auctions: int = 6000
     size: str = "300x250"
+    fixed_buyer: FixedBuyer | None = None
+    has_own_floors_by_hour: bool = False
+    """Whether the own floors follow the market's prices through the day."""
 
 
 @dataclass(frozen=True)
@@ -77,17 +90,51 @@ class Contract:
 
 
 @dataclass(frozen=True)
-class LiveDay:
-    """Revenues are the whole page's expected ones, in the currency."""
+class _Part:
+    """One audience's day on one slot."""
 
-    log: pl.DataFrame
+    auctions: pl.DataFrame
+    bids: np.ndarray
+    """(auctions, bidders) as logged, NaN for none."""
+
     served_revenue: float
     own_revenue: float
     best_revenue: float
-    """With the best floor for each audience."""
 
-    earned: pl.DataFrame
-    """What the page really earned: the `revenue` of each `slot` and logged `arm`."""
+
+@dataclass(frozen=True)
+class LiveDay:
+    """Revenues are the whole page's expected ones, in the currency."""
+
+    parts: list[_Part]
+
+    @property
+    def served_revenue(self) -> float:
+        return sum(part.served_revenue for part in self.parts)
+
+    @property
+    def own_revenue(self) -> float:
+        return sum(part.own_revenue for part in self.parts)
+
+    @property
+    def best_revenue(self) -> float:
+        """With the best floor for each audience and hour, at the day's true prices."""
+        return sum(part.best_revenue for part in self.parts)
+
+    @cached_property
+    def auctions(self) -> pl.DataFrame:
+        """As the warehouse would make them of the log."""
+        return pl.concat(part.auctions for part in self.parts).drop("stem", "revenue")
+
+    @cached_property
+    def log(self) -> pl.DataFrame:
+        return pl.concat(map(_row_a_bid, self.parts)).sort("timestamp", maintain_order=True)
+
+    @cached_property
+    def earned(self) -> pl.DataFrame:
+        """What the page really earned: the `revenue` of each `slot` and logged `arm`."""
+        rows = pl.concat(part.auctions.select("slot", "arm", "revenue") for part in self.parts)
+        return rows.group_by("slot", "arm", maintain_order=True).sum()
 
 
 @dataclass(frozen=True)
@@ -105,6 +152,10 @@ class Publisher:
     """When each night's files take over from the ones before."""
 
     seed: int = 0
+    seasons: Seasons = field(default_factory=Seasons)
+
+    _highest_floors: dict[tuple[str, date], float] = field(default_factory=dict, compare=False)
+    """What bidders who respond late have seen, relative to the price level."""
 
     def contracts_sheet(self) -> str:
         rows = [
@@ -113,160 +164,171 @@ class Publisher:
         ]
         return "\n".join(["contract,start,end,impressions,slot", *rows, ""])
 
-    def serve(self, day: date, exports: Path | None, earlier: Path | None = None) -> LiveDay:
+    def serve(self, day: date, exports: Exports, earlier: Exports = None) -> LiveDay:
         """A day under the files in `exports`, and until the changeover those in `earlier`.
 
-        Where there are none, the own floors hold.
+        Where there are none, the own floors hold. Bidders who respond late need the days in order.
         """
-        folders = [earlier if hour < self.changeover_hour else exports for hour in range(24)]
-        begun = [start for start in self.shocks if start <= day]
-        level = self.shocks[max(begun)] if begun else 1.0
-        parts = [
-            self._serve(day, folders, slot, replace(audience, level=audience.level * level))
-            for slot in self.slots
-            for audience in slot.audiences
+        files = [
+            _text(earlier if hour < self.changeover_hour else exports, _FILES[self.server], hour)
+            for hour in range(24)
         ]
+        level = _on(day, self.shocks) * self.seasons.day_price(day, self.seed)
+        levels = level * self.seasons.hour_prices
         return LiveDay(
-            pl.concat(part.log for part in parts).sort("timestamp", maintain_order=True),
-            sum(part.served_revenue for part in parts),
-            sum(part.own_revenue for part in parts),
-            sum(part.best_revenue for part in parts),
-            pl.concat(part.earned for part in parts)
-            .group_by("slot", "arm", maintain_order=True)
-            .sum(),
+            [
+                self._serve(day, files, slot, audience, audience.level * levels)
+                for slot in self.slots
+                for audience in slot.audiences
+            ]
         )
 
     def _serve(
-        self, day: date, folders: list[Path | None], slot: LiveSlot, audience: Audience
-    ) -> LiveDay:
+        self,
+        day: date,
+        files: list[str | None],
+        slot: LiveSlot,
+        audience: Audience,
+        levels: np.ndarray,
+    ) -> _Part:
+        """`files` and `levels` are by hour."""
         name = f"{slot.name}-{audience.country}-{audience.device}-{audience.media_type}"
+        name += f"-{audience.size}" if audience.size else ""
         rng = np.random.default_rng([self.seed, day.toordinal(), zlib.crc32(name.encode())])
-        count = round(slot.daily_auctions * audience.share)
-        seconds, draws = np.sort(86400 * rng.random(count)), rng.random(count)
-        floors, names = np.zeros(count), np.full(count, None)
-        for hour, exports in enumerate(folders):
-            if hour in (0, self.changeover_hour) or self.server == "prebid_hourly":
-                arms = self._arms(exports, slot, audience, hour)
-            rows = seconds // 3600 == hour
-            drawn = draw_arms(arms, draws[rows])
-            floors[rows] = np.array([arm.floor for arm in arms])[drawn]
-            names[rows] = np.array([arm.name for arm in arms])[drawn]
+        more, bidders = rng.spawn(1)[0], slot.bidders
+        traffic = audience.share * self.seasons.weekday_traffic[day.weekday()]
+        count = round(slot.daily_auctions * traffic)
+        so_far = np.append(0, self.seasons.hour_traffic.cumsum())
+        seconds = np.sort(np.interp(rng.random(count), so_far, 3600 * np.arange(25)))
+        hours, draws = (seconds // 3600).astype(np.int32), rng.random(count)
+        own = audience.own_floor * self.seasons.hour_prices**slot.has_own_floors_by_hour
+        own = own.round(2) if slot.has_own_floors_by_hour else own
 
-        chances = rng.random((3, count, slot.bidders.count))
-        bids = audience.level * _bids(slot.bidders, floors / audience.level, *chances[:2])
-        is_logged = (bids >= floors[:, None] * (1 - 1e-9)) | (chances[2] < self.logged_under_floor)
-        auctions = pl.DataFrame({"floor": floors, "arm": pl.Series(list(names), dtype=pl.String)})
-        auctions = auctions.with_columns(
-            auction_id=pl.format("{}-{}", pl.lit(f"{day}-{name}"), pl.int_range(pl.len())),
-            timestamp=np.datetime64(day, "ms") + (seconds * 1000).astype("timedelta64[ms]"),
+        # Each hour's arms are kinds of auction, which have one floor and one level.
+        arms = self._arms(files, slot, audience, own)
+        kind_hours = np.repeat(np.arange(24), [len(of_hour) for of_hour in arms])
+        kinds = [arm for of_hour in arms for arm in of_hour]
+        ends = np.cumsum([arm.chance for arm in kinds])
+        kind = np.searchsorted(ends, hours + draws, side="right").clip(max=len(kinds) - 1)
+        kind_floors = np.array([arm.floor for arm in kinds])
+        relative = kind_floors / levels[kind_hours]
+        met = self._met(name, day, bidders, relative, float((own / levels).max()))
+        floors, level = kind_floors[kind], levels[hours]
+
+        chances = rng.random((3, count, bidders.count))
+        bids = level[:, None] * draw_bids(bidders, met[kind], chances[:2], more)
+        is_logged = (bids >= floors[:, None] * AT_THE_FLOOR) | (
+            chances[2] < self.logged_under_floor
+        )
+        bids, fixed = np.where(is_logged, bids.round(4), np.nan), 0.0
+        if buyer := slot.fixed_buyer:
+            fixed = round(buyer.price * _on(day, buyer.changes), 4)
+            bids_here = (more.random(count) < buyer.share) & (fixed >= floors)
+            bids = np.column_stack([bids, np.where(bids_here, fixed, np.nan)])
+        top, second = top_two(bids)
+        payment = paid(bidders, top, second, floors)
+        exchange = level * exchange_bids(bidders, relative[kind], rng.random(count))
+        auctions = pl.DataFrame(
+            {
+                "timestamp": np.datetime64(day, "ms") + (seconds * 1000).astype("timedelta64[ms]"),
+                "hour": hours,
+                "arm": pl.Series([arm.name for arm in kinds], dtype=pl.String).gather(kind),
+                "floor": floors,
+                "top_bid": top,
+                "second_bid": second,
+                "payment": payment,
+                "revenue": np.maximum(payment, exchange) / 1000,
+            }
+        ).with_columns(
+            stem=pl.lit(f"{day}-{name}"),
             slot=pl.lit(slot.name),
-            auction_type=pl.lit(slot.bidders.auction_type),
-            size=pl.lit(slot.size),
-            **{field: pl.lit(value) for field, value in _fields(audience).items()},
+            auction_type=pl.lit(bidders.auction_type),
+            **{column: pl.lit(value) for column, value in _fields(slot, audience).items()},
         )
 
-        exchange = _exchange(slot.bidders, floors / audience.level, rng.random(count))
-        page = np.maximum(_paid(slot.bidders, bids, floors), audience.level * exchange) / 1000
+        def earned(
+            floor: np.ndarray, level: np.ndarray, met: np.ndarray | None = None
+        ) -> np.ndarray:
+            """By an auction at each of these floors."""
+            cpm = expected_payment(bidders, floor / level, met)
+            if buyer:
+                with_it = expected_payment(bidders, floor / level, met, fixed / level)
+                cpm += buyer.share * (with_it - cpm)
+            return level * cpm / 1000
 
-        def earned(floor: np.ndarray | float) -> np.ndarray:
-            return audience.level * expected_payment(slot.bidders, floor / audience.level) / 1000
-
-        return LiveDay(
-            _row_a_bid(auctions, np.where(is_logged, bids.round(4), np.nan)),
-            served_revenue=float(earned(floors).sum()),
-            own_revenue=float(count * earned(audience.own_floor)),
-            best_revenue=float(count * earned(audience.level * best_floor(slot.bidders))),
-            earned=auctions.select("slot", "arm", revenue=page),
+        by_hour, by_kind = np.bincount(hours, minlength=24), np.bincount(kind, minlength=len(kinds))
+        best = [best_floor(bidders) * near * levels for near in (_NEAR_BEST if buyer else [1])]
+        return _Part(
+            auctions,
+            bids,
+            float(
+                by_kind @ earned(kind_floors, levels[kind_hours], met if bidders.delay else None)
+            ),
+            float(by_hour @ earned(own, levels)),
+            float(
+                by_hour @ np.max([earned(f, levels) for f in (*best, own, 0 * own + fixed)], axis=0)
+            ),
         )
+
+    def _met(
+        self, name: str, day: date, bidders: Bidders, floors: np.ndarray, own: float
+    ) -> np.ndarray:
+        if not bidders.delay:
+            return floors
+        self._highest_floors[name, day] = floors.max()
+        known_since = day - timedelta(days=bidders.delay)
+        seen = (
+            f for (of, on), f in self._highest_floors.items() if of == name and on <= known_since
+        )
+        return np.minimum(floors, max([own, *seen]))
 
     def _arms(
-        self, exports: Path | None, slot: LiveSlot, audience: Audience, hour: int
-    ) -> list[Arm]:
-        names = {
-            "prebid": "prebid-floors.json",
-            "prebid_hourly": f"prebid-floors-{hour:02}.json",
-            "gam": "gam-pricing-rules.csv",
-        }
-        if exports is None or not (file := exports / names[self.server]).exists():
-            return [Arm(None, 1.0, audience.own_floor)]
-        if self.server == "gam":
-            return sheet_arms(
-                file.read_text(), {"ad_unit": slot.name, "size": slot.size} | _fields(audience)
-            )
-        request = {
-            "adUnitCode": slot.name,
-            "size": slot.size,
-            "mediaType": audience.media_type,
-            "country": audience.country,
-            "deviceType": audience.device,
-        }
-        return prebid_arms(file.read_text(), request)
+        self, files: list[str | None], slot: LiveSlot, audience: Audience, own: np.ndarray
+    ) -> list[list[Arm]]:
+        """By hour."""
+        fields, arms = _fields(slot, audience), list[list[Arm]]()
+        request = {"adUnitCode": slot.name, "mediaType": audience.media_type, **fields}
+        request["deviceType"] = audience.device
+        for hour, text in enumerate(files):
+            if text is None:
+                arms.append([Arm(None, 1.0, own[hour])])
+            elif hour and text == files[hour - 1] and self.server != "page_script":
+                arms.append(arms[-1])
+            elif self.server == "gam":
+                arms.append(sheet_arms(text, {"ad_unit": slot.name} | fields))
+            else:
+                arms.append(prebid_arms(text, request | {"hourOfDay": str(hour)}))
+        return arms
 
 
-def _fields(audience: Audience) -> dict[str, str]:
-    return {name: getattr(audience, name) for name in ("country", "device", "media_type")}
+def _on(day: date, changes: Mapping[date, float]) -> float:
+    begun = [start for start in changes if start <= day]
+    return changes[max(begun)] if begun else 1.0
 
 
-def _bids(
-    bidders: Bidders, floors: np.ndarray, for_value: np.ndarray, for_response: np.ndarray
-) -> np.ndarray:
-    """(auctions, bidders) at a price level of 1, from uniform draws. Some are under the floor."""
-    values = np.exp(bidders.sigma * special.ndtri(for_value))
-    if bidders.auction_type == "second_price":
-        return values
-    rivals = FirstPriceSlot("", 0, bidders.count, sigma=bidders.sigma)
-    meets_floor = (for_response < bidders.response) & (values >= floors[:, None])
-    return equilibrium_bids(rivals, values, np.where(meets_floor, floors[:, None], 0.0))
+def _text(exports: Exports, name: str, hour: int) -> str | None:
+    name = name.format(hour=hour)
+    if isinstance(exports, Path):
+        return (exports / name).read_text() if (exports / name).exists() else None
+    return exports.get(name) if exports else None
 
 
-def _paid(bidders: Bidders, bids: np.ndarray, floors: np.ndarray) -> np.ndarray:
-    bids = np.sort(bids, axis=1)
-    top, second = bids[:, -1], bids[:, :-1].max(axis=1, initial=0)
-    price = top if bidders.auction_type == "first_price" else np.maximum(second, floors)
-    return np.asarray(price * (top >= floors * (1 - 1e-9)))
+def _fields(slot: LiveSlot, audience: Audience) -> dict[str, str]:
+    named = {name: getattr(audience, name) for name in ("country", "device", "media_type")}
+    return {"size": audience.size or slot.size} | named
 
 
-def _exchange(bidders: Bidders, floors: np.ndarray, draws: np.ndarray) -> np.ndarray:
-    bids = bidders.exchange_level * np.exp(
-        (bidders.exchange_sigma or bidders.sigma) * special.ndtri(draws)
-    )
-    return np.asarray(bids * (bids >= floors) if bidders.is_exchange_floored else bids)
-
-
-def payments(bidders: Bidders, floor: float, count: int, rng: np.random.Generator) -> np.ndarray:
-    """Of so many auctions, at a price level of 1."""
-    floors = np.full(count, floor)
-    return _paid(bidders, _bids(bidders, floors, *rng.random((2, count, bidders.count))), floors)
-
-
-@cache
-def revenue_curve(bidders: Bidders) -> np.ndarray:
-    """What an auction earns the page at each relative floor, by quasi-random integration."""
-    draws = stats.qmc.Sobol(2 * bidders.count + 1, rng=0).random_base2(15).clip(1e-9, 1 - 1e-9)
-    for_value, for_response = np.split(draws[:, 1:], 2, axis=1)
-    earned = []
-    for floor in _RELATIVE_FLOORS:
-        floors = np.full(len(draws), floor)
-        paid = _paid(bidders, _bids(bidders, floors, for_value, for_response), floors)
-        earned.append(np.maximum(paid, _exchange(bidders, floors, draws[:, 0])).mean())
-    return np.array(earned)
-
-
-def expected_payment(bidders: Bidders, floor: np.ndarray | float) -> np.ndarray:
-    """As CPM, at a price level of 1."""
-    return np.asarray(np.interp(floor, _RELATIVE_FLOORS, revenue_curve(bidders)))
-
-
-def best_floor(bidders: Bidders) -> float:
-    """At a price level of 1."""
-    return float(_RELATIVE_FLOORS[revenue_curve(bidders).argmax()])
-
-
-def _row_a_bid(auctions: pl.DataFrame, bids: np.ndarray) -> pl.DataFrame:
+def _row_a_bid(part: _Part) -> pl.DataFrame:
     """An auction that nobody bid in has one row, with an empty bid."""
-    has_bid, count = ~np.isnan(bids), bids.shape[1]
+    has_bid, count = ~np.isnan(part.bids), part.bids.shape[1]
     auction, bidder = np.nonzero(np.column_stack([has_bid, ~has_bid.any(axis=1)]))
+    auctions = part.auctions.select(
+        "floor",
+        "arm",
+        pl.format("{}-{}", "stem", pl.int_range(pl.len())).alias("auction_id"),
+        *("timestamp", "slot", "auction_type", "size", "country", "device", "media_type"),
+    )
     return auctions[auction].with_columns(
         bidder=pl.Series([*(f"dsp-{n:02}" for n in range(count)), None]).gather(bidder),
-        bid=pl.Series(bids[auction, np.minimum(bidder, count - 1)], nan_to_null=True),
+        bid=pl.Series(part.bids[auction, np.minimum(bidder, count - 1)], nan_to_null=True),
     )

@@ -18,7 +18,8 @@ from pipeline.reserves.files.prebid import ModelGroup, Schema, floors_file
 from pipeline.runtime.clock import now
 from pipeline.runtime.execute import run_stage
 from pipeline.runtime.state import served_day
-from pipeline.simulator.live import Audience, Bidders, LiveSlot, Publisher
+from pipeline.simulator.bidders import Bidders
+from pipeline.simulator.live import Audience, LiveSlot, Publisher
 from pipeline.simulator.publisher import write_log
 from pipeline.storage.records import Build
 from tests.steps.reserves.warehouse import run_floors

@@ -17,7 +17,8 @@ from pipeline.reserves.own.profiles import profiles
 from pipeline.reserves.reasons import Reason
 from pipeline.runtime.stored_day import read_day
 from pipeline.sheets.own_floors import given_floors
-from pipeline.simulator.live import Audience, Bidders, LiveSlot, Publisher
+from pipeline.simulator.bidders import Bidders
+from pipeline.simulator.live import Audience, LiveSlot, Publisher
 from pipeline.simulator.publisher import write_log
 from pipeline.steps.reserves.own import own_tables
 from pipeline.steps.reserves.serving import prebid_rules, read_plan

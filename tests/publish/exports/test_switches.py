@@ -15,7 +15,8 @@ from pipeline.publish.exports import EXPORTS
 from pipeline.publish.exports.write import render_export
 from pipeline.publish.served import publish_exports, put_back
 from pipeline.simulator.ad_server import prebid_arms, sheet_arms
-from pipeline.simulator.live import Audience, Bidders, LiveSlot, Publisher
+from pipeline.simulator.bidders import Bidders
+from pipeline.simulator.live import Audience, LiveSlot, Publisher
 from pipeline.simulator.publisher import write_log
 from tests.steps.reserves.warehouse import run_floors
 from tests.support import Project, day

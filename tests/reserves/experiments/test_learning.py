@@ -7,9 +7,10 @@ from scipy import linalg
 from benchmarks.bench_experiments import SLOT, best_gain, last_week_uplift
 from benchmarks.bench_false_sender import AIMS, last_week
 from pipeline.reserves.experiments import curve
+from pipeline.simulator.bidders import Bidders
 from pipeline.simulator.first_price import FirstPriceSlot
-from pipeline.simulator.live import Bidders, best_floor, expected_payment, revenue_curve
 from pipeline.simulator.loop import closed_loop
+from pipeline.simulator.truth import best_floor, expected_payment, revenue_curve
 from tests.support import day
 
 

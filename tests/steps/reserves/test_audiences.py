@@ -13,8 +13,10 @@ from benchmarks.closed_loop import SETTINGS, Loop
 from pipeline.publish.report import write_report
 from pipeline.reserves import myerson_reserve
 from pipeline.simulator.ad_server import prebid_arms, sheet_arms
-from pipeline.simulator.live import Audience, Bidders, LiveSlot, Publisher, expected_payment
+from pipeline.simulator.bidders import Bidders
+from pipeline.simulator.live import Audience, LiveSlot, Publisher
 from pipeline.simulator.publisher import write_log
+from pipeline.simulator.truth import expected_payment
 from tests.prebid.harness import run_in_turn
 from tests.steps.reserves.warehouse import export, run_floors
 from tests.support import Project, day

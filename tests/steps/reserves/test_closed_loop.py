@@ -4,7 +4,8 @@ import pytest
 
 from benchmarks.bench_closed_loop import site
 from benchmarks.closed_loop import SETTINGS, Loop
-from pipeline.simulator.live import Bidders, Contract
+from pipeline.simulator.bidders import Bidders
+from pipeline.simulator.live import Contract
 from tests.support import day
 
 SECOND, FIRST = Bidders(2, 0.5), Bidders(2, 0.5, "first_price")

@@ -9,7 +9,8 @@ from dataclasses import replace
 import pytest
 
 from benchmarks.closed_loop import Loop
-from pipeline.simulator.live import Audience, Bidders, LiveSlot, Publisher
+from pipeline.simulator.bidders import Bidders
+from pipeline.simulator.live import Audience, LiveSlot, Publisher
 from pipeline.simulator.publisher import write_log
 from tests.prebid.harness import run_auctions
 from tests.steps.reserves.warehouse import export, run_floors
