@@ -6,6 +6,7 @@ which Prebid Server reads too. Keys that mean nothing to us are kept.
 
 import math
 from collections.abc import Callable, Container, Iterable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
 from itertools import accumulate, pairwise, product
@@ -130,6 +131,11 @@ class FloorsFile:
     def heaviest(self) -> Group:
         return max(self.groups, key=lambda group: group.weight)
 
+    @property
+    def skipped_share(self) -> float:
+        skipped = (g.weight * min(float(g.setting("skipRate", 0)) / 100, 1) for g in self.groups)
+        return sum(skipped) / sum(group.weight for group in self.groups)
+
     def with_rates(self, rates: Mapping[str, float | None]) -> "FloorsFile":
         groups = (replace(group, rate=rates.get(group.currency) or 1.0) for group in self.groups)
         return replace(self, groups=tuple(groups))
@@ -140,20 +146,34 @@ def floors_file_of(document: Any, is_for_server: bool = False) -> FloorsFile:
 
     Raises ValueError for what Prebid would drop without a word.
     """
-    outer = _respelled(document)
-    outer = _respelled(outer.get("floors", outer))
-    data, outer = (_respelled(outer["data"]), outer) if "data" in outer else (outer, {})
-    if (version := str(data.get("floorsSchemaVersion") or 1)) not in ("1", "2"):
-        raise ValueError(f"`floorsSchemaVersion` is {version}, but Prebid knows only 1 and 2.")
+    if not is_for_server:
+        with suppress(KeyError):  # Prebid.js knows one spelling, and ignores keys in any other.
+            return _read(document, dict, is_for_server)
+    return _read(document, _respelled, is_for_server)
+
+
+def _read(document: Any, spelled: Callable[[Any], Json], is_for_server: bool) -> FloorsFile:
+    outer = spelled({**document})
+    outer = spelled(outer.get("floors", outer))
+    data, outer = (spelled(outer["data"]), outer) if "data" in outer else (outer, {})
+    version = data.get("floorsSchemaVersion") or 1
+    if (version := int(version) if is_for_server and version in ("1", "2") else version) not in (
+        1,
+        2,
+    ):
+        raise ValueError(f"`floorsSchemaVersion` is {version!r}, but Prebid knows only 1 and 2.")
     shared = {k: v for k, v in data.items() if k not in (*_OF_A_GROUP, "modelGroups")}
-    if version == "1" and ("values" in data or "default" in data):
+    if version == 1 and ("values" in data or "default" in data):
         listed = [{name: data[name] for name in _OF_A_GROUP if name in data} | {"modelWeight": 100}]
     else:
-        listed = [_respelled(group) for group in data["modelGroups"]]
+        listed = [spelled(group) for group in data["modelGroups"]]
     if outer.get("enabled") is False:
         listed = [{"modelWeight": 100, "schema": {"fields": ["size"]}, "values": {ANY: 0}}]
         shared, outer = {"currency": shared.get("currency", "USD")}, {}
     shared = _with_outer(shared | {"floorsSchemaVersion": 2}, outer, is_for_server)
+    if _silenced(outer):  # An empty list gives way to that around the data.
+        silent = {"noFloorSignalBidders": _silenced(outer)}
+        listed = [g | silent if g.get("noFloorSignalBidders") == [] else g for g in listed]
     groups = [_checked(Group(written, shared)) for written in _with_whole_weights(listed)]
     if is_for_server:
         groups = [_as_on_the_server(group, outer) for group in groups]
@@ -169,11 +189,14 @@ def _respelled(part: Any) -> Json:
     return named | {"schema": _respelled(named["schema"])} if named.get("schema") else named
 
 
+def _silenced(outer: Json) -> Any:
+    return (outer.get("enforcement") or {}).get("noFloorSignalBidders")
+
+
 def _with_outer(shared: Json, outer: Json, is_for_server: bool) -> Json:
     """Move into the data those settings from around it that a fetched file can hold."""
-    silent = _respelled(outer.get("enforcement") or {}).get("noFloorSignalBidders")
-    moved = {"noFloorSignalBidders": silent} if silent else {}
-    if shared.get("skipRate") is None or (is_for_server and not shared["skipRate"]):
+    moved = {"noFloorSignalBidders": silent} if (silent := _silenced(outer)) else {}
+    if "skipRate" not in shared or (is_for_server and not shared["skipRate"]):
         moved |= {"skipRate": outer["skipRate"]} if outer.get("skipRate") else {}
     moved = {name: value for name, value in moved.items() if not shared.get(name)}
     if is_for_server:

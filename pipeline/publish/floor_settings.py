@@ -19,23 +19,26 @@ def remember(warehouse: Warehouse, settings: Settings) -> None:
     warehouse.manifest.set_note(_NOTE, as_text(settings))
 
 
-def refuse_if_switched_off(settings: Settings, record: str, number: int) -> None:
-    if settings.reserves.own_floors_only and not json.loads(record)["own_floors_only"]:
+def refuse_if_outdated(settings: Settings, record: str, number: int) -> None:
+    if broken := _broken(json.loads(record), settings):
         raise UsageError(
-            f"Publication {number} has Slotyield's floors, and `reserves.own_floors_only` is set. "
-            "Remove that setting first, or name another publication."
+            f"Publication {number} was made under another `reserves.{broken[0]}`, and may not keep "
+            "to yours. Change that setting back first, or name another publication."
         )
 
 
-def have_tightened(warehouse: Warehouse, settings: Settings) -> bool:
-    """Whether the served files may have a floor that the settings no longer allow."""
-    now = json.loads(as_text(settings))
+def have_changed(warehouse: Warehouse, settings: Settings) -> bool:
+    """Whether the served files may have a floor that the settings no longer give."""
     # Of files from before these were noted, only the worst is assumed.
-    then = json.loads(warehouse.manifest.note(_NOTE) or "null") or now | {"own_floors_only": False}
-    if now["min_floor"] > then["min_floor"]:
-        return True
-    return not then["own_floors_only"] and (
-        now["own_floors_only"]
-        or now["limit_to"] not in (None, then["limit_to"])
-        or now["max_floor"] not in (None, then["max_floor"])
-    )
+    unknown = json.loads(as_text(settings)) | {"own_floors_only": False}
+    return bool(_broken(json.loads(warehouse.manifest.note(_NOTE) or "null") or unknown, settings))
+
+
+def _broken(then: dict[str, object], settings: Settings) -> list[str]:
+    now = json.loads(as_text(settings))
+    # The minimum is in the own floors too, so it matters also when it falls.
+    broken = ["min_floor"] * (now["min_floor"] != then["min_floor"])
+    if then["own_floors_only"]:
+        return broken
+    broken += [name for name in ("limit_to", "max_floor") if now[name] not in (None, then[name])]
+    return ["own_floors_only"] * now["own_floors_only"] + broken

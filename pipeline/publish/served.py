@@ -71,7 +71,7 @@ def publish_exports(
         if force or resume:
             warehouse.manifest.set_note("put_back", "")
         published = _publish(warehouse, settings, last, force)
-        if last and floor_settings.have_tightened(warehouse, settings):
+        if last and floor_settings.have_changed(warehouse, settings):
             _fall_back(warehouse, settings, published)
         warehouse.manifest.set_note("held", published.held or published.instead or "")
         return _as_served(warehouse, settings, published)
@@ -89,7 +89,7 @@ def put_back(warehouse: Warehouse, settings: Settings, number: int | None) -> Pu
         for file in wanted.files:
             kept = record.whole(file.path, file.digest)
             if file.name == floor_settings.RECORD:
-                floor_settings.refuse_if_switched_off(settings, kept.read_text(), wanted.number)
+                floor_settings.refuse_if_outdated(settings, kept.read_text(), wanted.number)
         floor_settings.remember(warehouse, settings)
         # Under the newest day, so that the days to come know what was served, and no stored one
         # goes out of date.

@@ -31,6 +31,10 @@ class GivenFloors:
     file: FloorsFile | None = None
     """If the user named a Prebid file: that, which the Prebid exports copy."""
 
+    by_domain: "GivenFloors | None" = None
+    """If the file names one domain, which these rules take to be the site: the rules without
+    that guess."""
+
 
 def given_floors_and_keys(settings: Settings, day: date) -> object:
     """All that the own floors take from users' files."""
@@ -134,14 +138,17 @@ def _from_prebid(file: FloorsFile, settings: Settings) -> GivenFloors:
     spelled = {lowered(key): key for key in group.values}
     for key, value in group.rules.items():
         rules[spelled.get(key, key)] = round(group.rate * group.in_force(value), 4)
-    fields, rules = _for_one_domain(list(group.fields), rules)
     wanted = (settings.floor_files.prebid_field, *_SLOT_FIELDS)
-    slot_field = next((field for field in wanted if field in fields), None)
+    slot_field = next((field for field in wanted if field in group.fields), None)
     ours = {theirs: name for name, theirs in PREBID_FIELDS.items()} | {slot_field: _SLOT}
     # A page's own field may have a name that means something else to us.
     taken = {*ours.values(), _SLOT, "hour"}
-    named = (ours.get(field, f"page {field}" if field in taken else field) for field in fields)
-    return GivenFloors(tuple(named), rules, slot_field, file)
+    named = [
+        ours.get(field, f"page {field}" if field in taken else field) for field in group.fields
+    ]
+    whole = GivenFloors(tuple(named), rules, slot_field, file)
+    fields, rules = _for_one_domain(named, rules)
+    return whole if fields == named else GivenFloors(tuple(fields), rules, slot_field, file, whole)
 
 
 def _for_one_domain(

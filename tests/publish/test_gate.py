@@ -19,7 +19,7 @@ from pipeline.runtime.clock import now
 from pipeline.runtime.execute import run_stage
 from pipeline.runtime.state import served_day
 from pipeline.simulator.bidders import Bidders
-from pipeline.simulator.live import Audience, LiveSlot, Publisher
+from pipeline.simulator.live import Audience, FixedBuyer, LiveSlot, Publisher
 from pipeline.simulator.publisher import write_log
 from pipeline.storage.records import Build
 from tests.steps.reserves.warehouse import run_floors
@@ -111,6 +111,7 @@ def night(project, monkeypatch):
         (0.41, 5.16, {"first": True, "own": 0.41}, True),
         (0, 0.7, {"first": True, "owed": (0.5, 0.7)}, False),  # Half of the top bids are lower.
         (0, 0.95, {"first": True, "owed": (0.1, 7.0)}, True),
+        (0, 9, {"owed": (0.2, 0.6)}, True),  # The contract takes only a part of what goes unsold.
     ],
 )
 def test_a_file_is_held_if_it_would_lose_on_ordinary_days(night, before, after, market, is_held):
@@ -158,6 +159,31 @@ def test_a_first_price_floor_is_judged_by_what_a_trial_at_it_really_earned(
     new, served = ({FILE: text[name]} for name in ("new", "served"))
     assert bool(floors_problem(project.warehouse, project.settings, START, new, served)) == is_held
     assert floors_problem(project.warehouse, project.settings, START, new, {})
+
+
+def tried_on_a_day(project, log, fields, new, served):
+    write_log(log, project.logs / "0.csv")
+    run_floors(project, "own_floors")
+    new, served = (
+        {FILE: floors_file([ModelGroup("x", f)], Schema(fields, "|"), "USD", START).encode()}
+        for f in (new, served)
+    )
+    return floors_problem(project.warehouse, project.settings, START, new, served)
+
+
+def test_no_step_is_free_that_passes_a_fixed_bid(project):
+    bidders, own = Bidders(auction_type="first_price"), (Audience(1, 0.3, 0.95),)
+    slot = LiveSlot("top", bidders, own, 500, fixed_buyer=FixedBuyer(1.0, 0.9))
+    log = Publisher((slot,)).serve(START, None).log
+    assert tried_on_a_day(project, log, ("adUnitCode",), {("top",): 1.1}, {("top",): 0.95})
+
+
+def test_an_auction_without_an_attribute_gets_the_wildcards_rule(project):
+    project.config.write_text('logs.attributes = ["section"]')
+    log = Publisher((LiveSlot("top", daily_auctions=500),)).serve(START, None).log
+    fields, sport = ("adUnitCode", "section"), {("top", "sport"): 50.0}
+    assert tried_on_a_day(project, log, fields, sport, {}) is None
+    assert tried_on_a_day(project, log, fields, sport | {("top",): 50.0}, sport)
 
 
 def test_a_gain_on_one_slot_hides_no_loss_on_another(night):

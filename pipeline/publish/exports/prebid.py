@@ -1,6 +1,7 @@
 """Floors for Prebid's Price Floors module: one file for the day, one an hour, and one with hours
 for the page script."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
@@ -120,6 +121,8 @@ def _limit_notes(request: ExportRequest, plan: FloorPlan, rules: PrebidRules) ->
     limit = f"{rules.limits.size / 1000:,.0f} KB (`floor_files.prebid_max_kb`)"
     if files.prebid_max_rules:
         limit = f"{files.prebid_max_rules:,} rules (`floor_files.prebid_max_rules`) and {limit}"
+    if rules.form.own and rules.limits.fields < math.inf:
+        limit += f", with {rules.limits.fields + 1:g} fields (`prebid_max_fields`),"
     if rules.unchanged:
         lost = float(values.filter(pl.col("slot").is_in(rules.unchanged))["rule_value"].sum())
         yield (

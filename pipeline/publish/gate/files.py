@@ -36,12 +36,18 @@ class Arm:
     """Of each auction."""
 
 
-def prebid_arms(file: FloorsFile, auctions: pl.DataFrame, known: ServerKeys) -> list[Arm]:
+def prebid_arms(
+    file: FloorsFile, auctions: pl.DataFrame, known: ServerKeys, attributes: Sequence[str]
+) -> list[Arm]:
     versions = [str(group.written.get("modelVersion")) for group in file.groups]
     roles = dict(read_names(pl.Series(versions)).filter("is_ours").select("arm", "role").rows())
     total = sum(group.weight for group in file.groups)
     return [
-        Arm(roles.get(version, BEST), group.weight / total, _of_group(group, auctions, known))
+        Arm(
+            roles.get(version, BEST),
+            group.weight / total,
+            _of_group(group, auctions, known, attributes),
+        )
         for version, group in zip(versions, file.groups, strict=True)
     ]
 
@@ -50,12 +56,17 @@ def parsed(text: bytes, rates: Mapping[str, float]) -> FloorsFile:
     return floors_file_of(json.loads(text)).with_rates(rates)
 
 
-def _of_group(group: Group, auctions: pl.DataFrame, known: ServerKeys) -> np.ndarray:
+def _of_group(
+    group: Group, auctions: pl.DataFrame, known: ServerKeys, attributes: Sequence[str]
+) -> np.ndarray:
     logged = {f: _COLUMNS.get(f, f) for f in group.fields if f not in _SLOT_FIELDS}
     # A file that names one value of a field that no log has, such as its domain, is for that.
     assumed = {}
     for at, field in enumerate(group.fields):
-        if field not in _COLUMNS and len(named := {key[at] for key in group.rules} - {ANY}) == 1:
+        if (
+            field not in (*_COLUMNS, *attributes)
+            and len(named := {key[at] for key in group.rules} - {ANY}) == 1
+        ):
             assumed[field] = named.pop()
 
     def floor_of(slot: str, request: dict[str, str]) -> float:

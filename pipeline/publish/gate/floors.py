@@ -34,6 +34,8 @@ _AUCTIONS_A_DAY = 10_000
 _SMALL_SHARE = 0.02
 """Slots with less of the revenue are judged together, since each alone is mostly noise."""
 
+_FIXED_SHARE = 0.05
+
 _TABLES = ("auctions", "control_floors", "floor_standings", "slot_commitments", "slot_market")
 
 
@@ -48,9 +50,18 @@ def floors_problem(
         auctions = auctions.filter(pl.col("payment").sum().over("day") > 0)
         if auctions.is_empty():
             return None
-        trial = _Trial(ExportRequest(reader, warehouse, ""), _with_unsold(auctions, reader))
+        trial = _Trial(
+            ExportRequest(reader, warehouse, ""), _with_unsold(_with_fixed(auctions), reader)
+        )
         found = (_problem(name, rows, settings, day) for name, rows in trial.of_files(new, served))
         return next(filter(None, found), None)
+
+
+def _with_fixed(auctions: pl.DataFrame) -> pl.DataFrame:
+    """A price that wins much of a slot's day is one buyer's, who will not meet a higher floor."""
+    top = pl.col("top_bid")
+    share = pl.len().over("day", "slot", "top_bid") / (top > 0).sum().over("day", "slot")
+    return auctions.with_columns(is_fixed=(share >= _FIXED_SHARE) & top.ne_missing(pl.col("floor")))
 
 
 def _with_unsold(auctions: pl.DataFrame, reader: Reader) -> pl.DataFrame:
@@ -72,9 +83,9 @@ def _with_unsold(auctions: pl.DataFrame, reader: Reader) -> pl.DataFrame:
         .quantile(pl.col("quantile").first().fill_null(0), "higher")
         .over("day", "slot")
     )
-    worth = pl.min_horizontal(pl.col("contract_cost").fill_null(0), cap)
+    worth = pl.min_horizontal(pl.col("contract_cost").fill_null(0), cap) * (top <= cap)
     return auctions.join(owed, on="slot", how="left", maintain_order="left").with_columns(
-        unsold=worth.clip(reader.settings.reserves.seller_value)
+        unsold=worth.fill_null(0).clip(reader.settings.reserves.seller_value)
     )
 
 
@@ -89,13 +100,13 @@ class _Trial:
         settings, known = reader.settings, server_keys(self.request, "prebid")
         given = given_floors(settings, reader.day, known.is_for_server)
         own, lowest_own = self._own_floors(is_given=given is not None)
-        rates = {}
+        rates, logged = {}, settings.logs.attributes
         if given and given.file:
-            own += [arm.floors for arm in files.prebid_arms(given.file, auctions, known)]
+            own += [arm.floors for arm in files.prebid_arms(given.file, auctions, known, logged)]
             rates = {group.currency: group.rate for group in given.file.groups}
 
         def arms(text: bytes | None, rows: pl.DataFrame) -> list[Arm]:
-            return files.prebid_arms(files.parsed(text, rates), rows, known) if text else []
+            return files.prebid_arms(files.parsed(text, rates), rows, known, logged) if text else []
 
         def tried(name: str, among: np.ndarray) -> pl.DataFrame:
             rows = auctions.filter(among)

@@ -42,7 +42,7 @@ def losses(
             known += [a.floors for a in new if a.role == BEST]  # charged in its own right.
         usual = np.fmin(np.fmin.reduce(known), bounds[1]), np.fmax(np.fmax.reduce(known), bounds[0])
         low, high = np.fmin(usual[0], logged), np.fmax(usual[1], logged)
-        free, floors = step**2 if is_trial else step, arm.floors
+        free, floors = 1 if arm.role == CONTROL else step ** (1 + is_trial), arm.floors
         loss = _by_rising(auctions, floors, high, high * free)
         loss += _by_falling(auctions, floors, low / free)
         is_unseen = (floors < usual[0] / free) | (is_first_price & (floors > usual[1] * free))
@@ -60,7 +60,8 @@ def losses(
 def _by_rising(
     auctions: pl.DataFrame, floors: np.ndarray, safe: np.ndarray, met: np.ndarray
 ) -> np.ndarray:
-    """`met` is the highest floor that first-price bidders are trusted to rise to."""
+    """`met` is the highest floor that first-price bidders are trusted to rise to, unless their
+    bid `is_fixed`."""
     top, second, unsold = auctions.select("top_bid", "second_bid", "unsold").to_numpy().T
     is_first_price = auctions["is_first_price"].to_numpy()
 
@@ -68,7 +69,8 @@ def _by_rising(
         price = np.where(is_first_price, top, np.maximum(second, floor))
         return np.where(top >= floor, price, unsold)
 
-    is_charged = floors > np.where(is_first_price, met * (1 + 1e-3), safe)
+    may_respond = is_first_price & ~auctions["is_fixed"].to_numpy()
+    is_charged = floors > np.where(may_respond, met * (1 + 1e-3), safe)
     return np.where(is_charged, earned(safe) - earned(floors), 0.0)
 
 

@@ -61,11 +61,11 @@ def profiles(
         traffic.setdefault(row["slot"], []).append((request_of(row), row["auctions"]))
     if not is_copied:
         return {s: _profile(table, traffic.get(s, []), audiences) for s, table in own.items()}
-    explained = _explained({slot: own[slot] for slot in varying}, sightings)
-    return {s: _of_copied(t, traffic.get(s, []), audiences, s in explained) for s, t in own.items()}
+    agreeing = explained({slot: own[slot] for slot in varying}, sightings)
+    return {s: _of_copied(t, traffic.get(s, []), audiences, s in agreeing) for s, t in own.items()}
 
 
-def _explained(tables: Mapping[str, FloorTable], sightings: pl.DataFrame) -> set[str]:
+def explained(tables: Mapping[str, FloorTable], sightings: pl.DataFrame) -> set[str]:
     """The slots whose logged own floors are what their tables give for the logged fields."""
     rows = sightings.filter(~pl.col("is_ours"))
     is_so = (pl.col("floor") - floors_of(tables, rows)).abs() < 2 * TICK

@@ -17,6 +17,8 @@ from pipeline.steps.slots import ONE_BUYER, UNCONFIRMED
 
 UNSEEN = "The log does not show what your own floors would have earned."
 
+_GOLDEN_RATIO = 1.618033988749895
+
 
 @dataclass(frozen=True)
 class _Floors:
@@ -28,6 +30,9 @@ class _Floors:
 
     planned: dict[str, FloorTable]
     """For the other slots, where the export would change their floors."""
+
+    skipped_share: float
+    """Of the auctions, which the own Prebid file's `skipRate` leaves without floors."""
 
 
 def evaluate_reserves(context: DayContext) -> None:
@@ -58,7 +63,8 @@ def evaluate_reserves(context: DayContext) -> None:
 def _floors(context: DayContext) -> _Floors:
     known = ServerKeys(context.read("slot_keys"), context.settings, "prebid")
     plan = read_plan(context)
-    served = prebid_rules(plan, known, context.settings, context.day).best_tables(known)
+    rules = prebid_rules(plan, known, context.settings, context.day)
+    served = rules.best_tables(known)
     standings, own = context.read("floor_standings"), tables_of(context.read("own_floors"))
     # Their logged floors are the own ones, whichever file was served.
     untouched = left_alone(standings)
@@ -75,6 +81,7 @@ def _floors(context: DayContext) -> _Floors:
             and slot not in untouched
             and (slot in inexact or table != plan.exportable_own.get(slot, other))
         },
+        rules.form.own.skipped_share if rules.form.own else 0.0,
     )
 
 
@@ -100,6 +107,17 @@ def _evaluate_batch(reader: Reader, floors: _Floors) -> Evaluation:
         served_floor=floors_of(floors.planned, auctions),
         all_day_floor=floors_of(all_day, auctions),
     )
+    if floors.skipped_share:
+        # Not every log marks them, but they have no floor, and are otherwise drawn at random.
+        order = (pl.col("floor") > 0) + pl.int_range(pl.len()) * _GOLDEN_RATIO % 1
+        is_skipped = (order.rank("ordinal") / pl.len()).over("slot") <= floors.skipped_share
+        auctions = auctions.with_columns(
+            pl.when(is_skipped, pl.col(name).is_not_null())
+            .then("floor")
+            .otherwise(name)
+            .alias(name)
+            for name in ("served_floor", "all_day_floor")
+        )
     return evaluate(auctions, plan, reader.settings.reserves.min_floor)
 
 

@@ -9,7 +9,7 @@ from pipeline.errors import listed
 from pipeline.graph.reserves.own import OWN_FLOORS_RECORD, SET_FLOORS_RECORDS
 from pipeline.reserves.floor_table import ANY, BUILT_IN, SLOT, FloorTable, rows_of, tables_of
 from pipeline.reserves.own import sightings, sources
-from pipeline.reserves.own.profiles import by_kind_of_video, profiles
+from pipeline.reserves.own.profiles import by_kind_of_video, explained, profiles
 from pipeline.reserves.own.standing import SET_FLOORS, standings, still_set
 from pipeline.runtime.context import DayContext, Reader
 from pipeline.settings import Settings
@@ -37,9 +37,14 @@ def find_own_floors(context: DayContext) -> None:
     set_floors = _recalled(published, SET_FLOORS).sort("last_day", maintain_order=True)
     remembered = _recalled(context.recalled[OWN_FLOORS_RECORD][-1:], sources.SCHEMA)
     seen = sightings.with_origin(context.read("floor_sightings"), set_floors, remembered)
-    own = sources.own_floors(
-        day, seen, own_tables(given, logged, known) if given else None, remembered
-    )
+    tables = own_tables(given, logged, known) if given else None
+    if tables and given and given.by_domain:
+        # Where the logged floors are not that domain's, the logs may be another site's.
+        whole, busy = own_tables(given.by_domain, logged, known), set(seen["slot"])
+        guessed = {slot: tables.get(slot, tables[None]) for slot in busy}
+        doubted = busy - explained(guessed, _recent(seen, 7))
+        tables |= {slot: whole.get(slot, whole[None]) for slot in doubted}
+    own = sources.own_floors(day, seen, tables, remembered)
 
     # Whatever reads the user's own file knows its fields.
     audiences = (*BUILT_IN, *settings.logs.attributes) if known else settings.reserves.audiences

@@ -104,23 +104,28 @@ def prebid_rules(plan: FloorPlan, known: ServerKeys, settings: Settings, day: da
         rules = _fitted(plan, known, settings, day, own, limits)
         if not (own or known.is_for_server) or not (over := _excess(rules)).any():
             return rules
-        used = rules.file.usage(rules.served)
+        if over[2]:  # Their file has no room for the fields that our rules need.
+            break
+        used, over = rules.file.usage(rules.served), over[:2]
         room = np.where(over > 0, used / (1 + over) * _MARGIN, [limits.rules, limits.size])
         limits = Limits(room[0], limits.fields, room[1], keeps_own=True)
     return _fitted(plan, known, settings, day, own, Limits(0, limits.fields, 0, keeps_own=True))
 
 
 def _excess(rules: PrebidRules) -> np.ndarray:
-    """By what share the rules of a group, and the bytes, are over what they may be. That is the
-    limit, or what the own floors take if that is more."""
+    """By what share a group's rules, the bytes and a group's fields are over what they may be.
+    That is the limit, or what the own floors take if that is more."""
 
     def usage(writer: Writer) -> np.ndarray:
         hours = [ANY, *map(str, range(24 * writer.has_hours))]
         documents = [writer.document(hour) for hour in hours]
-        counts = (len(g.get("values", ())) for d in documents for g in d["modelGroups"])
-        return np.array([max(counts), max(len(as_text(d)) for d in documents)])
+        groups = [group for document in documents for group in document["modelGroups"]]
+        rules = max(len(group.get("values", ())) for group in groups)
+        fields = max(len(group.get("schema", {}).get("fields", ())) for group in groups)
+        return np.array([rules, max(len(as_text(document)) for document in documents), fields])
 
-    allowed, used = np.array([rules.limits.rules, rules.limits.size]), usage(rules.writer)
+    limits, used = rules.limits, usage(rules.writer)
+    allowed = np.array([limits.rules, limits.size, limits.fields + 1 if rules.form.own else np.inf])
     if (used > allowed).any():
         own = without(rules.served, list(rules.served.best), [])
         allowed = np.maximum(allowed, usage(replace(rules, served=own).writer))
@@ -183,16 +188,16 @@ def _fitted(
         known.slot_field,
         _FIELDS,
         delimiter,
-        _confuses_cache([*known.every_key, *names]),
+        _confuses_cache([*known.every_key, *names]) and not (own and known.is_for_server),
         known.is_for_server,
         known.is_for_page,
         own,
         rules.min_floor,
         rules.own_floors_only,
     )
-    stated, split = _limits(settings, known.is_for_server), _split(served, settings)
-    if known.is_for_server and audiences:
-        stated = _limits(settings, True, SERVER_RULES)
+    stated, split = _limits(settings, False), _split(served, settings)
+    if known.is_for_server:
+        stated = _limits(settings, True, SERVER_RULES if audiences else math.inf, SERVER_FIELDS)
     return PrebidRules(served, keys, form, stated, notes, unchanged, split, merging_cost)
 
 

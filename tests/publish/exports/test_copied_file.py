@@ -11,6 +11,7 @@ import polars as pl
 import pytest
 
 from pipeline.errors import UsageError
+from pipeline.floors_file import floors_file_of
 from pipeline.publish.exports.keys import server_keys
 from pipeline.publish.exports.model import ExportRequest
 from pipeline.reserves.own.profiles import profiles
@@ -39,15 +40,16 @@ VALUES = {
 }
 KINDS = (Audience(0.5, 3, country="US"), Audience(0.5, 0.5, country="DE", media_type="video"))
 
+SLOTS = (LiveSlot("top", Bidders(2, 0.8), KINDS, 4000), LiveSlot("Side", Bidders(2, 1.0)))
+
 
 @pytest.fixture(scope="module")
 def planned(tmp_path_factory):
     """Two bidders and no floor, so a plan has floors for both slots, and by country for one."""
     project = Project(tmp_path_factory.mktemp("copied"))
     project.config.write_text('reserves.audiences = ["country", "media_type"]')
-    slots = (LiveSlot("top", Bidders(2, 0.8), KINDS, 4000), LiveSlot("Side", Bidders(2, 1.0)))
     for number in range(2):
-        write_log(Publisher(slots).serve(day(number), None).log, project.logs / f"{number}.csv")
+        write_log(Publisher(SLOTS).serve(day(number), None).log, project.logs / f"{number}.csv")
     run_floors(project)
     return project
 
@@ -199,6 +201,48 @@ def test_each_site_keeps_its_floor_and_the_other_slots_are_planned(site):
     assert scored["uplift"].item() == 0
 
 
+def replayed_uplift(site, slot):
+    write_log(Publisher(SLOTS).serve(day(2), None).log, site.logs / "2.csv")
+    run_floors(site, "reserve_evaluation")
+    scored = site.stored("reserve_evaluation", day(2)).filter("is_recommended", slot=slot)
+    return scored["uplift"].item()
+
+
+def test_a_files_one_domain_is_not_taken_for_the_site_if_the_logs_have_other_floors(site):
+    values = {"finance.example": 3, "*": 0}
+    file = exported(site, {"schema": {"fields": ["domain"]}, "values": values})
+    assert [group["values"] for group in file["modelGroups"]] == [values, values]
+    assert replayed_uplift(site, "Side") == 0
+
+
+def test_a_replay_earns_nothing_on_the_auctions_that_the_own_file_skips(site):
+    exported(site, {"default": 0})
+    whole = replayed_uplift(site, "Side")
+    exported(site, {"default": 0, "skipRate": 60})
+    assert whole > 0.15 and replayed_uplift(site, "Side") == pytest.approx(0.4 * whole, abs=0.03)
+
+
+def test_odd_spellings_mean_what_they_mean_to_prebid_js():
+    rules = {"schema": {"fields": ["adUnitCode"]}, "values": {"top": 0.3}}
+    group = rules | {"modelWeight": 1, "noFloorSignalBidders": []}
+    files = [
+        {"data": rules, "floormin": 2},
+        {"data": rules | {"Default": 2, "skiprate": 100}},
+        {"data": rules | {"skipRate": None}, "skipRate": 100},
+        {"data": {"floorsSchemaVersion": 2, "modelGroups": [group]}}
+        | {"enforcement": {"noFloorSignalBidders": ["b"]}},
+    ]
+    asked = {"requests": [{"adUnitCode": "top"}, {"adUnitCode": "other"}], "draw": 0.3}
+    copies = [
+        {"data": file.shared | {"modelGroups": [group.written for group in file.groups]}}
+        for file in map(floors_file_of, files)
+    ]
+    answers = look_up([asked | {"floors": floors} for floors in (*files, *copies)])
+    assert answers[:4] == answers[4:] and answers[0]["b"]["floors"] == [[0.3, "USD"], None]
+    with pytest.raises(ValueError, match="floorsSchemaVersion"):
+        floors_file_of({"floorsSchemaVersion": "2", "modelGroups": [group]})
+
+
 def test_switched_off_the_file_is_theirs(site):
     group = {"modelWeight": 7, "modelVersion": "mine", "schema": {"fields": ["gptSlot"]}}
     groups = [group | {"values": {"/1/quiet": 4, "top": None}}, group | {"values": {"*": 1}}]
@@ -265,6 +309,13 @@ def test_a_video_floor_of_a_sheet_holds_for_outstream_video_on_the_server(site):
         on_server(file, "player", placement=3) == on_server(file, "player", placement=1) == [4, 4]
     )
     assert on_server(file, "player") == [0.5, 0.5]
+
+
+def test_a_file_with_all_the_fields_that_the_server_takes_gets_no_further_one(site):
+    group = {"schema": {"fields": ["mediaType", "size", "channel"]}, "values": {"*|*|*": 0.01}}
+    file = exported(site, {"modelGroups": [group]}, FOR_SERVER)
+    assert [each["schema"] for each in file["modelGroups"]] == [group["schema"]] * 2
+    assert any("3 fields" in note for note in export(site, "prebid", "f.json").notes)
 
 
 def test_weights_stay_within_what_the_server_takes_and_alike_in_all_arms(site):

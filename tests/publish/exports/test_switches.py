@@ -138,6 +138,24 @@ def test_publish_alone_switches_off_and_no_restore_switches_on_again(live, sloty
         put_back(live.warehouse, live.settings, None)
 
 
+@pytest.mark.parametrize("setting", ["max_floor = 0.5", "min_floor = 0.4", 'limit_to = ["flat"]'])
+def test_no_restore_breaks_a_newer_setting(live, setting):
+    live.config.write_text(live.config.read_text() + setting)
+    assert publish_exports(live.warehouse, live.settings).number == 2
+    with pytest.raises(UsageError, match=setting.split()[0]):
+        put_back(live.warehouse, live.settings, 1)
+
+
+def test_a_mistaken_minimum_ends_when_it_is_removed_even_on_a_partial_day(live):
+    usual = live.config.read_text()
+    live.config.write_text(f"{usual}min_floor = 5")
+    assert publish_exports(live.warehouse, live.settings).held is None
+    live.config.write_text(usual)
+    write_log(Publisher(SLOTS).serve(day(3), None).log.head(200), live.logs / "3.csv")
+    run_floors(live)
+    assert publish_exports(live.warehouse, live.settings).held and has_only_own_floors(live)
+
+
 @pytest.mark.parametrize("obstacle", ["a partial day", "a restore", "an unreadable sheet"])
 def test_nothing_that_holds_files_back_holds_the_off_switch(live, obstacle):
     if obstacle == "a partial day":
