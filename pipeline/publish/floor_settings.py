@@ -7,7 +7,7 @@ from pipeline.settings import Settings
 from pipeline.storage.warehouse import Warehouse
 
 RECORD = "floor-settings.json"
-_NOTE = "floor_settings"
+_NOTE, _SCALE = "floor_settings", "served_price_scale"
 
 
 def as_text(settings: Settings) -> str:
@@ -17,6 +17,19 @@ def as_text(settings: Settings) -> str:
 
 def remember(warehouse: Warehouse, settings: Settings) -> None:
     warehouse.manifest.set_note(_NOTE, as_text(settings))
+    warehouse.manifest.set_note(_SCALE, str(settings.logs.price_scale))
+
+
+def rescaling(warehouse: Warehouse, settings: Settings) -> str | None:
+    """A new scale changes every stored day alike, so none of them can show that it is wrong."""
+    now = settings.logs.price_scale
+    then = float(warehouse.manifest.note(_SCALE) or now)
+    if (ratio := max(now / then, then / now)) <= settings.publishing.max_floor_ratio:
+        return None
+    return (
+        f"`logs.price_scale` has gone from {then:g} to {now:g}, so the new plan would "
+        f"{'drop' if now < then else 'raise'} the floors by about a factor of {ratio:.3g}."
+    )
 
 
 def refuse_if_outdated(settings: Settings, record: str, number: int) -> None:

@@ -14,6 +14,7 @@ import polars as pl
 from pipeline.errors import listed
 from pipeline.publish.exports.keys import server_keys
 from pipeline.publish.exports.model import ExportRequest
+from pipeline.publish.floor_settings import rescaling
 from pipeline.publish.gate import files
 from pipeline.publish.gate.files import Arm
 from pipeline.publish.gate.losses import losses
@@ -45,6 +46,8 @@ def floors_problem(
     """Why the new files, of the plan of `day`, should not replace the served ones."""
     if settings.publishing.max_moved_share == 1:
         return None
+    if problem := rescaling(warehouse, settings):
+        return problem
     with read_day(warehouse, settings, day, _TABLES, _WEEK) as reader:
         auctions = reader.query("publish/gate_auctions.sql", most=_AUCTIONS_A_DAY)
         auctions = auctions.filter(pl.col("payment").sum().over("day") > 0)

@@ -114,9 +114,11 @@ class Writer:
                     group["keepsPage"] = is_own and not form.min_floor
                 groups.append(group)
         if not form.own:
-            # A rate in the file would replace the page's, which the script can see and keep.
-            shared = {"currency": form.currency} | ({} if is_for_script else {"skipRate": 0})
-            return _ours(form.day) | shared | {"modelGroups": groups}
+            return _ours(form.day) | {
+                "currency": form.currency,
+                "skipRate": 0,
+                "modelGroups": groups,
+            }
         theirs, ours = {"currency": "USD"} | form.own.shared, _ours(form.day)
         return (ours | theirs if form.is_switched_off else theirs | ours) | {"modelGroups": groups}
 

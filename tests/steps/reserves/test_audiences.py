@@ -64,7 +64,7 @@ def share_of_best_gain(floor_of):
 def in_file(text):
     request = {"adUnitCode": "top"}
     return lambda a: (
-        prebid_arms(text, request | {"country": a.country, "deviceType": a.device})[1].floor
+        prebid_arms(text, request | {"country": a.country, "deviceType": a.device})[0].floor
     )
 
 
