@@ -9,6 +9,7 @@ import shutil
 from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass, replace
+from datetime import date, timedelta
 from pathlib import Path
 from unittest.mock import patch
 
@@ -19,7 +20,7 @@ from pipeline.reserves.experiments.arms import read_names
 from pipeline.simulator.live import Publisher
 from pipeline.simulator.publisher import write_log
 from tests.steps.reserves.warehouse import run_floors
-from tests.support import Project, day
+from tests.support import START, Project
 
 SETTINGS = "guaranteed.horizon_days = 1\ncompute.threads = 1\n"
 """They spare work, and have no part in the floors."""
@@ -51,10 +52,15 @@ class Night:
 
 class Loop:
     def __init__(
-        self, folder: Path, publisher: Publisher, settings: str = "", revenue_lag: int | None = None
+        self,
+        folder: Path,
+        publisher: Publisher,
+        settings: str = "",
+        revenue_lag: int | None = None,
+        start: date = START,
     ) -> None:
         """With `revenue_lag`, revenue.csv gets each day so many nights late."""
-        self._lag, self._earned = revenue_lag, []
+        self._lag, self._earned, self._start = revenue_lag, [], start
         self.project, self.publisher = Project(folder), publisher
         self.project.config.write_text(SETTINGS + settings)
         self.nights: list[Night] = []
@@ -79,7 +85,7 @@ class Loop:
             rows.write_csv(self.project.folder / "revenue.csv")
 
     def _night(self, damage: Damage | None) -> Night:
-        project, today = self.project, day(len(self.nights))
+        project, today = self.project, self._start + timedelta(days=len(self.nights))
         exports, earlier = project.warehouse.root / "exports", project.folder / "earlier"
         live = self.publisher.serve(today, exports, earlier)
         if exports.exists():

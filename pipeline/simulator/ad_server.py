@@ -45,11 +45,16 @@ def _groups(text: str) -> list[dict]:
 def _floor(group: dict, request: Mapping[str, str]) -> float:
     """The matching rule with the fewest wildcards, and of those the one with the latest."""
     schema, rules = group.get("schema", {}), group["values"]
-    keys = product(*((request.get(f, "*").lower(), "*") for f in schema.get("fields", ())))
-    ordered = sorted(keys, key=lambda key: key.count("*"))
-    joined = (schema.get("delimiter", "|").join(key) for key in ordered)
+    values = tuple(request.get(field, "*").lower() for field in schema.get("fields", ()))
+    joined = _keys(values, schema.get("delimiter", "|"))
     floor = next((rules[key] for key in joined if key in rules), group.get("default"))
     return 0.0 if floor is None else max(floor, group.get("floorMin", 0))
+
+
+@lru_cache(maxsize=4096)
+def _keys(values: tuple[str, ...], delimiter: str) -> list[str]:
+    keys = product(*((value, "*") for value in values))
+    return [delimiter.join(key) for key in sorted(keys, key=lambda key: key.count("*"))]
 
 
 def sheet_arms(text: str, request: Mapping[str, str]) -> list[Arm]:

@@ -164,6 +164,12 @@ class Publisher:
         ]
         return "\n".join(["contract,start,end,impressions,slot", *rows, ""])
 
+    def own_floors(self, slot: LiveSlot, audience: Audience) -> np.ndarray:
+        """By hour."""
+        if slot.has_own_floors_by_hour:
+            return (audience.own_floor * self.seasons.hour_prices).round(2)
+        return np.full(24, float(audience.own_floor))
+
     def serve(self, day: date, exports: Exports, earlier: Exports = None) -> LiveDay:
         """A day under the files in `exports`, and until the changeover those in `earlier`.
 
@@ -201,8 +207,7 @@ class Publisher:
         so_far = np.append(0, self.seasons.hour_traffic.cumsum())
         seconds = np.sort(np.interp(rng.random(count), so_far, 3600 * np.arange(25)))
         hours, draws = (seconds // 3600).astype(np.int32), rng.random(count)
-        own = audience.own_floor * self.seasons.hour_prices**slot.has_own_floors_by_hour
-        own = own.round(2) if slot.has_own_floors_by_hour else own
+        own = self.own_floors(slot, audience)
 
         # Each hour's arms are kinds of auction, which have one floor and one level.
         arms = self._arms(files, slot, audience, own)

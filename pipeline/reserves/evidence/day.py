@@ -1,0 +1,209 @@
+"""Reduce one day's auctions to counts by price, with the hours' price levels taken out.
+
+Nothing here looks at another day, so days can be summarised in any order.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from pipeline.reserves.evidence.gaussian import diagonal, hour_covariance, times
+from pipeline.reserves.experiments.arms import read_names
+
+WIDTH = 0.05
+"""Of a price bin, as a logarithm."""
+
+NO_FLOOR = -1000
+"""The bin of a floor of 0."""
+
+UNMARKED = "unmarked"
+
+_FIXED_BUYERS, _FEWEST_REPEATS, _OVER_NEIGHBOURS, _LEAST_SHARE = 3, 4, 4, 0.02
+_CAP = 0.98
+_HOUR_SPREAD = 0.25
+
+
+@dataclass(frozen=True)
+class Summary:
+    """Of one day, or of several with a column `day`.
+
+    A fixed bid is in `fixed` alone. Everywhere else the top bid is that of the other buyers.
+    """
+
+    bins: pl.DataFrame
+    """By `slot`, `audience`, `role` and `bin`, which starts at exp(bin × WIDTH).
+
+    An auction enters at the first bin that starts at or above its floor. There it adds to
+    `entries`, to `sold`, to `sales` if its top bid reaches that bin too, and to the capped
+    `revenue` and its `squares`. From there on it adds to `tops` at its top bid, and to `opens`
+    where that bid begins to stand alone.
+    """
+
+    hours: pl.DataFrame
+    """By `slot` and `hour`: the `auctions`, and a log `level` with its `precision`."""
+
+    fixed: pl.DataFrame
+    """By `slot`: each `price` that recurs, and the `share` of auctions in which it is bid."""
+
+    arms: pl.DataFrame
+    """By `slot` and `role`: `auctions`, `sold`, `paid`, and payments over their audience's and
+    hour's level, capped, as `revenue` and `squares`. Also whether the slot `is_first_price`."""
+
+
+def summarise(auctions: pl.DataFrame, fields: Sequence[str]) -> Summary:
+    """`auctions` has no deals, and no auction whose floor is unknown."""
+    roles = read_names(auctions["arm"]).select("arm", "role")
+    top, second, floor = pl.col("top_bid"), pl.col("second_bid"), pl.col("floor")
+    rows = auctions.join(roles, on="arm", how="left").select(
+        "slot",
+        "hour",
+        "floor",
+        "payment",
+        # Bidders who are told a floor mostly stay away, so the few bids under it mislead.
+        *(pl.when(bid >= floor).then(bid).otherwise(0.0) for bid in (top, second)),
+        is_first_price=pl.col("auction_type") == "first_price",
+        role=pl.col("role").fill_null(UNMARKED),
+        audience=pl.concat_str(
+            pl.lit(""), *(pl.col(f).fill_null("*") for f in fields), separator="\t"
+        ),
+    )
+    fixed = _fixed_bids(rows)
+    rows = _with_levels(_with_other_buyers(rows, fixed))
+    hours = _hour_levels(rows)
+    rows = rows.join(hours.select("slot", "hour", "shift"), on=["slot", "hour"])
+    return Summary(_bins(rows), hours.drop("shift"), fixed, _arms(rows))
+
+
+def _fixed_bids(rows: pl.DataFrame) -> pl.DataFrame:
+    """Prices in whole cents recur too, but no more often than their neighbours do."""
+    top, wins = pl.col("top_bid"), pl.col("wins")
+    prices = rows.filter(top > pl.col("floor")).group_by("slot", price=top).agg(wins=pl.len())
+    beside = pl.max_horizontal(wins.shift(n).over("slot") for n in (-2, -1, 1, 2)).fill_null(0)
+    found = prices.sort("slot", "price").filter(
+        wins >= _FEWEST_REPEATS, wins >= _OVER_NEIGHBOURS * beside
+    )
+    found = found.filter(wins.rank("ordinal", descending=True).over("slot") <= _FIXED_BUYERS)
+    chances = rows.select("slot", "floor", "top_bid").join(found, on="slot")
+    return (
+        chances.filter(pl.max_horizontal("floor", top) <= pl.col("price"))
+        .group_by("slot", "price")
+        .agg(share=(top == pl.col("price")).mean())
+        .filter(pl.col("share") >= _LEAST_SHARE)
+        .sort("slot", "price")
+    )
+
+
+def _with_other_buyers(rows: pl.DataFrame, fixed: pl.DataFrame) -> pl.DataFrame:
+    prices = fixed.group_by("slot").agg("price")
+    top, second = (
+        pl.when(~pl.col("price").list.contains(pl.col(bid)).fill_null(False)).then(bid)
+        for bid in ("top_bid", "second_bid")
+    )
+    rows = rows.join(prices, on="slot", how="left")
+    return rows.with_columns(top_bid=pl.coalesce(top, second, 0.0)).drop("price")
+
+
+def _high_bids(log_bid: pl.Expr) -> pl.Expr:
+    """The mean of a group's high bids, by their rank among all its requests. A floor under them
+    hardly moves it."""
+    rank = (log_bid.fill_null(-np.inf).rank("ordinal", descending=True) - 0.5) / pl.len()
+    return log_bid.filter(rank.is_between(pl.col("tail") / 6, pl.col("tail"))).mean()
+
+
+def _with_levels(rows: pl.DataFrame) -> pl.DataFrame:
+    top, bid = pl.col("top_bid"), pl.col("log_bid")
+    rows = rows.with_columns(
+        log_bid=pl.when(top > 0).then(top.log()),
+        tail=(0.6 * (top > 0).mean()).clip(0, 0.24).over("slot"),
+    )
+    levels = rows.group_by("slot", "audience").agg(
+        level=pl.coalesce(_high_bids(bid), bid.max()), count=pl.len()
+    )
+    usual = pl.col("level").median().over("slot")
+    levels = levels.select("slot", "audience", level=pl.coalesce("level", usual, 0.0))
+    return rows.join(levels, on=["slot", "audience"])
+
+
+def _hour_levels(rows: pl.DataFrame) -> pl.DataFrame:
+    """`shift` is the level with its noise smoothed away, as far as one day allows."""
+    relative = pl.col("log_bid") - pl.col("level")
+    spreads = rows.group_by("slot").agg(spread=relative.std().fill_null(1).clip(0.3, 1))
+    seen = rows.group_by("slot", "hour").agg(level=_high_bids(relative), auctions=pl.len())
+    every = spreads.sort("slot").join(
+        pl.DataFrame({"hour": range(24)}, {"hour": pl.Int32}), how="cross"
+    )
+    precision = pl.when(pl.col("level").is_not_null()).then(
+        pl.col("auctions") / (2 * pl.col("spread")) ** 2
+    )
+    hours = every.join(seen, on=["slot", "hour"], how="left", maintain_order="left").select(
+        "slot", "hour", pl.col("auctions", "level").fill_null(0), precision=precision.fill_null(0)
+    )
+    level, weight = (hours[name].to_numpy().reshape(-1, 24) for name in ("level", "precision"))
+    mean = (level * weight).sum(axis=1) / np.maximum(weight.sum(axis=1), 1e-9)
+    level, prior = level - mean[:, None], hour_covariance(_HOUR_SPREAD)
+    smoothing = np.eye(24) + prior @ diagonal(weight)
+    shift = np.linalg.solve(smoothing, times(prior, weight * level)[..., None])
+    return hours.with_columns(level=level.ravel(), shift=shift.ravel())
+
+
+def _bins(rows: pl.DataFrame) -> pl.DataFrame:
+    def place(price: str) -> pl.Expr:
+        found = (pl.col(price).log() - pl.col("shift")) / WIDTH
+        return found.clip(NO_FLOOR)
+
+    top, is_first_price = pl.col("top_bid"), pl.col("is_first_price")
+    price = pl.when(is_first_price).then(top).otherwise(pl.max_horizontal("second_bid", "floor"))
+    paid = pl.when(top > 0).then(pl.min_horizontal(price, top)).otherwise(0) / pl.col("shift").exp()
+    keys = ("slot", "audience", "role")
+    rows = rows.select(
+        *keys,
+        entry=place("floor").ceil().cast(pl.Int32),
+        top=place("top_bid").floor().cast(pl.Int32),
+        second=place("second_bid").floor().cast(pl.Int32),
+        is_sold=top > 0,
+        paid=paid,
+    ).with_columns(_capped(pl.col("paid"), "slot", "audience"))
+    is_seen, paid = pl.col("is_sold") & (pl.col("top") >= pl.col("entry")), pl.col("paid")
+    entries = rows.group_by(*keys, bin="entry").agg(
+        entries=pl.len(),
+        sold=pl.col("is_sold").sum(),
+        sales=is_seen.sum(),
+        revenue=paid.sum(),
+        squares=(paid**2).sum(),
+    )
+    seen = rows.filter(is_seen)
+    alone_from = pl.min_horizontal(
+        pl.max_horizontal("entry", pl.col("second") + 1), pl.col("top") + 1
+    )
+    parts = (
+        entries,
+        seen.group_by(*keys, bin="top").agg(tops=pl.len()),
+        seen.group_by(*keys, bin=alone_from).agg(opens=pl.len()),
+    )
+    return pl.concat(parts, how="diagonal").group_by(*keys, "bin").sum().sort(*keys, "bin")
+
+
+def _capped(paid: pl.Expr, *over: str) -> pl.Expr:
+    """A few huge or false bids must not decide a floor."""
+    return pl.min_horizontal(paid, paid.filter(paid > 0).quantile(_CAP, "higher").over(over))
+
+
+def _arms(rows: pl.DataFrame) -> pl.DataFrame:
+    paid = pl.col("payment")
+    rows = rows.with_columns(relative=paid / (pl.col("level") + pl.col("shift")).exp())
+    relative = pl.col("relative")
+    return (
+        rows.with_columns(_capped(relative, "slot"), pl.col("is_first_price").any().over("slot"))
+        .group_by("slot", "role")
+        .agg(
+            pl.col("is_first_price").first(),
+            auctions=pl.len(),
+            sold=(paid > 0).sum(),
+            paid=paid.sum(),
+            revenue=relative.sum(),
+            squares=(relative**2).sum(),
+        )
+        .sort("slot", "role")
+    )

@@ -1,0 +1,39 @@
+"""One belief about what a request earns at each floor, with both in units of the price level.
+
+Raising a floor f by df lifts the price wherever one bid stands alone above it, and loses the sales
+whose top bid it passes:
+
+    d revenue  =  θ · P(one bid alone) · df  +  f · d P(sold).
+
+At second price θ is 1, and `replay` shows both chances at and above each auction's floor. At first
+price `response` learns P(sold) and θ from the arms: θ is 1 for bidders in equilibrium, and 0 for
+those who never respond. `page` then learns how much of it all reaches the ad server's revenue.
+"""
+
+import numpy as np
+import polars as pl
+
+from pipeline.reserves.evidence.day import WIDTH
+from pipeline.reserves.planner.arms import arms_of
+from pipeline.reserves.planner.grid import LOGS, Belief
+from pipeline.reserves.planner.history import History
+from pipeline.reserves.planner.level import Levels
+from pipeline.reserves.planner.page import on_the_page
+from pipeline.reserves.planner.replay import replayed
+from pipeline.reserves.planner.response import with_response
+from pipeline.reserves.planner.tuning import Tuning
+
+
+def believe(history: History, levels: Levels, page: pl.DataFrame, tuning: Tuning) -> Belief:
+    """`page` has the ad server's `revenue` for each `day`, `slot` and `role`, as a sum of CPM."""
+    bins = history.summary.bins.filter(pl.col("t") > history.yesterday - tuning.curve_days)
+    s, t, g = (bins[name].to_numpy() for name in "stg")
+    level = levels.days[s, t] + levels.audiences[g]
+    at = bins["bin"].to_numpy() - np.round((level + LOGS[0]) / WIDTH).astype(int)
+    bins = bins.with_columns(level=np.exp(level), at=at)
+    belief = replayed(history, bins, tuning)
+    if history.is_first_price.any() or len(page):
+        arms = arms_of(history, bins)
+        belief = with_response(history, belief, arms, tuning)
+        belief = on_the_page(history, belief, arms, page, tuning)
+    return belief

@@ -1,0 +1,175 @@
+"""The one place where a floor is decided.
+
+A cell is a segment in one hour, or for the whole day. Of its candidates it gets the one with the
+best cautious gain over its own floor, averaged over tomorrow's level. A candidate must lie within
+a step of a published floor, and lose little if the level or a fixed bid is not what was forecast.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pipeline.reserves.evidence.day import WIDTH
+from pipeline.reserves.planner.grid import FLOORS, LOGS, Belief
+from pipeline.reserves.planner.tuning import Tuning
+
+OWN = 0
+"""The place of the own floor among a cell's candidates."""
+
+_RELATIVE = np.exp(np.arange(-3.6, 0.65, 0.1))
+_SCORES = ((-np.sqrt(3), 1 / 6), (0.0, 2 / 3), (np.sqrt(3), 1 / 6))
+
+
+@dataclass(frozen=True)
+class Cells:
+    """Arrays with a row a cell. Prices are CPM."""
+
+    segment: np.ndarray
+    level: np.ndarray
+    spread: np.ndarray
+    own: np.ndarray
+    lowest: np.ndarray
+    highest: np.ndarray
+    """The reach of the published floors, scaled by the forecast."""
+
+    unsold_worth: np.ndarray
+    is_first_price: np.ndarray
+    fixed_prices: np.ndarray
+    fixed_shares: np.ndarray
+    """(cells, buyers), the dearest first."""
+
+    def part(self, rows: slice) -> "Cells":
+        return Cells(*(array[rows] for array in vars(self).values()))
+
+
+@dataclass(frozen=True)
+class Prospects:
+    """Arrays are (cells, candidates), and gains are shares of what the own floor earns."""
+
+    floors: np.ndarray
+    gain: np.ndarray
+    doubts: np.ndarray
+    """(cells, doubts, candidates)"""
+
+    noise: np.ndarray
+    unanswered: np.ndarray
+    """The gain if no bidder responded."""
+
+    alone: np.ndarray
+    """The chance that just one bid reaches the floor, which is where a floor can earn."""
+
+    risk: np.ndarray
+    """The worst loss on a bad day or after a shock, over what is allowed there."""
+
+    def deviation(self, against: np.ndarray) -> np.ndarray:
+        """Of the gain over one candidate of each cell."""
+        rows = np.arange(len(against))
+        apart = self.doubts - self.doubts[rows, :, against][..., None]
+        noise = np.abs(self.noise - self.noise[rows, against][:, None])
+        return np.asarray(np.sqrt((apart**2).sum(axis=1) + noise))
+
+
+def prospects(cells: Cells, belief: Belief, tuning: Tuning) -> Prospects:
+    level, own = cells.level[:, None], cells.own[:, None]
+    floors = np.hstack([own, 0 * own, level * _RELATIVE, cells.fixed_prices * tuning.fixed_shock])
+    now = _at(belief.revenue, cells, own / level)
+
+    def outcome(
+        factor: np.ndarray | float, fixed_factor: float = 1.0
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The gain at a level this many times the forecast, and what the own floor earns there."""
+        real = level * factor
+        curve = _at(belief.revenue, cells, floors / real)
+        earned = real * (belief.usual[cells.segment, None] + curve - now)
+        added, absent = _of_fixed_bids(cells, belief, floors, real, curve, fixed_factor)
+        earned += added
+        if cells.unsold_worth.any():
+            unsold = absent * (1 - _at(belief.sold, cells, floors / real))
+            earned += unsold * cells.unsold_worth[:, None]
+        least = 0.2 * real * belief.usual[cells.segment, None] + 1e-12
+        return earned - earned[:, [OWN]], np.maximum(earned[:, [OWN]], least)
+
+    def loss(factor: np.ndarray | float, fixed_factor: float = 1.0) -> np.ndarray:
+        gain, base = outcome(factor, fixed_factor)
+        return np.asarray(-gain / base)
+
+    spread = cells.spread[:, None]
+    gain, base = np.zeros(floors.shape), np.zeros(own.shape)
+    for score, chance in _SCORES:
+        more, earned = outcome(np.exp(score * spread))
+        gain, base = gain + chance * more, base + chance * earned
+    bad_days = [loss(np.exp(side * tuning.bad_day * spread)) for side in (-1, 1)]
+    shocks = [loss(tuning.shock), loss(2 - tuning.shock)]
+    if cells.fixed_shares.any():
+        shocks += [loss(factor, tuning.fixed_shock) for factor in (1.0, tuning.shock)]
+    scale, relative = level / base, floors / level
+    unanswered = _at(belief.unanswered, cells, relative)
+    doubts = np.stack(
+        [_at(doubt, cells, relative) for doubt in belief.doubts.swapaxes(0, 1)], axis=1
+    )
+    return Prospects(
+        floors,
+        gain / base,
+        doubts * scale[:, None],
+        _at(belief.noise, cells, relative) * scale**2,
+        np.where(
+            cells.is_first_price[:, None], (unanswered - unanswered[:, [OWN]]) * scale, gain / base
+        ),
+        _at(belief.alone, cells, relative),
+        np.maximum(
+            np.max(bad_days, 0) / tuning.bad_day_loss, np.max(shocks, 0) / tuning.shock_loss
+        ),
+    )
+
+
+def decide(cells: Cells, options: Prospects, step: float, tuning: Tuning) -> np.ndarray:
+    """Each cell's best candidate."""
+    merit = options.gain - tuning.caution * options.deviation(np.full(len(cells.own), OWN))
+    is_allowed = within_reach(cells, options, step, tuning.least_gain) & (options.risk <= 1)
+    merit = np.where(is_allowed, merit - tuning.least_gain, -np.inf)
+    merit[:, OWN] = 0
+    return np.asarray(merit.argmax(axis=1))
+
+
+def within_reach(cells: Cells, options: Prospects, step: float, loss: float) -> np.ndarray:
+    """No number of steps leads up from no floor, so a raise may also go as far as the logged bids
+    show that it would lose no more than `loss`."""
+    floors = options.floors
+    is_shown = (floors > cells.own[:, None]) & (options.unanswered >= -loss)
+    is_near = (cells.lowest[:, None] / step <= floors) & (floors <= cells.highest[:, None] * step)
+    return np.asarray(is_shown | is_near)
+
+
+def _at(curves: np.ndarray, cells: Cells, relative: np.ndarray) -> np.ndarray:
+    place = ((np.log(np.maximum(relative, FLOORS[0])) - LOGS[0]) / WIDTH).clip(0, len(LOGS) - 1.001)
+    lower, rows = place.astype(int), cells.segment[:, None]
+    below = curves[rows, lower]
+    return np.asarray(below + (place - lower) * (curves[rows, lower + 1] - below))
+
+
+def _of_fixed_bids(
+    cells: Cells,
+    belief: Belief,
+    floors: np.ndarray,
+    level: np.ndarray,
+    curve: np.ndarray,
+    factor: float,
+) -> tuple[np.ndarray, np.ndarray]:
+    """What buyers with a fixed bid add, as CPM, and the chance that none of them bids. They are
+    gone once the floor passes their price."""
+    added, absent = np.zeros(floors.shape), np.ones(floors.shape)
+    if not cells.fixed_shares.any():
+        return added, absent
+    unsold = 1 - belief.sold
+    under = np.cumsum(unsold * FLOORS * WIDTH, axis=1)
+    # At second price they pay the floor where nobody else does.
+    at_second_price = floors * _at(unsold, cells, floors / level)
+    for price, share in zip(factor * cells.fixed_prices.T, cells.fixed_shares.T, strict=True):
+        # At first price they pay their bid, and the floor changes nothing.
+        at_first_price = level * (_at(under, cells, price[:, None] / level) - curve)
+        chance = absent * share[:, None] * (floors <= price[:, None] * (1 + 1e-9))
+        added += chance * np.where(cells.is_first_price[:, None], at_first_price, at_second_price)
+        absent -= chance
+    # No log shows what they add to a page with other demand, so there only their loss counts.
+    is_page = belief.is_page[cells.segment, None]
+    return np.where(is_page, np.minimum(added, added[:, [OWN]]), added), absent

@@ -1,0 +1,63 @@
+"""What a floor does to the whole page's revenue, where the ad server reports that by arm.
+
+The ad server's own demand takes some impressions whatever Prebid's price, and a floor may turn it
+away too. Both matter as far as the page earns more than the logs show.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+import polars as pl
+from scipy import special
+
+from pipeline.reserves.planner.arms import Arms, Observed, learned
+from pipeline.reserves.planner.grid import LOGS, Belief
+from pipeline.reserves.planner.history import History
+from pipeline.reserves.planner.tuning import Tuning
+
+
+def on_the_page(
+    history: History, belief: Belief, arms: Arms, page: pl.DataFrame, tuning: Tuning
+) -> Belief:
+    reported = page.group_by("day", "slot", "role").agg(page=pl.col("revenue").sum())
+    known = history.summary.arms.join(reported, on=["day", "slot", "role"], maintain_order="left")
+    places = known.select("s", "t", "role", known=pl.int_range(pl.len()))
+    rows = arms.rows.join(places, on=["s", "t", "role"], maintain_order="left")
+    if rows.is_empty():
+        return belief
+    s = known["s"].to_numpy()
+    paid, earned = (
+        np.bincount(s, known[n].to_numpy(), len(history.slots)) for n in ("paid", "page")
+    )
+    # An ad server that earns less than the logs say has other demand too, or they would agree.
+    beside = np.abs(earned - paid) / np.maximum(np.maximum(earned, paid), 1e-12) * (earned > 0)
+    scale = np.where((earned > 0) & (paid > 0), earned / np.maximum(paid, 1e-12), 1)
+    usual = belief.usual * scale[history.slot_of]
+    # E[bid; bid < floor] for a log-normal bid whose mean is what a request earns.
+    score = (LOGS - np.log(np.maximum(usual, 1e-9))[:, None]) / tuning.exchange_spread
+    under = usual[:, None] * special.ndtr(score - tuning.exchange_spread / 2)
+    shapes = np.stack([belief.revenue, -(1 - belief.sold) * under], axis=1)
+
+    at, worth = rows["known"].to_numpy(), (rows["entries"] * rows["level"]).to_numpy()
+    total = np.maximum(np.bincount(at, worth, len(known)), 1e-12)
+    each = arms.mean_of(shapes)[rows["row"].to_numpy()].T
+    *x, typical = (
+        np.bincount(at, worth * of, len(known)) / total
+        for of in (*each, usual[rows["g"].to_numpy()])
+    )
+    # The file has sums alone, so a request's revenue is taken to vary by its own mean.
+    weight = known["auctions"].to_numpy() * (typical > 0) / np.maximum(typical, 1e-9) ** 2
+    y = np.where(typical > 0, known["page"].to_numpy() / total, 0)
+    stratum = s.astype(int) * len(history.days) + known["t"].to_numpy()
+    is_floored = tuning.exchange_floored * (3 * beside).clip(0, 1)
+    mean = np.column_stack([np.minimum(scale, 1) * (1 - beside), is_floored])
+    spread = np.column_stack([tuning.exchange_floored * beside, is_floored])
+    seen = Observed(s, stratum, np.column_stack(x), y, weight)
+    revenue, errors = learned(history, seen, shapes, mean, spread)
+    return replace(
+        belief,
+        revenue=revenue,
+        doubts=np.append(belief.doubts, errors, axis=1),
+        usual=usual,
+        is_page=(beside > tuning.misfit)[history.slot_of],
+    )
