@@ -45,7 +45,7 @@ class Summary:
     """By `slot` and `hour`: the `auctions`, and a log `level` with its `precision`."""
 
     fixed: pl.DataFrame
-    """By `slot`: each `price` that recurs, and the `share` of auctions in which it is bid."""
+    """By `slot` and `audience`: each `price` that recurs, and the `share` of auctions with it."""
 
     arms: pl.DataFrame
     """By `slot` and `role`: `auctions`, `sold`, `paid`, and payments over their audience's and
@@ -79,29 +79,31 @@ def summarise(auctions: pl.DataFrame, fields: Sequence[str]) -> Summary:
 def _fixed_bids(rows: pl.DataFrame) -> pl.DataFrame:
     """Prices in whole cents recur too, but no more often than their neighbours do."""
     top, wins = pl.col("top_bid"), pl.col("wins")
-    prices = rows.filter(top > pl.col("floor")).group_by("slot", price=top).agg(wins=pl.len())
+    # At first price, bids at the floor are answers to it.
+    is_free = top > pl.col("floor") * pl.col("is_first_price")
+    prices = rows.filter(is_free).group_by("slot", price=top).agg(wins=pl.len())
     beside = pl.max_horizontal(wins.shift(n).over("slot") for n in (-2, -1, 1, 2)).fill_null(0)
     found = prices.sort("slot", "price").filter(
         wins >= _FEWEST_REPEATS, wins >= _OVER_NEIGHBOURS * beside
     )
     found = found.filter(wins.rank("ordinal", descending=True).over("slot") <= _FIXED_BUYERS)
-    chances = rows.select("slot", "floor", "top_bid").join(found, on="slot")
+    chances = rows.select("slot", "audience", "floor", "top_bid").join(found, on="slot")
     return (
         chances.filter(pl.max_horizontal("floor", top) <= pl.col("price"))
-        .group_by("slot", "price")
+        .group_by("slot", "audience", "price")
         .agg(share=(top == pl.col("price")).mean())
         .filter(pl.col("share") >= _LEAST_SHARE)
-        .sort("slot", "price")
+        .sort("slot", "audience", "price")
     )
 
 
 def _with_other_buyers(rows: pl.DataFrame, fixed: pl.DataFrame) -> pl.DataFrame:
-    prices = fixed.group_by("slot").agg("price")
+    prices = fixed.group_by("slot", "audience").agg("price")
     top, second = (
         pl.when(~pl.col("price").list.contains(pl.col(bid)).fill_null(False)).then(bid)
         for bid in ("top_bid", "second_bid")
     )
-    rows = rows.join(prices, on="slot", how="left")
+    rows = rows.join(prices, on=["slot", "audience"], how="left")
     return rows.with_columns(top_bid=pl.coalesce(top, second, 0.0)).drop("price")
 
 

@@ -10,12 +10,14 @@ from scipy import sparse
 from pipeline.reserves.evidence.gaussian import diagonal, posterior
 from pipeline.reserves.planner.grid import AT, LAST
 from pipeline.reserves.planner.history import History
+from pipeline.reserves.planner.tuning import Tuning
 
 
 @dataclass(frozen=True)
 class Arms:
     rows: pl.DataFrame
-    """One per segment, day and role, with the sums of its bins and its `level`."""
+    """One per segment, day and role, with the sums of its bins, its `level`, and the `count` of
+    auctions that it weighs as."""
 
     floors: sparse.csr_array
     """(rows, segments × floors): the share of a row's auctions at each floor."""
@@ -39,10 +41,12 @@ class Observed:
     weight: np.ndarray
 
 
-def arms_of(history: History, bins: pl.DataFrame) -> Arms:
+def arms_of(history: History, bins: pl.DataFrame, last_brakes: np.ndarray, tuning: Tuning) -> Arms:
     entered, keys = bins.filter(pl.col("entries") > 0), ("s", "g", "t", "role")
     sums = pl.col("entries", "sold", "revenue", "squares").sum(), pl.col("level").first()
     rows = entered.group_by(keys).agg(sums).sort(keys).with_row_index("row")
+    is_past = rows["t"].to_numpy() < last_brakes[rows["s"].to_numpy()]
+    rows = rows.with_columns(count=rows["entries"] * np.where(is_past, tuning.forgotten, 1))
     entered = entered.join(rows.select(*keys, "row"), on=keys, maintain_order="left")
     row, g, at, count = (entered[name].to_numpy() for name in ("row", "g", "at", "entries"))
     share = count / rows["entries"].to_numpy()[row]

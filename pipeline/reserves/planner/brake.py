@@ -1,34 +1,49 @@
 """Stop a slot whose served floors have gone wrong, whatever the model believes."""
 
+from dataclasses import dataclass
+
 import numpy as np
 import polars as pl
 
 from pipeline.reserves.experiments.arms import BEST, CONTROL
-from pipeline.reserves.planner.history import History
+from pipeline.reserves.planner.history import History, summed
 from pipeline.reserves.planner.tuning import Tuning
 
 _COUNT, _ROLE = pl.col("auctions"), pl.col("role")
 
 
-def is_braked(history: History, page: pl.DataFrame, tuning: Tuning) -> np.ndarray:
-    """By slot: whether it clearly lost to the control, yesterday or over the last days. Without a
-    control, whether its sales collapsed."""
-    is_last = pl.col("t") == history.yesterday
-    score, weight = pl.col("loss") * pl.col("weight"), pl.col("weight")
-    has_lost = (
-        score.filter(days).sum() > tuning.brake * weight.filter(days).sum().sqrt()
-        for days in (is_last, pl.col("t") > history.yesterday - tuning.brake_days)
-    )
-    tested = (
-        _losses(history, page)
-        .group_by("s")
-        .agg(has_lost=pl.any_horizontal(has_lost), has_control=is_last.any())
-    )
-    now, usual = (_mean("sold", days).fill_nan(None) for days in (is_last, ~is_last))
-    sales = history.summary.arms.group_by("s").agg(has_collapsed=now < tuning.collapse * usual)
-    slots = sales.join(tested, on="s", how="left").sort("s").fill_null(False)
-    found = pl.col("has_lost") | (pl.col("has_collapsed") & ~pl.col("has_control"))
-    return slots.select(found).to_series().to_numpy()
+@dataclass(frozen=True)
+class Brakes:
+    """By slot."""
+
+    is_on: np.ndarray
+    last_day: np.ndarray
+    """The last on which it went wrong; −1 for none."""
+
+
+def brake(history: History, page: pl.DataFrame, tuning: Tuning) -> Brakes:
+    """A day has gone wrong if it, or the week up to it, clearly lost to the control. Without a
+    control, if its sales collapsed."""
+    shape, days = (len(history.slots), history.yesterday + 1), np.arange(history.yesterday + 1)
+
+    def by_day(rows: pl.DataFrame, column: pl.Expr) -> np.ndarray:
+        places = rows["s"].to_numpy(), rows["t"].to_numpy()
+        return summed(shape, places, rows.select(column).to_series().to_numpy())
+
+    losses, arms = _losses(history, page), history.summary.arms
+    score, weight = (by_day(losses, pl.col("weight") * of) for of in (pl.col("loss"), 1))
+    since = days - days[:, None]
+    in_week = (since >= 0) & (since < tuning.brake_days)
+    is_wrong = score > tuning.brake * np.sqrt(weight)
+    is_wrong |= (score > 0) & (score @ in_week > tuning.brake * np.sqrt(weight @ in_week))
+    sold, count = by_day(arms, pl.col("sold")), by_day(arms, _COUNT)
+    usual = count * (sold @ (since > 0)) / np.maximum(count @ (since > 0), 1)
+    is_wrong |= (weight == 0) & (sold < tuning.collapse * usual)
+
+    last = np.where(is_wrong, days, -1).max(axis=1)
+    is_repeated = is_wrong[:, -2 * tuning.brake_days :].sum(axis=1) > 1
+    length = np.where(is_repeated, tuning.brake_days, 1)
+    return Brakes((last >= 0) & (history.yesterday - last < length), last)
 
 
 def _mean(column: str, which: pl.Expr) -> pl.Expr:

@@ -5,9 +5,10 @@ whose top bid it passes:
 
     d revenue  =  θ · P(one bid alone) · df  +  f · d P(sold).
 
-At second price θ is 1, and `replay` shows both chances at and above each auction's floor. At first
-price `response` learns P(sold) and θ from the arms: θ is 1 for bidders in equilibrium, and 0 for
-those who never respond. `page` then learns how much of it all reaches the ad server's revenue.
+At second price `replay` shows both chances at and above each auction's floor, and θ is 1 unless the
+arms refute that. At first price `response` learns P(sold) and θ from the arms: θ is 1 for bidders
+in equilibrium, and 0 for those who never respond. `page` then learns how much of it all reaches
+the ad server's revenue.
 """
 
 import numpy as np
@@ -20,20 +21,20 @@ from pipeline.reserves.planner.history import History
 from pipeline.reserves.planner.level import Levels
 from pipeline.reserves.planner.page import on_the_page
 from pipeline.reserves.planner.replay import replayed
-from pipeline.reserves.planner.response import with_response
+from pipeline.reserves.planner.response import with_refutation, with_response
 from pipeline.reserves.planner.tuning import Tuning
 
 
-def believe(history: History, levels: Levels, page: pl.DataFrame, tuning: Tuning) -> Belief:
+def believe(
+    history: History, levels: Levels, page: pl.DataFrame, last_brakes: np.ndarray, tuning: Tuning
+) -> Belief:
     """`page` has the ad server's `revenue` for each `day`, `slot` and `role`, as a sum of CPM."""
     bins = history.summary.bins.filter(pl.col("t") > history.yesterday - tuning.curve_days)
     s, t, g = (bins[name].to_numpy() for name in "stg")
     level = levels.days[s, t] + levels.audiences[g]
     at = bins["bin"].to_numpy() - np.round((level + LOGS[0]) / WIDTH).astype(int)
     bins = bins.with_columns(level=np.exp(level), at=at)
-    belief = replayed(history, bins, tuning)
-    if history.is_first_price.any() or len(page):
-        arms = arms_of(history, bins)
-        belief = with_response(history, belief, arms, tuning)
-        belief = on_the_page(history, belief, arms, page, tuning)
-    return belief
+    arms = arms_of(history, bins, last_brakes, tuning)
+    belief = with_refutation(history, replayed(history, bins, tuning), arms, tuning)
+    belief = with_response(history, belief, arms, tuning)
+    return on_the_page(history, belief, arms, page, tuning)

@@ -1,15 +1,17 @@
 """The one place where a floor is decided.
 
-A cell is a segment in one hour, or for the whole day. Of its candidates it gets the one with the
-best cautious gain over its own floor, averaged over tomorrow's level. A candidate must lie within
-a step of a published floor, and lose little if the level or a fixed bid is not what was forecast.
+Of its candidates, a cell gets the one with the best cautious gain over its own floor, averaged over
+tomorrow's level. A candidate must lie within a step of a published floor, and lose little if the
+level or a fixed bid is not what was forecast.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import product
 
 import numpy as np
 
 from pipeline.reserves.evidence.day import WIDTH
+from pipeline.reserves.planner.cells import Cells
 from pipeline.reserves.planner.grid import FLOORS, LOGS, Belief
 from pipeline.reserves.planner.tuning import Tuning
 
@@ -18,28 +20,6 @@ OWN = 0
 
 _RELATIVE = np.exp(np.arange(-3.6, 0.65, 0.1))
 _SCORES = ((-np.sqrt(3), 1 / 6), (0.0, 2 / 3), (np.sqrt(3), 1 / 6))
-
-
-@dataclass(frozen=True)
-class Cells:
-    """Arrays with a row a cell. Prices are CPM."""
-
-    segment: np.ndarray
-    level: np.ndarray
-    spread: np.ndarray
-    own: np.ndarray
-    lowest: np.ndarray
-    highest: np.ndarray
-    """The reach of the published floors, scaled by the forecast."""
-
-    unsold_worth: np.ndarray
-    is_first_price: np.ndarray
-    fixed_prices: np.ndarray
-    fixed_shares: np.ndarray
-    """(cells, buyers), the dearest first."""
-
-    def part(self, rows: slice) -> "Cells":
-        return Cells(*(array[rows] for array in vars(self).values()))
 
 
 @dataclass(frozen=True)
@@ -71,17 +51,17 @@ class Prospects:
 
 def prospects(cells: Cells, belief: Belief, tuning: Tuning) -> Prospects:
     level, own = cells.level[:, None], cells.own[:, None]
-    floors = np.hstack([own, 0 * own, level * _RELATIVE, cells.fixed_prices * tuning.fixed_shock])
+    floors = np.hstack(
+        [own, 0 * own, level * _RELATIVE, cells.fixed_prices * max(tuning.fixed_cuts)]
+    )
     now = _at(belief.revenue, cells, own / level)
 
-    def outcome(
-        factor: np.ndarray | float, fixed_factor: float = 1.0
-    ) -> tuple[np.ndarray, np.ndarray]:
+    def outcome(factor: np.ndarray | float, buyers: Cells = cells) -> tuple[np.ndarray, np.ndarray]:
         """The gain at a level this many times the forecast, and what the own floor earns there."""
         real = level * factor
         curve = _at(belief.revenue, cells, floors / real)
         earned = real * (belief.usual[cells.segment, None] + curve - now)
-        added, absent = _of_fixed_bids(cells, belief, floors, real, curve, fixed_factor)
+        added, absent = _of_fixed_bids(buyers, belief, floors, real, curve)
         earned += added
         if cells.unsold_worth.any():
             unsold = absent * (1 - _at(belief.sold, cells, floors / real))
@@ -89,8 +69,8 @@ def prospects(cells: Cells, belief: Belief, tuning: Tuning) -> Prospects:
         least = 0.2 * real * belief.usual[cells.segment, None] + 1e-12
         return earned - earned[:, [OWN]], np.maximum(earned[:, [OWN]], least)
 
-    def loss(factor: np.ndarray | float, fixed_factor: float = 1.0) -> np.ndarray:
-        gain, base = outcome(factor, fixed_factor)
+    def loss(factor: np.ndarray | float, buyers: Cells = cells) -> np.ndarray:
+        gain, base = outcome(factor, buyers)
         return np.asarray(-gain / base)
 
     spread = cells.spread[:, None]
@@ -100,8 +80,11 @@ def prospects(cells: Cells, belief: Belief, tuning: Tuning) -> Prospects:
         gain, base = gain + chance * more, base + chance * earned
     bad_days = [loss(np.exp(side * tuning.bad_day * spread)) for side in (-1, 1)]
     shocks = [loss(tuning.shock), loss(2 - tuning.shock)]
-    if cells.fixed_shares.any():
-        shocks += [loss(factor, tuning.fixed_shock) for factor in (1.0, tuning.shock)]
+    if cells.most_fixed_shares.any():
+        all_back = replace(cells, fixed_shares=cells.most_fixed_shares)
+        bad_days.append(loss(1.0, all_back))
+        for cut, factor in product(tuning.fixed_cuts, (1.0, tuning.shock)):
+            shocks.append(loss(factor, replace(all_back, fixed_prices=cut * cells.fixed_prices)))
     scale, relative = level / base, floors / level
     unanswered = _at(belief.unanswered, cells, relative)
     doubts = np.stack(
@@ -153,7 +136,6 @@ def _of_fixed_bids(
     floors: np.ndarray,
     level: np.ndarray,
     curve: np.ndarray,
-    factor: float,
 ) -> tuple[np.ndarray, np.ndarray]:
     """What buyers with a fixed bid add, as CPM, and the chance that none of them bids. They are
     gone once the floor passes their price."""
@@ -164,10 +146,12 @@ def _of_fixed_bids(
     under = np.cumsum(unsold * FLOORS * WIDTH, axis=1)
     # At second price they pay the floor where nobody else does.
     at_second_price = floors * _at(unsold, cells, floors / level)
-    for price, share in zip(factor * cells.fixed_prices.T, cells.fixed_shares.T, strict=True):
+    for price, share in zip(cells.fixed_prices.T, cells.fixed_shares.T, strict=True):
         # At first price they pay their bid, and the floor changes nothing.
         at_first_price = level * (_at(under, cells, price[:, None] / level) - curve)
-        chance = absent * share[:, None] * (floors <= price[:, None] * (1 + 1e-9))
+        chance = (
+            absent * share[:, None] * (floors <= price[:, None] * (1 + 1e-9)) * (price[:, None] > 0)
+        )
         added += chance * np.where(cells.is_first_price[:, None], at_first_price, at_second_price)
         absent -= chance
     # No log shows what they add to a page with other demand, so there only their loss counts.

@@ -38,6 +38,9 @@ class Belief:
     is_page: np.ndarray
     """(segments,): whether the page earns more than the logs show."""
 
+    is_refuted: np.ndarray
+    """(segments,): whether the arms show that its replay cannot be believed."""
+
 
 def before(steps: np.ndarray) -> np.ndarray:
     """At each floor, the sum of the bins under it."""

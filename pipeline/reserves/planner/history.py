@@ -18,13 +18,13 @@ class History:
     """Without gaps, up to the day that is planned."""
 
     slots: pl.DataFrame
-    """`slot` and `is_first_price`. A row's place is its number `s`."""
+    """`slot`, `is_first_price` and `has_new_rule`. A row's place is its number `s`."""
 
     segments: pl.DataFrame
     """`slot`, `audience` and `s`. A row's place is its number `g`."""
 
     summary: Summary
-    """With the numbers `s`, `t` for the day, and in `bins` also `g`."""
+    """With the numbers `s`, `t` for the day, and in `bins` and `fixed` also `g`."""
 
     @property
     def slot_of(self) -> np.ndarray:
@@ -41,25 +41,38 @@ class History:
         return len(self.days) - 2
 
 
-def open_history(summary: Summary, day: date, length: int) -> History:
-    """Of the `length` days that end with `day`. Any later one is left out."""
-    first = max(day - timedelta(days=length - 1), min(summary.arms["day"].unique()))
-    newest = summary.arms.filter(pl.col("day").is_between(first, day)).sort("day")
-    slots = newest.group_by("slot").agg(pl.col("is_first_price").last()).sort("slot")
-    numbers = slots.select("slot", s=pl.int_range(pl.len()))
+def open_history(summary: Summary, day: date, length: int) -> History | None:
+    """Of the `length` days that end with `day`, if any was logged. A later day is left out, and so
+    is one on which a slot had another price rule than now."""
+    logged = summary.arms.filter(pl.col("day").is_between(day - timedelta(days=length - 1), day))
+    if logged.is_empty():
+        return None
+    rule = pl.col("is_first_price")
+    logged = logged.select("slot", "day", rule).unique().sort("slot", "day")
+    slots = logged.group_by("slot", maintain_order=True).agg(
+        rule.last(), has_new_rule=rule.tail(2).n_unique() > 1
+    )
+    first = min(logged["day"].unique())
+    numbers = logged.join(
+        slots.with_columns(s=pl.int_range(pl.len())), on=["slot", "is_first_price"]
+    )
+    numbers = numbers.select("slot", "day", "s", t=(pl.col("day") - first).dt.total_days())
 
     def numbered(rows: pl.DataFrame) -> pl.DataFrame:
-        rows = rows.filter(pl.col("day").is_between(first, day))
-        rows = rows.join(numbers, on="slot", maintain_order="left")
-        return rows.with_columns(t=(pl.col("day") - first).dt.total_days())
+        return rows.join(numbers, on=["slot", "day"], maintain_order="left")
 
     bins = numbered(summary.bins)
     segments = bins.select("slot", "audience", "s").unique().sort("slot", "audience")
     places = segments.select("s", "audience", g=pl.int_range(pl.len()))
-    bins = bins.join(places, on=["s", "audience"], maintain_order="left")
-    rest = map(numbered, (summary.hours, summary.fixed, summary.arms))
+    bins, fixed = (
+        rows.join(places, on=["s", "audience"], maintain_order="left").drop(
+            "slot", "audience", "day"
+        )
+        for rows in (bins, numbered(summary.fixed))
+    )
     days = [first + timedelta(days=n) for n in range((day - first).days + 2)]
-    return History(days, slots, segments, Summary(bins.drop("slot", "audience", "day"), *rest))
+    parts = Summary(bins, numbered(summary.hours), fixed, numbered(summary.arms))
+    return History(days, slots, segments, parts)
 
 
 def summed(

@@ -28,6 +28,9 @@ class Levels:
     audiences: np.ndarray
     """(segments,)"""
 
+    fallen: np.ndarray
+    """(segments,): how far under that an audience clearly was yesterday, apart from its slot."""
+
     hours: np.ndarray
     """(slots, 24)"""
 
@@ -53,10 +56,13 @@ def forecast_levels(history: History, tuning: Tuning) -> Levels:
     weight = summed(shape, at, seen["auctions"].to_numpy() / tuning.level_noise**2)
     days, spread = _days(history, summed(shape, at, seen["level"].to_numpy()), weight, tuning)
     moved = days[bins["s"].to_numpy(), bins["t"].to_numpy()] - audiences[bins["g"].to_numpy()]
-    audiences, variance = _audiences(history, bins.with_columns(price - moved), tuning)
+    bins = bins.with_columns(price - moved)
+    audiences, variance = _audiences(history, bins, tuning)
+    apart = _own_moves(history, bins, audiences, tuning)
+    variance += (tuning.surprise * apart) ** 2
     hours, hour_variance, traffic = _hours(history, tuning)
     spread = np.sqrt((spread**2 + hour_variance)[history.slot_of] + variance)
-    return Levels(days, audiences, hours, traffic, spread)
+    return Levels(days, audiences, apart.clip(max=0), hours, traffic, spread)
 
 
 def _high_bids(bins: pl.DataFrame, *by: str) -> pl.DataFrame:
@@ -112,6 +118,16 @@ def _audiences(
     variance = 1 / (precision + 1 / tuning.audience**2)
     expected = effects.sum(axis=0)
     return expected + variance * precision * (level - expected), variance
+
+
+def _own_moves(
+    history: History, bins: pl.DataFrame, audiences: np.ndarray, tuning: Tuning
+) -> np.ndarray:
+    seen = _high_bids(bins.filter(t=history.yesterday), "g")
+    g, level, count = (seen[name].to_numpy() for name in ("g", "level", "auctions"))
+    noise = np.sqrt(tuning.level_noise**2 / count + tuning.day_noise**2)
+    apart = level - audiences[g]
+    return np.bincount(g, apart * (np.abs(apart) > tuning.bad_day * noise), len(audiences))
 
 
 def _lift_by_floors(history: History, bins: pl.DataFrame, tuning: Tuning) -> np.ndarray:

@@ -19,15 +19,18 @@ from pipeline.reserves.planner.tuning import Tuning
 def on_the_page(
     history: History, belief: Belief, arms: Arms, page: pl.DataFrame, tuning: Tuning
 ) -> Belief:
-    reported = page.group_by("day", "slot", "role").agg(page=pl.col("revenue").sum())
-    known = history.summary.arms.join(reported, on=["day", "slot", "role"], maintain_order="left")
-    places = known.select("s", "t", "role", known=pl.int_range(pl.len()))
-    rows = arms.rows.join(places, on=["s", "t", "role"], maintain_order="left")
-    if rows.is_empty():
+    def sums(*by: str) -> pl.DataFrame:
+        logged = history.summary.arms.group_by("s", "t", "day", "slot", *by).agg(
+            pl.sum("auctions", "paid")
+        )
+        reported = page.group_by("day", "slot", *by).agg(page=pl.col("revenue").sum())
+        return logged.join(reported, on=["day", "slot", *by]).sort("s", "t", *by)
+
+    if (days := sums()).is_empty():
         return belief
-    s = known["s"].to_numpy()
     paid, earned = (
-        np.bincount(s, known[n].to_numpy(), len(history.slots)) for n in ("paid", "page")
+        np.bincount(days["s"].to_numpy(), days[name].to_numpy(), len(history.slots))
+        for name in ("paid", "page")
     )
     # An ad server that earns less than the logs say has other demand too, or they would agree.
     beside = np.abs(earned - paid) / np.maximum(np.maximum(earned, paid), 1e-12) * (earned > 0)
@@ -38,6 +41,9 @@ def on_the_page(
     under = usual[:, None] * special.ndtr(score - tuning.exchange_spread / 2)
     shapes = np.stack([belief.revenue, -(1 - belief.sold) * under], axis=1)
 
+    known = sums("role")
+    s, places = known["s"].to_numpy(), known.select("s", "t", "role", known=pl.int_range(pl.len()))
+    rows = arms.rows.join(places, on=["s", "t", "role"], maintain_order="left")
     at, worth = rows["known"].to_numpy(), (rows["entries"] * rows["level"]).to_numpy()
     total = np.maximum(np.bincount(at, worth, len(known)), 1e-12)
     each = arms.mean_of(shapes)[rows["row"].to_numpy()].T

@@ -46,7 +46,7 @@ def replayed(history: History, bins: pl.DataFrame, tuning: Tuning) -> Belief:
     noise = before(~is_hidden * MIDDLES**2 * density / np.maximum(weight, 1))
     curve = ~is_first_price * support(alone) - lost(sold)
     doubts = tuning.borrowed_error * doubt[:, None]
-    return Belief(curve, sold, alone, curve, noise, doubts, usual, np.zeros(count, bool))
+    return Belief(curve, sold, alone, curve, noise, doubts, usual, *np.zeros((2, count), bool))
 
 
 def _sums(bins: pl.DataFrame, segments: int) -> np.ndarray:

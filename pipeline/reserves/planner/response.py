@@ -1,6 +1,7 @@
-"""How first-price bidders respond to a floor: how many sales they keep, and what they pay.
+"""How bidders respond to a floor, as the arms show it.
 
-The first shows in a day of trials and the second only in weeks, so the first is the second's prior.
+At first price, a day of trials shows how many sales they keep, and only weeks show what they pay.
+So the one is the prior of the other.
 """
 
 from dataclasses import replace
@@ -26,7 +27,7 @@ def with_response(history: History, replayed: Belief, arms: Arms, tuning: Tuning
         return replayed
     own = _own_places(history, arms)
     # Bidders may take days to respond, so what they did lately counts most.
-    fresh = arms["entries"] * 0.5 ** ((history.yesterday - arms["t"]) / tuning.response_days)
+    fresh = arms["count"] * 0.5 ** ((history.yesterday - arms["t"]) / tuning.response_days)
     sold, sold_errors = _sales(history, replayed.sold, arms, own, fresh, tuning)
     response, spread = _response(history, replayed.sold, sold, arms, own, fresh, tuning)
 
@@ -43,10 +44,7 @@ def with_response(history: History, replayed: Belief, arms: Arms, tuning: Tuning
     means[:, 0], spreads[:, 0] = response, spread
     means[:, 1], spreads[:, 1] = tuning.habit, tuning.habit_spread
     spreads[:, 2 : -len(_BUMPS)], spreads[:, -len(_BUMPS) :] = 1, tuning.misfit
-    count, level, usual = arms["entries"], arms["level"], _of_day(arms, "revenue")
-    scatter = np.maximum(_of_day(arms, "squares") - usual**2, 0.1 * usual**2 + 1e-12) / level**2
-    earned = arms["revenue"] / count / level + arms.mean_of(loss[:, None])[:, 0]
-    seen = _observed(history, arms, shapes, earned, count / scatter)
+    seen = _revenues(history, arms, shapes, -loss)
     revenue, errors = learned(history, seen, shapes, means, spreads)
 
     is_learned = history.is_first_price[:, None]
@@ -57,6 +55,31 @@ def with_response(history: History, replayed: Belief, arms: Arms, tuning: Tuning
         noise=replayed.noise * ~is_learned,
         doubts=np.append(replayed.doubts * ~is_learned[:, None], errors, axis=1),
     )
+
+
+def with_refutation(history: History, replayed: Belief, arms: Arms, tuning: Tuning) -> Belief:
+    """At second price, note where the arms have clearly lost the gain that a replay promises."""
+    lift = support(replayed.alone) * ~history.is_first_price[:, None]
+    own = _own_places(history, arms)
+    above = (lift - picked(lift, own)).clip(min=0)[:, None]
+    seen = _revenues(history, arms, above, replayed.revenue)
+    short, errors = learned(history, seen, above, np.zeros(1), np.full(1, tuning.replay_spread))
+    best = np.where(own < AT, replayed.revenue, -np.inf).argmax(axis=1)[:, None]
+    gain = picked(replayed.revenue, best) - picked(replayed.revenue, own)
+    is_refuted = -picked(short, best) > np.maximum(
+        gain, tuning.refuted * np.abs(picked(errors[:, 0], best))
+    )
+    # A slot's audiences have the same bidders.
+    by_slot = np.bincount(history.slot_of, is_refuted[:, 0]) > 0
+    return replace(replayed, is_refuted=by_slot[history.slot_of])
+
+
+def _revenues(history: History, arms: Arms, shapes: np.ndarray, known: np.ndarray) -> Observed:
+    """What the arms earned beyond a `known` curve."""
+    level, usual = arms["level"], _of_day(arms, "revenue")
+    scatter = np.maximum(_of_day(arms, "squares") - usual**2, 0.1 * usual**2 + 1e-12) / level**2
+    earned = arms["revenue"] / arms["entries"] / level - arms.mean_of(known[:, None])[:, 0]
+    return _observed(history, arms, shapes, earned, arms["count"] * (usual > 0) / scatter)
 
 
 def _own_places(history: History, arms: Arms) -> np.ndarray:

@@ -71,8 +71,8 @@ class Tuning:
     full_rescue: float = 0.75
     """The part that bidders in equilibrium keep, by the closed form for uniform values."""
 
-    full_response: float = 0.9
-    response_spread: float = 0.08
+    full_response: float = 0.85
+    response_spread: float = 0.1
     """θ for such bidders, a little under theory's 1, and how far it may be from what their sales
     suggest."""
 
@@ -85,6 +85,14 @@ class Tuning:
 
     misfit: float = 0.03
     """What no curve of our shapes explains, as a part of its movement."""
+
+    refuted: float = 1.5
+    replay_spread: float = 0.25
+    """Second-price bidders may stay away from floors. Standard errors by which the arms must show
+    that, and the spread of θ in that test. A false alarm costs only a gain."""
+
+    forgotten: float = 0.05
+    """What arms from before a brake still weigh, since the market that they saw has gone."""
 
     exchange_spread: float = 0.8
     exchange_floored: float = 0.6
@@ -105,8 +113,9 @@ class Tuning:
     shock_loss: float = 0.075
     """Prices may fall to this without warning, and cost this much for a day. Trials add to that."""
 
-    fixed_shock: float = 0.6
-    """The same for a fixed bid. A floor nearer to it earns more, and can lose most of a day."""
+    fixed_cuts: tuple[float, ...] = (0.6, 0.0)
+    """A fixed bid may fall as far, or end. A floor that counts on it earns more, and can lose most
+    of a day."""
 
     # The trials
     trial_loss: float = 0.03
@@ -129,7 +138,7 @@ class Tuning:
     """Standard errors. With many slots, a lower bar would brake some every night."""
 
     brake_days: int = 7
-    """A small loss shows only over several days. It then stops the slot for as many."""
+    """A small loss shows only over several days. A second brake stops a slot for as many."""
 
     collapse: float = 0.4
     """Without a control: the part of the usual sales under which a slot is braked."""

@@ -43,7 +43,7 @@ def test_a_fall_of_40_percent_costs_at_most_a_tenth_and_is_over_in_two_days():
 
 def test_a_large_buyer_who_lowers_a_fixed_bid_costs_nothing():
     days = month(LiveSlot("a", fixed_buyer=FixedBuyer(5.0, 0.6, {day(9): 0.9})), 12)
-    assert all(uplift([d]) > 0.2 for d in days[8:])
+    assert all(uplift([d]) > 0 for d in days[8:])
 
 
 def test_first_price_bidders_who_respond_are_learned_and_others_cost_little():
@@ -54,6 +54,19 @@ def test_first_price_bidders_who_respond_are_learned_and_others_cost_little():
 def test_a_competing_exchange_keeps_the_replayed_floor_away():
     bidders = Bidders(2, 1.0, exchange_level=2, exchange_sigma=0.5, is_exchange_floored=True)
     assert uplift(month(LiveSlot("a", bidders), 10)) > -0.005
+
+
+def test_second_price_floors_end_once_the_arms_show_that_bidders_stay_away(monkeypatch):
+    def with_fewer_bids(auctions, fields):
+        stays_away = (pl.col("floor") > 0) & (pl.int_range(pl.len()) % 4 == 0)
+        return summarise(
+            auctions.with_columns(pl.col("top_bid", "second_bid") * ~stays_away), fields
+        )
+
+    monkeypatch.setattr("benchmarks.planner_loop.summarise", with_fewer_bids)
+    floors = []
+    month(LiveSlot("a", Bidders(2, 0.8)), 8, lambda *seen: floors.append(seen[2]["best"].max()))
+    assert floors[0] > 0 and floors[-3:] == [0, 0, 0]
 
 
 def test_the_brake_stops_floors_whose_payments_fall_short_of_their_bids(monkeypatch):

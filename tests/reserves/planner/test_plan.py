@@ -12,7 +12,8 @@ from pipeline.reserves import myerson_gain, myerson_reserve
 from pipeline.reserves.evidence.day import Summary, summarise
 from pipeline.reserves.experiments.arms import TRIALS
 from pipeline.reserves.floor_table import FloorTable
-from pipeline.reserves.planner.plan import PUBLISHED, Facts, plan_floors
+from pipeline.reserves.planner.cells import PUBLISHED, Facts
+from pipeline.reserves.planner.plan import plan_floors
 from pipeline.reserves.planner.tuning import Tuning
 from pipeline.simulator.bidders import Bidders
 from pipeline.simulator.live import Audience, FixedBuyer, LiveSlot, Publisher
@@ -107,11 +108,39 @@ def test_a_day_in_the_wrong_unit_leads_to_no_floor_far_over_the_best(columns, fa
         assert plan(summary, number, own=0.5)["best"].max() < 1.3 * myerson_reserve(0, 1)
 
 
-def test_a_floor_keeps_its_distance_from_a_large_fixed_bid():
+def test_no_floor_counts_on_a_fixed_bid_that_may_fall_or_end():
     slot = LiveSlot("a", audiences=(Audience(level=0.3),), fixed_buyer=FixedBuyer(2.0, 0.7))
     summary = summary_of(Publisher((slot,)), 8)
-    assert all_day(plan(summary, 7))["best"] == pytest.approx(0.6 * 2, abs=1e-3)
-    assert all_day(plan(summary, 7, Tuning(fixed_shock=1)))["best"] == 2
+    floor = all_day(plan(summary, 7))["best"]
+    without_it = expected_payment(slot.bidders, np.array([floor, 0]) / 0.3)
+    assert floor > 0 and without_it[0] > 0.9 * without_it[1]
+    assert all_day(plan(summary, 7, Tuning(fixed_cuts=(0.9,))))["best"] == pytest.approx(1.8)
+
+
+def test_a_fixed_bid_counts_only_for_its_audience_and_is_remembered_while_away():
+    def change(rows, number):
+        bids = (pl.col("country") == "US") & (number < 7) & (pl.int_range(pl.len()) % 2 == 0)
+        top, second = pl.col("top_bid"), pl.col("second_bid")
+        return rows.with_columns(
+            top_bid=pl.when(bids).then(top.clip(1.2)).otherwise(top),
+            second_bid=pl.when(bids).then(top.clip(second, second.clip(1.2))).otherwise(second),
+        )
+
+    slot = LiveSlot("a", Bidders(2, 1.0), (Audience(0.5, 1, 0, "GB"), Audience(0.5, 1, 0, "US")))
+    summary = summary_of(Publisher((slot,)), 8, ["country"], change)
+    assert set(summary.fixed["audience"]) == {"\tUS"}
+    rows = plan(summary, 7, audiences=["country"]).filter(pl.col("hour").is_null())
+    without, with_buyer = rows["best"]
+    assert with_buyer <= 1.2 < without
+
+
+def test_a_day_under_another_price_rule_gets_the_own_floors_and_is_then_forgotten(weak):
+    def change(rows, number):
+        return rows.with_columns(auction_type=pl.lit("first_price")) if number != 7 else rows
+
+    summary = summary_of(Publisher((WEAK,)), 10, change=change)
+    assert [plan(summary, number)["best"].max() for number in (7, 8, 9)] == [0, 0, 0]
+    assert plan(weak, 7)["best"].min() > 0 and plan(weak, 60).is_empty()
 
 
 def test_at_first_price_no_floor_moves_before_a_trial_and_none_is_tried_without_arms():
