@@ -156,12 +156,10 @@ def _read(document: Any, spelled: Callable[[Any], Json], is_for_server: bool) ->
     outer = spelled({**document})
     outer = spelled(outer.get("floors", outer))
     data, outer = (spelled(outer["data"]), outer) if "data" in outer else (outer, {})
-    version = data.get("floorsSchemaVersion") or 1
-    if (version := int(version) if is_for_server and version in ("1", "2") else version) not in (
-        1,
-        2,
-    ):
-        raise ValueError(f"`floorsSchemaVersion` is {version!r}, but Prebid knows only 1 and 2.")
+    # Earlier versions of Prebid Server had it as text.
+    stated = data.get("floorsSchemaVersion") or 1
+    if (version := int(stated) if stated in ("1", "2") else stated) not in (1, 2):
+        raise ValueError(f"`floorsSchemaVersion` is {stated!r}, but Prebid knows only 1 and 2.")
     shared = {k: v for k, v in data.items() if k not in (*_OF_A_GROUP, "modelGroups")}
     if version == 1 and ("values" in data or "default" in data):
         listed = [{name: data[name] for name in _OF_A_GROUP if name in data} | {"modelWeight": 100}]

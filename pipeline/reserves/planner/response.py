@@ -69,8 +69,9 @@ def with_refutation(history: History, replayed: Belief, arms: Arms, tuning: Tuni
     is_refuted = -picked(short, best) > np.maximum(
         gain, tuning.refuted * np.abs(picked(errors[:, 0], best))
     )
-    # A slot's audiences have the same bidders.
-    by_slot = np.bincount(history.slot_of, is_refuted[:, 0]) > 0
+    # A slot's audiences have the same bidders, so most of its traffic decides.
+    auctions = np.bincount(arms["g"], arms["entries"], len(history.segments))
+    by_slot = np.bincount(history.slot_of, auctions * np.where(is_refuted[:, 0], 1, -1)) > 0
     return replace(replayed, is_refuted=by_slot[history.slot_of])
 
 

@@ -86,10 +86,10 @@ class Tuning:
     misfit: float = 0.03
     """What no curve of our shapes explains, as a part of its movement."""
 
-    refuted: float = 1.5
+    refuted: float = 2.0
     replay_spread: float = 0.25
     """Second-price bidders may stay away from floors. Standard errors by which the arms must show
-    that, and the spread of θ in that test. A false alarm costs only a gain."""
+    that, and the spread of θ in that test. It is looked at every night, and a false alarm lasts."""
 
     forgotten: float = 0.05
     """What arms from before a brake still weigh, since the market that they saw has gone."""

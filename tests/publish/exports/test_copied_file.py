@@ -240,7 +240,7 @@ def test_odd_spellings_mean_what_they_mean_to_prebid_js():
     answers = look_up([asked | {"floors": floors} for floors in (*files, *copies)])
     assert answers[:4] == answers[4:] and answers[0]["b"]["floors"] == [[0.3, "USD"], None]
     with pytest.raises(ValueError, match="floorsSchemaVersion"):
-        floors_file_of({"floorsSchemaVersion": "2", "modelGroups": [group]})
+        floors_file_of({"floorsSchemaVersion": 3, "modelGroups": [group]})
 
 
 def test_switched_off_the_file_is_theirs(site):
