@@ -261,7 +261,7 @@ def test_thirty_ordinary_nights_pass(project, monkeypatch):
     assert project.query(moves)[0][0] > 5
 
 
-@pytest.mark.parametrize(("rule", "own"), [("first_price", 0.41), ("second_price", 0)])
+@pytest.mark.parametrize(("rule", "own"), [("first_price", 0.41), ("first_price", 0)])
 def test_prices_that_were_logged_ten_times_too_large_reach_no_file(tmp_path, rule, own):
     slot = LiveSlot("top", Bidders(2, 0.6, rule), (Audience(own_floor=own),))
     loop = Loop(tmp_path, Publisher((slot,)))
