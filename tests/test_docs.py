@@ -12,6 +12,7 @@ from zoneinfo import ZoneInfo
 
 import click
 import pytest
+from packaging.requirements import Requirement
 
 from benchmarks.log_formats import FORMATS
 from pipeline.cli import slotyield as commands
@@ -154,3 +155,9 @@ def test_the_guides_timers_are_at_an_hour_that_every_night_has():
     for zone, hour, number in product(("Europe/Berlin", "Europe/Helsinki"), hours, range(365)):
         at = datetime(2026, 1, 1, int(hour), 15, tzinfo=ZoneInfo(zone)) + timedelta(days=number)
         assert at.astimezone(UTC).astimezone(at.tzinfo).hour == int(hour)
+
+
+def test_the_requirements_leave_out_the_pygal_that_cannot_draw_the_report():
+    wanted = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
+    (pygal,) = (one for one in map(Requirement, wanted) if one.name == "pygal")
+    assert "3.0.0" not in pygal.specifier
