@@ -6,8 +6,8 @@ from pipeline.settings import Settings
 FLOOR_KEY = "sy_floor"
 
 _STEPS = ((2, 50), (5, 200), (10, 400), (20, 800), (50, 2000))
-"""In cents, each step and the price up to which it holds. People have entered these by hand, so they
-must stay. The page script steps down from one that is above a bid's price bucket."""
+"""In cents, each step and the price up to which it holds. People have entered these by hand, so
+they must stay. The page script steps down from one that is above a bid's price bucket."""
 
 
 def rungs(settings: Settings) -> list[str]:
