@@ -9,6 +9,7 @@ from pathlib import Path
 import polars as pl
 
 from pipeline.errors import listed
+from pipeline.floors_file import Json
 from pipeline.publish.exports.floors import all_day_cost, exported_plan, per_day, records
 from pipeline.publish.exports.keys import server_keys
 from pipeline.publish.exports.model import Export, ExportRequest
@@ -34,7 +35,8 @@ def render(request: ExportRequest) -> Export:
     plan, notes = exported_plan(request)
     known, settings = server_keys(request, "prebid"), request.reader.settings
     rules = for_page = prebid_rules(plan, known, settings, request.reader.day)
-    name, all_day = Path(request.file_name), as_text(rules.writer.document())
+    document = rules.writer.document()
+    name, all_day = Path(request.file_name), as_text(document)
 
     def beside(ending: str) -> str:
         return f"{name.stem}-{ending}{name.suffix}"
@@ -50,7 +52,7 @@ def render(request: ExportRequest) -> Export:
     if cost := all_day_cost(request, plan.recommendations):
         hourly = f"The hourly files beside it, in {settings.timezone} time, earn about {cost} more."
         notes.append(Remark(f"{name} has one floor for the whole day. {hourly}"))
-    notes += [*_size_notes(rules, size), *_own_file_notes(request, rules)]
+    notes += [*_size_notes(rules, document["modelGroups"], size), *_own_file_notes(request, rules)]
     if known.is_without_prebid:  # Then this file is seldom what is served.
         notes = [*map(Remark, notes)]
     floors = (
@@ -65,8 +67,7 @@ def render(request: ExportRequest) -> Export:
     return Export(all_day, others, notes, records(request, "prebid", plan, floors, split_here))
 
 
-def _size_notes(rules: PrebidRules, size: int) -> Iterator[str]:
-    groups = rules.writer.document()["modelGroups"]
+def _size_notes(rules: PrebidRules, groups: list[Json], size: int) -> Iterator[str]:
     count = max(len(group.get("values", ())) for group in groups)
     fields = max(len(group.get("schema", {}).get("fields", ())) for group in groups)
     if count > SERVER_RULES or fields > SERVER_FIELDS:
