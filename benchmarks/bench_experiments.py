@@ -11,8 +11,8 @@ import polars as pl
 from scipy import special
 
 from benchmarks.measure import show
-from pipeline.reserves.experiments.cells import summarise_arms
-from pipeline.reserves.experiments.contrast import results
+from pipeline.reserves.measure.cells import summarise_arms
+from pipeline.reserves.measure.contrast import results
 from pipeline.simulator.first_price import FirstPriceSlot, payments
 from pipeline.simulator.loop import Site, closed_loop
 

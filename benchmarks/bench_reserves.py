@@ -12,8 +12,8 @@ import polars as pl
 from benchmarks.measure import show
 from benchmarks.reserve_markets import START, Day, as_day, auction_rows, plan, simulate
 from pipeline.reserves import POLICIES, best_reserve
-from pipeline.reserves.evaluation import evaluate
-from pipeline.reserves.replay import payments
+from pipeline.reserves.evidence.replay import payments
+from pipeline.reserves.measure.evaluation import evaluate
 from pipeline.simulator.market import SlotSpec, draw_day
 from tests.support import ROOT, Project
 

@@ -12,9 +12,9 @@ from scipy import optimize
 
 from benchmarks.bench_audiences import audiences
 from benchmarks.measure import show
-from pipeline.reserves.experiments.cells import summarise_arms
-from pipeline.reserves.experiments.contrast import total
-from pipeline.reserves.experiments.verdict import Verdict, site_verdict
+from pipeline.reserves.measure.cells import summarise_arms
+from pipeline.reserves.measure.contrast import total
+from pipeline.reserves.measure.verdict import Verdict, site_verdict
 from pipeline.simulator.bidders import Bidders, payments
 from pipeline.simulator.truth import best_floor, expected_payment
 from tests.support import day

@@ -16,7 +16,7 @@ from unittest.mock import patch
 import polars as pl
 
 from pipeline.publish.served import publish_exports
-from pipeline.reserves.experiments.arms import read_names
+from pipeline.reserves.evidence.arms import read_names
 from pipeline.simulator.live import Publisher
 from pipeline.simulator.publisher import write_log
 from tests.steps.reserves.warehouse import run_floors

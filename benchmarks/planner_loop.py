@@ -9,14 +9,14 @@ from datetime import date
 
 import polars as pl
 
+from pipeline.reserves.evidence.arms import BEST, TRIALS, Split, read_names
 from pipeline.reserves.evidence.day import UNMARKED, Summary, summarise
-from pipeline.reserves.experiments.arms import BEST, TRIALS, Split, read_names
 from pipeline.reserves.files.prebid import Form, Writer, as_text
+from pipeline.reserves.files.served import Served
 from pipeline.reserves.floor_table import HOUR, NO_FLOOR, FloorTable
 from pipeline.reserves.planner.cells import PUBLISHED, Facts, request_of
 from pipeline.reserves.planner.plan import plan_floors, reach
 from pipeline.reserves.planner.tuning import Tuning
-from pipeline.reserves.served import Served
 from pipeline.simulator.live import LiveDay, LiveSlot, Publisher
 from pipeline.simulator.markets import Market
 

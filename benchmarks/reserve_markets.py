@@ -7,14 +7,14 @@ from datetime import date, timedelta
 import numpy as np
 import polars as pl
 
-from pipeline.reserves.diagnostics import log_moments
-from pipeline.reserves.plan_tables import Plan, conclude
-from pipeline.reserves.replay import payments
+from pipeline.reserves.evidence.replay import payments
+from pipeline.reserves.evidence.summary import Summary, summarise
+from pipeline.reserves.measure.diagnostics import log_moments
+from pipeline.reserves.papers.slot_tuning import plan_slots
+from pipeline.reserves.papers.tables import Plan, conclude
+from pipeline.reserves.papers.window import open_window
 from pipeline.reserves.rules import Rules
-from pipeline.reserves.slot_tuning import plan_slots
 from pipeline.reserves.stepping import stepped_floors
-from pipeline.reserves.summary import Summary, summarise
-from pipeline.reserves.window import open_window
 from pipeline.simulator.market import SlotSpec, draw_day
 
 START = date(2026, 1, 5)

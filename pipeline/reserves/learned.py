@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import polars as pl
 
-from pipeline.reserves.experiments.arms import BEST
-from pipeline.reserves.plan_tables import Plan
+from pipeline.reserves.evidence.arms import BEST
+from pipeline.reserves.evidence.replay import TICK
+from pipeline.reserves.papers.tables import Plan
 from pipeline.reserves.recommendation import EXPERIMENT
-from pipeline.reserves.replay import TICK
 
 
 def with_learned_floors(plan: Plan, arms: pl.DataFrame) -> Plan:

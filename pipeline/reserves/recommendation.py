@@ -5,10 +5,10 @@ from collections.abc import Mapping
 import numpy as np
 import polars as pl
 
-from pipeline.reserves.noise import decide
+from pipeline.reserves.evidence.replay import TICK
+from pipeline.reserves.papers.noise import decide
+from pipeline.reserves.papers.window import Window
 from pipeline.reserves.reasons import Reason, first_that_applies
-from pipeline.reserves.replay import TICK
-from pipeline.reserves.window import Window
 
 LOGGED, OWN, STEPPED, EXPERIMENT = "logged", "own", "stepped", "experiment"
 AUDIENCE = "audience"

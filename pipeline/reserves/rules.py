@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from pipeline.reserves.replay import round_down
+from pipeline.reserves.evidence.replay import round_down
 
 
 @dataclass(frozen=True)

@@ -3,9 +3,9 @@
 import numpy as np
 import polars as pl
 
+from pipeline.reserves.evidence.replay import TICK, round_down
+from pipeline.reserves.evidence.summary import shows_every_bid
 from pipeline.reserves.logged_floors import highest_floors
-from pipeline.reserves.replay import TICK, round_down
-from pipeline.reserves.summary import shows_every_bid
 
 _SAME_FLOORS = 0.05
 _FACTS = ("index", "is_single", "is_by_audience", "is_restarted", "is_ours")

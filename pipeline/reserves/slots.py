@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from pipeline.reserves.columns import exact_sum
+from pipeline.reserves.evidence.columns import exact_sum
+from pipeline.reserves.evidence.replay import round_down
 from pipeline.reserves.logged_floors import LoggedFloors, logged_floors, usual_floor
-from pipeline.reserves.replay import round_down
 from pipeline.reserves.rules import Rules
 from pipeline.reserves.scorable import lowest_scorable, scoring_cells
 from pipeline.reserves.start import starting_floors, with_start

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
+from pipeline.reserves.evidence.replay import TICK
 from pipeline.reserves.logged_floors import LoggedFloors
-from pipeline.reserves.replay import TICK
 
 _LASTING_REASON = 0.8
 """A raise ends when the least floor allowed has fallen under this share of what it was."""

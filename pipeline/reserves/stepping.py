@@ -12,12 +12,12 @@ from datetime import date
 import numpy as np
 import polars as pl
 
-from pipeline.reserves.columns import with_day_index
-from pipeline.reserves.floor_steps import DOWN, STEP, UP
+from pipeline.reserves.evidence.columns import with_day_index
+from pipeline.reserves.evidence.floor_steps import DOWN, STEP, UP
 from pipeline.reserves.likeness import like_newest
-from pipeline.reserves.noise import decide, standard_error
+from pipeline.reserves.papers.noise import decide, standard_error
+from pipeline.reserves.papers.window import Window
 from pipeline.reserves.reasons import Reason
-from pipeline.reserves.window import Window
 
 _ROWS_AT_ONCE = 500_000
 _SAME_FLOOR = 0.04

@@ -16,7 +16,7 @@ import numpy as np
 import polars as pl
 
 from pipeline.contracts.policy import Policy
-from pipeline.reserves.experiments.arms import read_names
+from pipeline.reserves.evidence.arms import read_names
 from pipeline.simulator import contract_server
 from pipeline.simulator.bidders import Bidders
 from pipeline.simulator.contract_truth import Deal, true_revenues

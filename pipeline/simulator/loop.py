@@ -6,11 +6,11 @@ from datetime import date, timedelta
 import numpy as np
 import polars as pl
 
-from pipeline.reserves.experiments.arms import Split
-from pipeline.reserves.experiments.cells import summarise_arms
+from pipeline.reserves.evidence.arms import Split
 from pipeline.reserves.experiments.next_arms import plan_arms
-from pipeline.reserves.experiments.study import study
 from pipeline.reserves.files.prebid import ModelGroup, Schema, floors_file
+from pipeline.reserves.measure.cells import summarise_arms
+from pipeline.reserves.measure.results import study
 from pipeline.reserves.rules import Rules
 from pipeline.settings.experiments import ExperimentSettings
 from pipeline.simulator.ad_server import Arm, draw_arms, prebid_arms

@@ -26,7 +26,7 @@ def test_the_fixed_market_gives_every_table_rows(today):
 
 
 def test_a_small_change_of_a_result_shows(today, tmp_path, monkeypatch):
-    monkeypatch.setattr("pipeline.reserves.pool._OWN_PRIOR", 2.5)
+    monkeypatch.setattr("pipeline.reserves.papers.pool._OWN_PRIOR", 2.5)
     changed = changed_columns(today["reserve_prices"], figures(tmp_path)["reserve_prices"])
     assert "reserve_prices.reserve" in changed
 

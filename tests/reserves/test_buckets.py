@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from pipeline.reserves.buckets import keep_prices
+from pipeline.reserves.files.buckets import keep_prices
 
 
 @given(st.integers(1, 8), st.integers(1, 8), st.integers(0, 99))

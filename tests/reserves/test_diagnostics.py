@@ -4,7 +4,7 @@ import pytest
 from scipy import stats
 from statsmodels.stats.diagnostic import lilliefors, normal_ad
 
-from pipeline.reserves.diagnostics import distribution_tests
+from pipeline.reserves.measure.diagnostics import distribution_tests
 from pipeline.simulator.market import SlotSpec
 from pipeline.simulator.publisher import day_log
 from tests.steps.reserves.warehouse import run_floors

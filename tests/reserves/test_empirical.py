@@ -6,9 +6,9 @@ from hypothesis import strategies as st
 
 from benchmarks.reserve_markets import as_day, auction_rows, plan
 from pipeline.reserves import best_reserve
-from pipeline.reserves.binning import EDGES, price_levels
-from pipeline.reserves.levels import Levels, curves, surplus
-from pipeline.reserves.replay import payments, round_down
+from pipeline.reserves.evidence.binning import EDGES, price_levels
+from pipeline.reserves.evidence.replay import payments, round_down
+from pipeline.reserves.papers.levels import Levels, curves, surplus
 from tests.reserves.markets import draw, literal_revenue, recommended, rows, verdict, week
 
 # Small whole numbers give ties; auctions may have one bid or none.

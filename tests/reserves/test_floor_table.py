@@ -4,8 +4,8 @@ import polars as pl
 from hypothesis import given
 from hypothesis import strategies as st
 
+from pipeline.reserves.files.served import Served
 from pipeline.reserves.floor_table import FloorTable, floors_of, rows_of, tables_of
-from pipeline.reserves.served import Served
 
 FIELDS = ("media_type", "size", "country")
 VALUES = ("a", "b", "*")

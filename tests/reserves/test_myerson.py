@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 from pipeline.reserves import myerson_gain, myerson_reserve
-from pipeline.reserves.myerson import fit_to_payments
+from pipeline.reserves.papers.myerson import fit_to_payments
 
 
 def test_the_reference_reserve_is_met():

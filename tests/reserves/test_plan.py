@@ -4,7 +4,7 @@ import pytest
 
 from benchmarks.reserve_markets import as_day, plan
 from pipeline.reserves import POLICIES
-from pipeline.reserves.evaluation import evaluate
+from pipeline.reserves.measure.evaluation import evaluate
 from tests.reserves.markets import recommended, rows, verdict, week
 
 

@@ -11,8 +11,8 @@ from scipy import stats
 
 from benchmarks.reserve_markets import plan, simulate
 from pipeline.reserves import POLICIES, Pricer, myerson_reserve, summary
-from pipeline.reserves.evaluation import evaluate
-from pipeline.reserves.replay import payments
+from pipeline.reserves.evidence.replay import payments
+from pipeline.reserves.measure.evaluation import evaluate
 from pipeline.simulator.market import SlotSpec
 
 BID = st.sampled_from([0.0, 0.3, 0.5, 1.0, 1.7, 4.0])

@@ -9,9 +9,9 @@ import polars as pl
 from pipeline.graph.reserves.own import OWN_FLOORS_RECORD, SET_FLOORS_RECORDS
 from pipeline.publish.exports.model import ExportRequest, NothingToExportError
 from pipeline.publish.notes import Remark
+from pipeline.reserves.files.served import FloorPlan
 from pipeline.reserves.floor_table import tables_of
 from pipeline.reserves.own.memory import newly_set
-from pipeline.reserves.served import FloorPlan
 from pipeline.steps.reserves.serving import read_plan
 
 

@@ -17,15 +17,15 @@ from pipeline.publish.exports.keys import server_keys
 from pipeline.publish.exports.model import Export, ExportRequest
 from pipeline.publish.formulas import as_text
 from pipeline.publish.notes import Remark
-from pipeline.reserves.audiences.wildcards import SlotRules, share_out
-from pipeline.reserves.buckets import keep_prices
-from pipeline.reserves.experiments.arms import BEST
+from pipeline.reserves.evidence.arms import BEST
+from pipeline.reserves.evidence.replay import round_down
+from pipeline.reserves.files.buckets import keep_prices
+from pipeline.reserves.files.served import FloorPlan
 from pipeline.reserves.files.switches import allowed_part
+from pipeline.reserves.files.wildcards import SlotRules, share_out
 from pipeline.reserves.floor_table import BUILT_IN, FloorTable
 from pipeline.reserves.recommendation import OWN
-from pipeline.reserves.replay import round_down
 from pipeline.reserves.rules import Rules
-from pipeline.reserves.served import FloorPlan
 from pipeline.settings.reserves import ReserveSettings
 from pipeline.steps.reserves.serving import floor_rules
 

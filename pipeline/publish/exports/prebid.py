@@ -14,11 +14,11 @@ from pipeline.publish.exports.floors import all_day_cost, exported_plan, per_day
 from pipeline.publish.exports.keys import server_keys
 from pipeline.publish.exports.model import Export, ExportRequest
 from pipeline.publish.notes import Remark
-from pipeline.reserves.experiments.arms import BEST, CONTROL, TRIALS, Split
+from pipeline.reserves.evidence.arms import BEST, CONTROL, TRIALS, Split
 from pipeline.reserves.files.limits import with_hours
 from pipeline.reserves.files.prebid import as_text
+from pipeline.reserves.files.served import FloorPlan
 from pipeline.reserves.recommendation import AUDIENCE
-from pipeline.reserves.served import FloorPlan
 from pipeline.steps.reserves.serving import (
     SERVER_FIELDS,
     SERVER_KB,

@@ -12,7 +12,7 @@ import polars as pl
 
 from pipeline.floors_file import ANY, FloorsFile, Group, floors_file_of
 from pipeline.publish.formulas import as_text
-from pipeline.reserves.experiments.arms import BEST, read_names
+from pipeline.reserves.evidence.arms import BEST, read_names
 from pipeline.reserves.floor_table import BUILT_IN, HOUR, request_of
 from pipeline.settings.reserves import PREBID_FIELDS
 from pipeline.steps.server_keys import ServerKeys

@@ -18,7 +18,7 @@ from pipeline.publish.floor_settings import rescaling
 from pipeline.publish.gate import files
 from pipeline.publish.gate.files import Arm
 from pipeline.publish.gate.losses import losses
-from pipeline.reserves.experiments.arms import TRIALS
+from pipeline.reserves.evidence.arms import TRIALS
 from pipeline.reserves.floor_table import ANY, HOUR, NO_FLOOR, floors_of, tables_of
 from pipeline.runtime.context import Reader
 from pipeline.runtime.stored_day import read_day

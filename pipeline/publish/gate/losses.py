@@ -14,7 +14,7 @@ import numpy as np
 import polars as pl
 
 from pipeline.publish.gate.files import Arm
-from pipeline.reserves.experiments.arms import BEST, CONTROL, TRIALS
+from pipeline.reserves.evidence.arms import BEST, CONTROL, TRIALS
 
 _FEWEST_TRIED = 30
 

@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 
 from pipeline.reserves.audiences.window import Audiences
-from pipeline.reserves.experiments.arms import CONTROL, read_names
+from pipeline.reserves.evidence.arms import CONTROL, read_names
 from pipeline.reserves.experiments.curve import (
     FLOORS_LOSE,
     NOBODY_RESPONDS,

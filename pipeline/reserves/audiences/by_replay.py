@@ -12,7 +12,7 @@ import polars as pl
 
 from pipeline.reserves.audiences.grid import PRICES, STEP, at_or_over, at_or_under
 from pipeline.reserves.audiences.window import Audiences
-from pipeline.reserves.noise import BEYOND_NOISE
+from pipeline.reserves.papers.noise import BEYOND_NOISE
 from pipeline.reserves.rules import Rules
 
 _BORROWED = 5000

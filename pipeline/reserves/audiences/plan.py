@@ -11,13 +11,13 @@ from pipeline.reserves.audiences.by_experiment import (
     plan_by_experiment,
 )
 from pipeline.reserves.audiences.by_replay import plan_by_replay
-from pipeline.reserves.audiences.losses import losses
 from pipeline.reserves.audiences.window import Audiences
-from pipeline.reserves.experiments.arms import BEST, CONTROL, TRIALS
-from pipeline.reserves.experiments.contrast import capped, contrast
-from pipeline.reserves.experiments.study import SIMILAR
-from pipeline.reserves.noise import BEYOND_NOISE
-from pipeline.reserves.replay import TICK
+from pipeline.reserves.evidence.arms import BEST, CONTROL, TRIALS
+from pipeline.reserves.evidence.replay import TICK
+from pipeline.reserves.files.losses import losses
+from pipeline.reserves.measure.contrast import capped, contrast
+from pipeline.reserves.measure.results import SIMILAR
+from pipeline.reserves.papers.noise import BEYOND_NOISE
 from pipeline.reserves.rules import Rules
 
 _LEAST_SPREAD = 0.12

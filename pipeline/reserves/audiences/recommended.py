@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import polars as pl
 
-from pipeline.reserves.experiments.arms import BEST
-from pipeline.reserves.plan_tables import Plan
+from pipeline.reserves.evidence.arms import BEST
+from pipeline.reserves.evidence.replay import TICK
+from pipeline.reserves.papers.tables import Plan
 from pipeline.reserves.reasons import Reason, first_that_applies
 from pipeline.reserves.recommendation import AUDIENCE, EXPERIMENT
-from pipeline.reserves.replay import TICK
 
 
 def leading_arms(slots: pl.DataFrame, floors: pl.DataFrame) -> pl.DataFrame:

@@ -8,10 +8,10 @@ from datetime import date, timedelta
 import numpy as np
 import polars as pl
 
-from pipeline.reserves.audiences.levels import Design, Levels, Sightings, fit_levels, offsets
-from pipeline.reserves.experiments.arms import BEST, CONTROL, TRIALS
+from pipeline.reserves.evidence.arms import BEST, CONTROL, TRIALS
 from pipeline.reserves.floor_table import ANY, NO_FLOOR, FloorTable, in_order
 from pipeline.reserves.likeness import DAYS_TO_LAST, MOST_RATIO
+from pipeline.reserves.measure.audience_levels import Design, Levels, Sightings, fit_levels, offsets
 
 _LEAST_AUCTIONS = 1000
 _BEYOND_CHANCE = 4.0

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
+from pipeline.reserves.evidence.arms import read_names
 from pipeline.reserves.evidence.gaussian import diagonal, hour_covariance, times
-from pipeline.reserves.experiments.arms import read_names
 
 WIDTH = 0.05
 """Of a price bin, as a logarithm."""

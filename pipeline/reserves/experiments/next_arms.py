@@ -3,12 +3,12 @@
 import numpy as np
 import polars as pl
 
-from pipeline.reserves.experiments.arms import BEST, TRIALS
+from pipeline.reserves.evidence.arms import BEST, TRIALS
+from pipeline.reserves.evidence.replay import TICK, round_down
 from pipeline.reserves.experiments.curve import FLOORS_LOSE, NOBODY_RESPONDS, Curves, features, fit
-from pipeline.reserves.experiments.study import Study
-from pipeline.reserves.noise import BEYOND_NOISE
+from pipeline.reserves.measure.results import Study
+from pipeline.reserves.papers.noise import BEYOND_NOISE
 from pipeline.reserves.reasons import Reason, first_that_applies
-from pipeline.reserves.replay import TICK, round_down
 from pipeline.reserves.rules import Rules
 
 _FOOT, _FIRST_TRIAL = -2.0, -0.5

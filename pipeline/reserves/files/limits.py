@@ -10,18 +10,18 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pipeline.reserves.audiences.wildcards import (
+from pipeline.reserves.evidence.arms import BEST, CONTROL
+from pipeline.reserves.files.served import FloorPlan, Served, served_floors, without
+from pipeline.reserves.files.switches import allowed_part, within_bounds
+from pipeline.reserves.files.wildcards import (
     Key,
     SlotAudiences,
     SlotRules,
     best_fields,
     share_out,
 )
-from pipeline.reserves.experiments.arms import BEST, CONTROL
-from pipeline.reserves.files.switches import allowed_part, within_bounds
 from pipeline.reserves.floor_table import ANY, HOUR, FloorTable, Request, merged_values
 from pipeline.reserves.rules import Rules
-from pipeline.reserves.served import FloorPlan, Served, served_floors, without
 
 _BYTES_A_GROUP, _BYTES_A_RULE = 300, 11
 """Beside a rule's key: its quotes, its price and the punctuation."""

@@ -5,8 +5,8 @@ from collections.abc import Iterable, Mapping
 from itertools import product
 
 from pipeline.floors_file import ANY, Group, Json, Key, lowered, matching_key
+from pipeline.reserves.evidence.replay import TICK, round_down
 from pipeline.reserves.floor_table import FloorTable, merged_values
-from pipeline.reserves.replay import TICK, round_down
 
 MEDIA_TYPE, VIDEO, OUTSTREAM = "mediaType", "video", "video-outstream"
 """Prebid Server looks up video that is not instream under a name of its own. Logs say `video`."""

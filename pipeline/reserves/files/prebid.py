@@ -12,10 +12,10 @@ from datetime import UTC, date, datetime, time
 from functools import cached_property
 
 from pipeline.floors_file import ANY, FloorsFile, Group, Json, Key
-from pipeline.reserves.experiments.arms import CONTROL, Split
+from pipeline.reserves.evidence.arms import CONTROL, Split
 from pipeline.reserves.files.overlay import MEDIA_TYPE, OUTSTREAM, VIDEO, Overlay, Rules
+from pipeline.reserves.files.served import Served
 from pipeline.reserves.floor_table import HOUR, FloorTable
-from pipeline.reserves.served import Served
 
 DELIMITERS = "|~^;!"
 _HEAVIEST = 100

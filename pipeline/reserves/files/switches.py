@@ -6,10 +6,10 @@ from dataclasses import replace
 
 import polars as pl
 
+from pipeline.reserves.evidence.replay import round_down
+from pipeline.reserves.files.served import FloorPlan, Served
 from pipeline.reserves.floor_table import FloorTable, Request, merged_values
-from pipeline.reserves.replay import round_down
 from pipeline.reserves.rules import Rules
-from pipeline.reserves.served import FloorPlan, Served
 
 
 def allowed_part(plan: FloorPlan, rules: Rules, but: Collection[str] = ()) -> FloorPlan:

@@ -5,7 +5,7 @@ Otherwise the morning's floors would be read as a schedule by hour, and be serve
 
 import polars as pl
 
-from pipeline.reserves.experiments.arms import BEST, CONTROL
+from pipeline.reserves.evidence.arms import BEST, CONTROL
 from pipeline.reserves.own.sightings import AUDIENCE
 
 _LAST_HOUR = 23

@@ -8,6 +8,7 @@ from itertools import product
 
 import polars as pl
 
+from pipeline.reserves.evidence.replay import TICK
 from pipeline.reserves.floor_table import (
     ANY,
     HOUR,
@@ -18,7 +19,6 @@ from pipeline.reserves.floor_table import (
     request_of,
 )
 from pipeline.reserves.own.inference import USUAL_SHARE, lowest_usual
-from pipeline.reserves.replay import TICK
 
 Traffic = list[tuple[Request, int]]
 """A slot's requests, each with its number of auctions."""

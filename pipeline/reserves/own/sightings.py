@@ -2,9 +2,9 @@
 
 import polars as pl
 
-from pipeline.reserves.experiments.arms import BEST, CONTROL, read_names
+from pipeline.reserves.evidence.arms import BEST, CONTROL, read_names
+from pipeline.reserves.evidence.replay import TICK
 from pipeline.reserves.floor_table import BUILT_IN, HOUR, floors_of, tables_of
-from pipeline.reserves.replay import TICK
 
 UNMARKED = "unmarked"
 """The role of auctions that carry no arm of ours."""

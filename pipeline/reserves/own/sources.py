@@ -9,7 +9,7 @@ from datetime import date, timedelta
 
 import polars as pl
 
-from pipeline.reserves.experiments.arms import CONTROL
+from pipeline.reserves.evidence.arms import CONTROL
 from pipeline.reserves.floor_table import FloorTable, request_of, rows_of
 from pipeline.reserves.own.inference import Sighting, infer_floors
 

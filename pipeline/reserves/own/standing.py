@@ -9,12 +9,12 @@ from datetime import date, timedelta
 
 import polars as pl
 
+from pipeline.reserves.evidence.replay import TICK
 from pipeline.reserves.floor_table import HOUR, floors_of
 from pipeline.reserves.logged_floors import usual_floor
 from pipeline.reserves.own.changeover import after_changeover
 from pipeline.reserves.own.profiles import Profile
 from pipeline.reserves.own.sightings import UNMARKED
-from pipeline.reserves.replay import TICK
 
 SET_FLOORS = pl.Schema(
     {

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from pipeline.reserves.experiments.arms import BEST, CONTROL
+from pipeline.reserves.evidence.arms import BEST, CONTROL
 from pipeline.reserves.planner.history import History, summed
 from pipeline.reserves.planner.tuning import Tuning
 

@@ -5,8 +5,9 @@ from datetime import date
 import numpy as np
 import polars as pl
 
+from pipeline.reserves.evidence.arms import BEST, TRIALS
 from pipeline.reserves.evidence.day import Summary
-from pipeline.reserves.experiments.arms import BEST, TRIALS
+from pipeline.reserves.evidence.replay import round_down
 from pipeline.reserves.floor_table import HOUR
 from pipeline.reserves.planner.brake import brake
 from pipeline.reserves.planner.cells import Cells, Facts, cells_of
@@ -17,7 +18,6 @@ from pipeline.reserves.planner.history import open_history
 from pipeline.reserves.planner.level import forecast_levels
 from pipeline.reserves.planner.trials import trials
 from pipeline.reserves.planner.tuning import Tuning
-from pipeline.reserves.replay import round_down
 
 _PLAN = pl.Schema(
     {"slot": pl.String(), "audience": pl.String(), HOUR: pl.Int64()}

@@ -3,8 +3,8 @@
 import numpy as np
 import polars as pl
 
+from pipeline.reserves.evidence.arms import CONTROL
 from pipeline.reserves.evidence.day import UNMARKED, WIDTH
-from pipeline.reserves.experiments.arms import CONTROL
 from pipeline.reserves.planner.grid import AT, LAST, MIDDLES, Belief, before, lost, picked, support
 from pipeline.reserves.planner.history import History, summed
 from pipeline.reserves.planner.tuning import Tuning

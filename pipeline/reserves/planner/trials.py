@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pipeline.reserves.experiments.arms import TRIALS
+from pipeline.reserves.evidence.arms import TRIALS
 from pipeline.reserves.planner.decide import Cells, Prospects, within_reach
 from pipeline.reserves.planner.tuning import Tuning
 

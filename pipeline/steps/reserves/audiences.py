@@ -4,12 +4,12 @@ from datetime import timedelta
 
 import polars as pl
 
-from pipeline.reserves.audiences.hints import field_gains
 from pipeline.reserves.audiences.plan import plan_audiences
-from pipeline.reserves.audiences.summary import AudienceSummary, summarise_audiences
 from pipeline.reserves.audiences.window import open_audiences
-from pipeline.reserves.experiments.page import audiences_on_page, by_experiment
+from pipeline.reserves.evidence.audiences import AudienceSummary, summarise_audiences
 from pipeline.reserves.floor_table import BUILT_IN, in_order, tables_of
+from pipeline.reserves.measure.hints import field_gains
+from pipeline.reserves.measure.page import audiences_on_page, by_experiment
 from pipeline.reserves.slots import with_least_allowed
 from pipeline.runtime.context import DayContext, Reader
 from pipeline.steps.reserves.serving import floor_rules, left_alone

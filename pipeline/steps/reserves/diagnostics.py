@@ -2,8 +2,8 @@
 
 import polars as pl
 
-from pipeline.reserves import diagnostics
-from pipeline.reserves.attrition import attrition, floor_changes
+from pipeline.reserves.measure import diagnostics
+from pipeline.reserves.measure.attrition import attrition, floor_changes
 from pipeline.runtime.context import DayContext
 
 _SLOTS_SAMPLED, _SLOTS_NAMED = 500, 10

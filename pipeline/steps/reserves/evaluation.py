@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from pipeline.reserves.evaluation import Evaluation, evaluate
-from pipeline.reserves.experiments.contrast import slot_gains, uplifts
-from pipeline.reserves.experiments.page import on_page, page_slots
 from pipeline.reserves.floor_table import ANY, HOUR, NO_FLOOR, FloorTable, floors_of, tables_of
-from pipeline.reserves.plan_tables import Plan
-from pipeline.reserves.policies import POLICIES
+from pipeline.reserves.measure.contrast import slot_gains, uplifts
+from pipeline.reserves.measure.evaluation import Evaluation, evaluate
+from pipeline.reserves.measure.page import on_page, page_slots
+from pipeline.reserves.papers.policies import POLICIES
+from pipeline.reserves.papers.tables import Plan
 from pipeline.runtime.context import DayContext, Reader
 from pipeline.steps.reserves.serving import inexact_slots, left_alone, prebid_rules, read_plan
 from pipeline.steps.server_keys import ServerKeys

@@ -7,13 +7,13 @@ from scipy import special
 
 from pipeline.errors import listed
 from pipeline.reserves.audiences.recommended import leading_arms
-from pipeline.reserves.experiments.arms import ALL, BEST, CONTROL
-from pipeline.reserves.experiments.cells import arms_differ, summarise_arms, with_floor_spread
+from pipeline.reserves.evidence.arms import ALL, BEST, CONTROL
 from pipeline.reserves.experiments.next_arms import plan_arms
-from pipeline.reserves.experiments.page import by_experiment, on_page, page_slots, total_on_page
-from pipeline.reserves.experiments.shares import split_mismatches
-from pipeline.reserves.experiments.study import FACTS, Study, study
-from pipeline.reserves.experiments.verdict import site_verdict
+from pipeline.reserves.measure.cells import arms_differ, summarise_arms, with_floor_spread
+from pipeline.reserves.measure.page import by_experiment, on_page, page_slots, total_on_page
+from pipeline.reserves.measure.results import FACTS, Study, study
+from pipeline.reserves.measure.shares import split_mismatches
+from pipeline.reserves.measure.verdict import site_verdict
 from pipeline.reserves.slots import describe_slots
 from pipeline.runtime.context import DayContext, Reader
 from pipeline.steps.reserves.serving import floor_rules, left_alone

@@ -3,15 +3,15 @@
 import polars as pl
 
 from pipeline.reserves.audiences.recommended import with_audience_floors
+from pipeline.reserves.evidence.summary import Summary, summarise
 from pipeline.reserves.learned import with_learned_floors
-from pipeline.reserves.levels import Levels
-from pipeline.reserves.plan_tables import conclude
+from pipeline.reserves.papers.levels import Levels
+from pipeline.reserves.papers.slot_tuning import SlotPlan, plan_slots
+from pipeline.reserves.papers.tables import conclude
+from pipeline.reserves.papers.window import Window, open_window
 from pipeline.reserves.reasons import Reason
 from pipeline.reserves.recommendation import LOGGED, with_raises
-from pipeline.reserves.slot_tuning import SlotPlan, plan_slots
 from pipeline.reserves.stepping import stepped_floors
-from pipeline.reserves.summary import Summary, summarise
-from pipeline.reserves.window import Window, open_window
 from pipeline.runtime.context import DayContext, Reader
 from pipeline.steps.reserves.serving import floor_rules, left_alone
 from pipeline.steps.slots import ONE_BUYER, contract_values

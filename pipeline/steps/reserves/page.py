@@ -8,8 +8,8 @@ from collections.abc import Iterator, Sequence
 import polars as pl
 
 from pipeline.errors import listed
-from pipeline.reserves.columns import exact_sum
-from pipeline.reserves.experiments.arms import read_names
+from pipeline.reserves.evidence.arms import read_names
+from pipeline.reserves.evidence.columns import exact_sum
 from pipeline.runtime.context import DayContext
 from pipeline.sheets.revenue import DayRevenue, revenue_on
 from pipeline.sheets.slots import slot_map

@@ -12,13 +12,13 @@ import polars as pl
 
 from pipeline.errors import listed
 from pipeline.floors_file import FloorsFile
-from pipeline.reserves.experiments.arms import Split
+from pipeline.reserves.evidence.arms import Split
 from pipeline.reserves.files.limits import File, Limits, with_audiences, within_limits
 from pipeline.reserves.files.prebid import DELIMITERS, Form, Writer, as_text
+from pipeline.reserves.files.served import FloorPlan, Served, served_floors, without
 from pipeline.reserves.files.switches import allowed_part, within_bounds
 from pipeline.reserves.floor_table import ANY, HOUR, FloorTable, tables_of
 from pipeline.reserves.rules import Rules
-from pipeline.reserves.served import FloorPlan, Served, served_floors, without
 from pipeline.runtime.context import Reader
 from pipeline.settings import Settings
 from pipeline.settings.reserves import PREBID_FIELDS

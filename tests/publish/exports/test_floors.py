@@ -9,8 +9,8 @@ import pytest
 from benchmarks.reserve_markets import START
 from pipeline.publish.exports.model import NothingToExportError
 from pipeline.publish.notes import Remark
+from pipeline.reserves.evidence.replay import payments
 from pipeline.reserves.files.prebid import ModelGroup, Schema, floors_file
-from pipeline.reserves.replay import payments
 from tests.prebid.harness import run_auctions
 from tests.reserves.markets import rows
 from tests.steps.reserves.warehouse import export, run_floors

@@ -2,9 +2,9 @@ import polars as pl
 import pytest
 
 from pipeline.reserves.audiences.by_replay import plan_by_replay
-from pipeline.reserves.audiences.summary import summarise_audiences
 from pipeline.reserves.audiences.window import open_audiences
-from pipeline.reserves.experiments.arms import Split
+from pipeline.reserves.evidence.arms import Split
+from pipeline.reserves.evidence.audiences import summarise_audiences
 from pipeline.reserves.rules import Rules
 from tests.reserves.audiences.markets import auctions
 from tests.support import day

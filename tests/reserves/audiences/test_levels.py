@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from pipeline.reserves.audiences.levels import Design, Sightings, fit_levels
+from pipeline.reserves.measure.audience_levels import Design, Sightings, fit_levels
 
 COUNTRY, DEVICE = np.divmod(np.arange(30), 3)
 DESIGN = Design(np.zeros(30, int), np.array([COUNTRY, DEVICE]))

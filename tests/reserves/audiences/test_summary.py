@@ -6,8 +6,8 @@ import polars as pl
 import pytest
 
 from pipeline.reserves.audiences.grid import PRICES
-from pipeline.reserves.audiences.summary import summarise_audiences
-from pipeline.reserves.replay import payments
+from pipeline.reserves.evidence.audiences import summarise_audiences
+from pipeline.reserves.evidence.replay import payments
 from tests.reserves.audiences.markets import auctions
 
 

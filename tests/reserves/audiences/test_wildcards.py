@@ -5,8 +5,8 @@ import numpy as np
 import polars as pl
 import pytest
 
-from pipeline.reserves.audiences.losses import losses
-from pipeline.reserves.audiences.wildcards import SlotAudiences, SlotRules, best_fields, share_out
+from pipeline.reserves.files.losses import losses
+from pipeline.reserves.files.wildcards import SlotAudiences, SlotRules, best_fields, share_out
 from pipeline.reserves.floor_table import FloorTable
 
 FIELDS = ("country", "device")

@@ -5,10 +5,10 @@ import polars as pl
 import pytest
 
 from benchmarks.bench_experiments import PAYMENTS, declared_share, identical_arms
-from pipeline.reserves.experiments.arms import Split
-from pipeline.reserves.experiments.cells import summarise_arms, with_known_floors
-from pipeline.reserves.experiments.contrast import IS_CONTROL, contrast, results, total
-from pipeline.reserves.experiments.shares import split_mismatches
+from pipeline.reserves.evidence.arms import Split
+from pipeline.reserves.measure.cells import summarise_arms, with_known_floors
+from pipeline.reserves.measure.contrast import IS_CONTROL, contrast, results, total
+from pipeline.reserves.measure.shares import split_mismatches
 from tests.support import day
 
 

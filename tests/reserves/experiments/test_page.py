@@ -2,9 +2,9 @@ import numpy as np
 import polars as pl
 import pytest
 
-from pipeline.reserves.experiments.arms import Split
-from pipeline.reserves.experiments.cells import summarise_arms
-from pipeline.reserves.experiments.page import total_on_page
+from pipeline.reserves.evidence.arms import Split
+from pipeline.reserves.measure.cells import summarise_arms
+from pipeline.reserves.measure.page import total_on_page
 from tests.reserves.audiences.markets import auctions
 from tests.support import day
 

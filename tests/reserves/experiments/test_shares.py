@@ -1,7 +1,7 @@
 import polars as pl
 import pytest
 
-from pipeline.reserves.experiments.shares import split_mismatches
+from pipeline.reserves.measure.shares import split_mismatches
 
 
 @pytest.mark.parametrize(("skipped", "is_off"), [(50_000, False), (59_406, False), (70_000, True)])

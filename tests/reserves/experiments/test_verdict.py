@@ -4,8 +4,8 @@ import pytest
 from scipy import integrate, stats
 
 from benchmarks.bench_verdict import MARKETS, verdicts
-from pipeline.reserves.experiments.adjustment import adjusted_payments
-from pipeline.reserves.experiments.verdict import site_verdict
+from pipeline.reserves.measure.adjustment import adjusted_payments
+from pipeline.reserves.measure.verdict import site_verdict
 from tests.reserves.audiences.markets import auctions
 
 

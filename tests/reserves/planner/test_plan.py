@@ -9,8 +9,8 @@ from polars.testing import assert_frame_equal
 from scipy import stats
 
 from pipeline.reserves import myerson_gain, myerson_reserve
+from pipeline.reserves.evidence.arms import TRIALS
 from pipeline.reserves.evidence.day import Summary, summarise
-from pipeline.reserves.experiments.arms import TRIALS
 from pipeline.reserves.floor_table import FloorTable
 from pipeline.reserves.planner.cells import PUBLISHED, Facts
 from pipeline.reserves.planner.plan import plan_floors

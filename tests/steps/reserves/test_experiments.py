@@ -9,7 +9,7 @@ import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
 
-from pipeline.reserves.experiments.arms import Split, read_names
+from pipeline.reserves.evidence.arms import Split, read_names
 from pipeline.reserves.files.prebid import ModelGroup, Schema, floors_file
 from pipeline.simulator.first_price import FirstPriceSlot
 from pipeline.simulator.loop import Site, closed_loop

@@ -1,0 +1,254 @@
+"""Tune every policy for each slot that has enough auctions, and score it on held-out days."""
+
+import os
+from collections.abc import Iterable
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, field, fields
+from datetime import timedelta
+
+import numpy as np
+import polars as pl
+
+from pipeline.reserves.evidence.columns import SlotColumns
+from pipeline.reserves.evidence.replay import round_down
+from pipeline.reserves.likeness import like_newest
+from pipeline.reserves.papers.levels import Levels, curves, surplus
+from pipeline.reserves.papers.myerson import fit_to_payments, myerson_reserve
+from pipeline.reserves.papers.noise import standard_error
+from pipeline.reserves.papers.policies import POLICIES
+from pipeline.reserves.papers.policies.model import Tuned
+from pipeline.reserves.papers.training import LogBids, Run, Training, candidate_floors
+from pipeline.reserves.papers.window import Window
+
+_AUCTIONS_FOR_HOURS = 2400
+_MOST_SIZES = 8
+_CURVE_POINTS = 30
+
+
+@dataclass(frozen=True)
+class HeldOut:
+    """What a policy adds over the window, in CPM, on days that it was not fitted to."""
+
+    gain: float
+    error: float
+    gain_over_none: float
+
+
+@dataclass(frozen=True)
+class RevenueCurve:
+    """(points,) each. Revenue is the window's sum of CPM."""
+
+    reserve: np.ndarray = field(default_factory=lambda: np.empty(0))
+    revenue: np.ndarray = field(default_factory=lambda: np.empty(0))
+    fill_rate: np.ndarray = field(default_factory=lambda: np.empty(0))
+
+
+@dataclass(frozen=True)
+class SlotPlan:
+    index: int
+    tuned: dict[str, Tuned]
+    held_out: dict[str, HeldOut] = field(default_factory=dict)
+    """For each policy that may be exported."""
+
+    curve: RevenueCurve = field(default_factory=RevenueCurve)
+    days: int | None = None
+    """How many it rests on, if it was tuned on some days only."""
+
+
+@dataclass(frozen=True)
+class _Slot:
+    slot: str
+    index: int
+    auctions: int
+    seller_value: float
+    has_payments_only: bool
+    is_compared: bool
+    """Whether it is among the busiest, which try every policy."""
+
+
+def plan_slots(
+    window: Window,
+    names: list[str],
+    levels: pl.DataFrame,
+    samples: pl.DataFrame,
+    moments: pl.DataFrame,
+    threads: int | None = None,
+) -> list[SlotPlan]:
+    """From these slots' `reserve_levels`, `auction_samples` and `bid_moments`, as stored."""
+    slots, batch = _named_slots(window, names), _Batch(window, levels, samples, moments)
+    # Busy slots spend their time in kernels; small ones would only contend for the interpreter.
+    busy = {slot for slot in slots if slot.is_compared and slot.auctions >= _AUCTIONS_FOR_HOURS}
+    with ThreadPoolExecutor(threads or os.cpu_count()) as workers:
+        plans = list(workers.map(batch.plan, busy))
+    plans += [batch.plan(slot) for slot in slots if slot not in busy]
+    return sorted(plans, key=lambda plan: plan.index)
+
+
+def _named_slots(window: Window, names: list[str]) -> list[_Slot]:
+    rank = pl.col("auctions").rank("ordinal", descending=True)
+    planned = window.planned.with_columns(is_compared=rank <= window.rules.compared_slots)
+    rows = planned.filter(pl.col("slot").is_in(names)).select(f.name for f in fields(_Slot))
+    return [_Slot(*row) for row in rows.iter_rows()]
+
+
+class _Batch:
+    """Some slots' summaries, cut into arrays."""
+
+    def __init__(
+        self, window: Window, levels: pl.DataFrame, samples: pl.DataFrame, moments: pl.DataFrame
+    ) -> None:
+        self._window, days = window, window.days
+        self._sizes = levels["size"].unique().sort().to_list()
+        levels = levels.with_columns(pl.col("size").cast(pl.Enum(self._sizes)).to_physical())
+        self._levels = SlotColumns(levels, days, "day_index", *Levels._fields[1:], "size")
+        self._runs = SlotColumns(samples, days, "top_bid", "second_bid", "hour")
+        self._moments = SlotColumns(
+            moments, days, "day_index", "hour", "bids", "log_sum", "log_squares"
+        )
+
+    def plan(self, slot: _Slot) -> SlotPlan:
+        if slot.has_payments_only:
+            return _modelled_plan(self._window, slot, Run(*self._runs[slot.slot]).top)
+        *columns, size = self._levels[slot.slot]
+        levels = Levels(*columns)
+        counts = _hours_that_count(self._window, slot, levels)
+        rows = counts[levels.day, levels.hour]
+        training = self._training(slot, levels.where(rows), size[rows], counts)
+        tuned = _tuned(training, POLICIES if slot.is_compared else ["empirical"])
+        return SlotPlan(
+            slot.index,
+            tuned,
+            _held_out(self._window, slot.index, training, tuned),
+            _revenue_curve(training, self._window.slots.lowest_scorable[slot.index].max()),
+            days=int(counts.any(axis=1).sum()),
+        )
+
+    def _training(
+        self, slot: _Slot, levels: Levels, size: np.ndarray, counts: np.ndarray
+    ) -> Training:
+        window = self._window
+        auctions = window.totals.auctions[slot.index] * counts
+        lowest, highest = _range_of(window, slot.index)
+        candidates = candidate_floors(levels, lowest, highest)
+        if window.rules.min_fill_rate:
+            filling = _highest_filling(window, auctions.sum(), levels, candidates)
+            highest = np.clip(filling, lowest, highest)
+        tomorrow = window.days[-1] + timedelta(days=1)
+        return Training(
+            levels=levels,
+            sizes=self._large_sizes(levels, size),
+            auctions=auctions,
+            ages=tuple((tomorrow - day).days for day in window.days),
+            hours=24 if window.rules.is_hourly and auctions.sum() >= _AUCTIONS_FOR_HOURS else 1,
+            lowest=lowest,
+            highest=highest,
+            seller_value=slot.seller_value,
+            candidates=candidates,
+            prior=window.pool.surplus(slot.index, candidates, slot.seller_value),
+            log_bids=self._log_bids(slot, counts) if slot.is_compared else None,
+            run=Run(*self._runs[slot.slot]) if slot.is_compared else None,
+        )
+
+    def _large_sizes(self, levels: Levels, size: np.ndarray) -> dict[str, Levels]:
+        tops = np.bincount(size, levels.tops)
+        if np.count_nonzero(tops) < 2 or "size" not in self._window.rules.audiences:
+            return {}
+        return {
+            self._sizes[code]: levels.where(size == code)
+            for code in np.argsort(-tops, kind="stable")[:_MOST_SIZES]
+            if self._sizes[code] and tops[code] >= self._window.rules.min_auctions
+        }
+
+    def _log_bids(self, slot: _Slot, counts: np.ndarray) -> LogBids | None:
+        day, hour, *sums = self._moments[slot.slot]
+        if not len(day) or _is_cut_off(self._window, slot):
+            return None
+        tables = np.zeros((len(sums), len(self._window.days), 24))
+        tables[:, day, hour] = sums
+        return LogBids(*(tables * counts))
+
+
+def _hours_that_count(window: Window, slot: _Slot, levels: Levels) -> np.ndarray:
+    """(days, 24): those that can score the standing floor, on days like the newest."""
+    auctions = window.totals.auctions[slot.index]
+    revenue = _standing_surplus(window, slot.index, levels, seller_value=0.0)
+    is_alike = like_newest(revenue, auctions, window.totals.sold[slot.index], for_raising=True)
+    return (auctions > 0) & is_alike[:, None]
+
+
+def _is_cut_off(window: Window, slot: _Slot) -> bool:
+    """Bids that a floor has cut off are no sample of the distribution."""
+    at_floors = window.totals.paid_at_logged_floors[slot.index].sum()
+    at_none = window.totals.paid_without_floors[slot.index].sum()
+    return window.slots.lowest_scorable[slot.index].any() and at_floors > 1.01 * at_none
+
+
+def _range_of(window: Window, index: int) -> tuple[np.ndarray, np.ndarray]:
+    """The lowest and highest new floors (24,). One floor a day must suit every hour."""
+    lowest, highest = window.slots.new_range.lowest[index], window.slots.new_range.highest[index]
+    if window.rules.is_hourly:
+        return lowest, highest
+    return np.full(24, lowest.max()), np.full(24, max(highest.min(), lowest.max()))
+
+
+def _highest_filling(
+    window: Window, auctions: float, levels: Levels, candidates: np.ndarray
+) -> float:
+    _, sold = curves(levels, candidates, len(window.days), 1)
+    fill_rate = sold.sum(axis=(0, 1)) / max(auctions, 1)
+    return candidates[fill_rate >= window.rules.min_fill_rate].max(initial=0)
+
+
+def _tuned(training: Training, policies: Iterable[str]) -> dict[str, Tuned]:
+    return {name: tuned for name in policies if (tuned := POLICIES[name].tune(training))}
+
+
+def _held_out(
+    window: Window, index: int, training: Training, policies: dict[str, Tuned]
+) -> dict[str, HeldOut]:
+    counts = training.auctions > 0
+    standing = _standing_surplus(window, index, training.levels, training.seller_value) * counts
+    paid_without_floors = window.totals.paid_without_floors[index][counts].sum()
+    without_floors = paid_without_floors - training.seller_value * training.levels.tops.sum()
+    scores = {}
+    for name, tuned in policies.items():
+        if tuned.held_out is not None:
+            gains = (tuned.held_out - standing).ravel()
+            error = float(standard_error(gains @ gains, tuned.reserve.mean()))
+            scores[name] = HeldOut(gains.sum(), error, tuned.held_out.sum() - without_floors)
+    return scores
+
+
+def _standing_surplus(
+    window: Window, index: int, levels: Levels, seller_value: float
+) -> np.ndarray:
+    """(days, 24): as logged, and replayed in the hours that had another floor."""
+    totals = window.totals
+    logged = totals.paid_at_logged_floors[index] - seller_value * totals.sold[index]
+    if not (is_replayed := totals.is_replayed[index]).any():
+        return logged
+    standing = np.tile(window.slots.standing_floor[index], (len(window.days), 1))
+    return np.where(is_replayed, surplus(levels, standing, seller_value), logged)
+
+
+def _revenue_curve(training: Training, lowest_scorable: float) -> RevenueCurve:
+    """Evenly spaced up to where little sells, with the best point; none that the log hides."""
+    if not (is_scorable := training.candidates >= lowest_scorable).any():
+        return RevenueCurve()
+    revenue, sold = (values.sum(axis=(0, 1))[is_scorable] for values in training.curves)
+    floors, fill_rate = training.candidates[is_scorable], sold / max(training.auctions.sum(), 1)
+    last = floors[fill_rate >= 0.05 * fill_rate[0]][-1]
+    even = np.searchsorted(floors, np.linspace(floors[0], last, _CURVE_POINTS), side="right") - 1
+    points = np.union1d(even, [revenue.argmax()])
+    return RevenueCurve(floors[points], revenue[points], fill_rate[points])
+
+
+def _modelled_plan(window: Window, slot: _Slot, paid: np.ndarray) -> SlotPlan:
+    """Payments alone cannot show what a higher floor would lose, so this is never a candidate."""
+    if not (fit := fit_to_payments(paid, window.rules.assumed_bid_count)):
+        return SlotPlan(slot.index, {})
+    (mu, sigma), allowed = fit, window.slots.new_range
+    best = myerson_reserve(mu, sigma, slot.seller_value)
+    floors = round_down(np.clip(best, allowed.lowest[slot.index], allowed.highest[slot.index]))
+    parameters = {"mu": np.full(24, mu), "sigma": np.full(24, sigma)}
+    return SlotPlan(slot.index, {"optimal_auction": Tuned(floors, parameters=parameters)})
