@@ -1,10 +1,11 @@
 """A month of floors in each of many drawn markets, against the own floors and the best ones.
 
-    python -m benchmarks.bench_markets [first seed] [markets] [planner | nightly]
+    python -m benchmarks.bench_markets [first seed] [markets] [planner | nightly | sheet]
 
-`planner` plays `pipeline.reserves.planner` as pure functions, and `nightly` the stages of
-`slotyield run` through their published files, which takes twenty times as long. Seeds under 1000
-are for tuning. All revenues are the simulator's true ones, with the cost of every arm.
+`planner` plays the stages' functions in memory, and `nightly` the stages of `slotyield run` through
+their published files, which takes ten times as long. `sheet` does that for a publisher who serves
+the Ad Manager sheet, and whose own floors differ by audience and hour. Seeds under 1000 are for
+tuning. All revenues are the simulator's true ones, with the cost of every arm.
 """
 
 import json
@@ -20,6 +21,7 @@ import polars as pl
 from pipeline.simulator.markets import DAYS, Market, draw_market
 
 _LEARNED_BY = 15
+_SAID = ("served", "own", "best", "low", "high", "verdict")
 
 
 def nightly(market: Market) -> list:
@@ -50,8 +52,10 @@ def month(seed: int, way: str) -> pl.DataFrame:
             "since": pl.Series(
                 [began and (day - began).days for day in market.days], dtype=pl.Int64
             ),
-            **{name: [getattr(day, name) for day in days] for name in ("served", "own", "best")},
-        }
+            "is_held": [getattr(day, "is_held", False) for day in days],
+            **{name: [getattr(day, name) for day in days] for name in _SAID},
+        },
+        schema_overrides={"low": pl.Float64, "high": pl.Float64, "verdict": pl.String},
     ).with_columns(
         seed=seed, surprise=pl.lit(surprise, pl.String), traits=pl.lit(sorted(market.traits))
     )
@@ -76,6 +80,17 @@ def report(days: pl.DataFrame) -> None:
         first, later = (after.filter(when)["uplift"].min() for when in (since == 0, since >= 2))
         if first is not None:
             print(f"A {surprise}, at worst: {first:+.1%} at once, {later:+.1%} from two days on.")
+
+    given = days.filter(pl.col("low") < pl.col("high"))
+    if len(given):
+        covered = given.select(uplift.is_between("low", "high").mean()).item()
+        print(f"The day's 95% interval covers the truth on {covered:.1%} of {len(given):,} days.")
+    so_far = (served - own).cum_sum().over("seed")
+    claims = days.with_columns(is_false=(pl.col("verdict") == "gain") & (so_far <= 0))
+    claims = claims.group_by("seed").agg(pl.any("is_false"), has_none=served.sum() <= own.sum())
+    wrong, among = (claims[name].sum() for name in ("is_false", "has_none"))
+    print(f"A gain was declared where there was none in {wrong} markets; {among} had none.")
+    print(f"The gate held the floors on {days['is_held'].sum()} nights.")
 
     late = days.filter(pl.col("day") >= _LEARNED_BY).group_by("seed")
     late = late.agg(pl.col("served", "own", "best").sum()).join(months, on="seed")

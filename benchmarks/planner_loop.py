@@ -1,36 +1,46 @@
-"""A drawn market and the planner's pure functions, night after night, with no warehouse.
+"""A drawn market and the functions that the stages call, night after night, with no warehouse.
 
-Floors reach the market only as the text of the Prebid file for the page script. The own floors are
-named, and a market with an exchange reports its revenue by arm. There is no gate.
+Floors reach the market only as the text of the page script's Prebid file. The own floors are named,
+and a market with an exchange reports its revenue by arm. Left out are the reading of logs, the
+papers' floors as candidates, and the gate: `bench_markets ... nightly` has those too.
 """
 
 from dataclasses import dataclass, fields
-from datetime import date
+from datetime import date, timedelta
 
 import polars as pl
 
-from pipeline.reserves.evidence.arms import BEST, TRIALS, Split, read_names
-from pipeline.reserves.evidence.day import UNMARKED, Summary, summarise
-from pipeline.reserves.files.prebid import Form, Writer, as_text
-from pipeline.reserves.files.served import Served
-from pipeline.reserves.floor_table import HOUR, NO_FLOOR, FloorTable
-from pipeline.reserves.planner.cells import PUBLISHED, Facts, request_of
-from pipeline.reserves.planner.plan import plan_floors, reach
+from pipeline.reserves.evidence.arms import read_names
+from pipeline.reserves.evidence.day import Summary, summarise
+from pipeline.reserves.files.prebid import as_text
+from pipeline.reserves.floor_table import HOUR, FloorTable
+from pipeline.reserves.measure.cells import arms_differ, summarise_arms, with_floor_spread
+from pipeline.reserves.measure.page import total_on_page
+from pipeline.reserves.measure.verdict import site_verdict
+from pipeline.reserves.planner.facts import Facts
+from pipeline.reserves.planner.page import reported
+from pipeline.reserves.planner.plan import plan_floors
 from pipeline.reserves.planner.tuning import Tuning
+from pipeline.settings import Settings
 from pipeline.simulator.live import LiveDay, LiveSlot, Publisher
 from pipeline.simulator.markets import Market
+from pipeline.steps.reserves.plans import FloorPlan, floor_rules
+from pipeline.steps.reserves.serving import prebid_rules
+from pipeline.steps.server_keys import ServerKeys
 
-_SPLIT = Split.of(0.05, 0.2)
-_PAGE = pl.Schema({"day": pl.Date, "slot": pl.String, "role": pl.String, "revenue": pl.Float64})
+_NO_KEYS = pl.DataFrame(schema=dict.fromkeys(("slot", "kind", "key", "log"), str) | {"day": date})
 
 
 @dataclass(frozen=True)
 class Day:
-    """True revenues."""
+    """True revenues, and what the experiment said of them."""
 
     served: float
     own: float
     best: float
+    low: float | None = None
+    high: float | None = None
+    verdict: str | None = None
 
 
 def own_table(publisher: Publisher, slot: LiveSlot, audiences: tuple[str, ...]) -> FloorTable:
@@ -49,44 +59,60 @@ def own_table(publisher: Publisher, slot: LiveSlot, audiences: tuple[str, ...]) 
     return FloorTable.of_rules(rules)
 
 
-def page_file(plan: pl.DataFrame, facts: Facts, day: date) -> str:
-    def tables(arm: str) -> dict[str, FloorTable]:
-        rules = {slot: [({}, own.floor({}))] for slot, own in facts.own.items()}
-        for slot, audience, hour, floor in plan.select("slot", "audience", HOUR, arm).rows():
-            rules[slot].append((request_of(audience, hour, facts.fields), floor))
-        return {slot: FloorTable.of_rules(listed) for slot, listed in rules.items()}
+def page_revenue(live: LiveDay, day: date, is_reported: bool) -> pl.DataFrame:
+    """The rows of `page_revenue`."""
+    logged = live.auctions.group_by("slot", "arm", maintain_order=True).agg(
+        auctions=pl.len(), payments=pl.sum("payment") / 1000
+    )
+    rows = logged.join(live.earned, on=["slot", "arm"], nulls_equal=True, maintain_order="left")
+    rows = rows.join(read_names(rows["arm"]), on="arm", how="left", maintain_order="left")
+    revenue = pl.when(is_reported).then("revenue")
+    return rows.select(
+        *("slot", "role", "auctions", revenue),
+        day=day,
+        scale=1.0,
+        is_listed=is_reported,
+        paid=pl.coalesce(revenue, "payments"),
+    )
 
-    trials = {arm: tables(arm) for arm in TRIALS}
-    served = Served(NO_FLOOR, dict(facts.own), tables(BEST), trials, has_hours=True)
-    names = {HOUR: "hourOfDay", "media_type": "mediaType", "device": "deviceType"}
-    form = Form(day, "USD", "adUnitCode", names, "|", False, False, True, None, 0.0, False)
-    writer = Writer(served, {slot: [slot] for slot in facts.own}, _SPLIT, form)
-    return as_text(writer.document(is_for_script=True))
 
-
-def page_revenue(live: LiveDay, day: date) -> pl.DataFrame:
-    rows = live.earned.join(read_names(live.earned["arm"]), on="arm", how="left")
-    role = pl.col("role").fill_null(UNMARKED)
-    return rows.select(day=day, slot="slot", role=role, revenue=1000 * pl.col("revenue"))
+def experiment_day(live: LiveDay, day: date, page: pl.DataFrame) -> dict[str, float] | None:
+    """As in `experiment_days`, with the day's interval."""
+    cells = summarise_arms(live.auctions, ["country"]).drop_nulls("role").with_columns(day=day)
+    cells = with_floor_spread(cells).filter(arms_differ().over("slot"))
+    recent = page.filter(pl.col("day") > day - timedelta(days=14))
+    if not (tested := len(cells) and total_on_page(cells, recent)):
+        return None
+    paid = page.filter(day=day)["paid"].sum()
+    low, high = (x / (paid - x) for x in (tested.gain - tested.margin, tested.gain + tested.margin))
+    sums = {name: getattr(tested, name) for name in ("gain", "variance", "scatter")}
+    return sums | {"revenue": paid, "low": low, "high": high}
 
 
 def play(market: Market, days: int = 28, tuning: Tuning | None = None, watch=None) -> list[Day]:
     publisher, tuning = market.publisher, tuning or Tuning()
     own = {slot.name: own_table(publisher, slot, market.audiences) for slot in publisher.slots}
-    summaries, published, page = [], [PUBLISHED.to_frame()], [_PAGE.to_frame()]
-    files, played = None, []
+    settings = Settings(reserves={"audiences": market.audiences})
+    known = ServerKeys(_NO_KEYS, settings, "prebid")
+    is_reported = any(slot.bidders.exchange_level for slot in publisher.slots)
+    summaries, pages, tested, files, played = [], [], [], None, []
     for day in market.days[:days]:
         live = publisher.serve(day, files)
-        played.append(Day(live.served_revenue, live.own_revenue, live.best_revenue))
-        today = summarise(live.auctions, market.audiences)
-        summaries.append([getattr(today, f.name).with_columns(day=day) for f in fields(today)])
-        if any(slot.bidders.exchange_level for slot in publisher.slots):
-            page.append(page_revenue(live, day))
-        facts = Facts(market.audiences, own, pl.concat(published[-14:]), pl.concat(page))
+        pages.append(page_revenue(live, day, is_reported))
+        page, said = pl.concat(pages), ()
+        if files and (today := experiment_day(live, day, page)):
+            tested.append(today)
+            said = today["low"], today["high"], site_verdict(pl.DataFrame(tested)).verdict
+        played.append(Day(live.served_revenue, live.own_revenue, live.best_revenue, *said))
+
+        parts = summarise(live.auctions, market.audiences)
+        summaries.append([getattr(parts, f.name).with_columns(day=day) for f in fields(parts)])
         summary = Summary(*map(pl.concat, zip(*summaries, strict=True)))
-        plan = plan_floors(summary, day, facts, tuning)
-        published.append(reach(plan))
-        files = {"prebid-floors-page.json": page_file(plan, facts, day)}
+        facts = Facts(own, floor_rules(settings), page=reported(page))
+        [plan] = plan_floors(summary, day, facts, tuning)
+        file = prebid_rules(FloorPlan(plan.floors, own), known, settings, day)
+        file = file.for_page() if file.writer.has_hours else file
+        files = {"prebid-floors-page.json": as_text(file.writer.document(is_for_script=True))}
         if watch:
-            watch(day, played[-1], plan, summary, facts)
+            watch(day, played[-1], plan.floors, summary, facts)
     return played

@@ -6,6 +6,7 @@ from datetime import date, timedelta
 
 import numpy as np
 import polars as pl
+from pipeline.reserves.stepping import stepped_floors
 
 from pipeline.reserves.evidence.replay import payments
 from pipeline.reserves.evidence.summary import Summary, summarise
@@ -14,7 +15,6 @@ from pipeline.reserves.papers.slot_tuning import plan_slots
 from pipeline.reserves.papers.tables import Plan, conclude
 from pipeline.reserves.papers.window import open_window
 from pipeline.reserves.rules import Rules
-from pipeline.reserves.stepping import stepped_floors
 from pipeline.simulator.market import SlotSpec, draw_day
 
 START = date(2026, 1, 5)

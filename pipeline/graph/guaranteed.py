@@ -14,7 +14,6 @@ from pipeline.graph.model import (
     Stage,
     daily_table,
 )
-from pipeline.graph.reserves import floors
 from pipeline.sheets.bookings import open_bookings, recent_bookings
 
 PRICES_RECORD = "rate-card-prices.parquet"
@@ -26,7 +25,7 @@ _MODEL = (
 )
 _REASON = Column("reason", "VARCHAR", "Why nothing is sold in advance, if so.")
 
-_BIDS = "spot_samples.top_bid spot_samples.second_bid reserve_prices.reserve"
+_BIDS = "spot_samples.top_bid spot_samples.second_bid floor_plan.best"
 
 SPOT_VALUES = daily_table(
     "spot_values",
@@ -197,10 +196,7 @@ PG_GROUPS = daily_table(
 _PLANNED_FROM = (
     "slot_commitments", "slot_curves", "demand_parameters", "supply_forecasts", "spot_values",
 )  # fmt: skip
-_FLOOR_PLAN = (
-    *(table.name for table in floors.STAGES[0].tables),
-    "experiment_arms", "control_floors", "audience_floors",
-)  # fmt: skip
+_FLOOR_PLAN = ("floor_plan", "control_floors")
 
 STAGES = (
     Stage(
@@ -210,8 +206,8 @@ STAGES = (
         "pipeline.steps.guaranteed.spot:value_spot_market",
         (SPOT_VALUES,),
         (Input("spot_samples", "window"), Input("demand_parameters"), *map(Input, _FLOOR_PLAN)),
-        version=2,
-        settings=("reserves",),
+        version=3,
+        settings=("reserves.min_floor",),
     ),
     Stage(
         "pg_plans",

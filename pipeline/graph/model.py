@@ -28,6 +28,9 @@ class Table:
     condition: str = ""
     """For a table whose files may be shared with another: the SQL that picks its own rows."""
 
+    is_internal: bool = False
+    """A working table, which the catalog has in the schema `internal`. It may change or go."""
+
     @property
     def signature(self) -> str:
         """Files that share this can be scanned together."""
@@ -44,6 +47,10 @@ CAVEAT = Column("caveat", "VARCHAR", "What limits trust in the row, if anything.
 
 def daily_table(name: str, description: str, *columns: Column) -> Table:
     return Table(name, description, (DAY, *columns))
+
+
+def internal_table(name: str, description: str, *columns: Column) -> Table:
+    return Table(name, description, (DAY, *columns), is_internal=True)
 
 
 class Phase(IntEnum):

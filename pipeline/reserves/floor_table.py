@@ -46,6 +46,24 @@ class FloorTable:
         rules = missing_rules(fields, values, floor_of, known={}, default=None)
         return cls.of_rules(cls(fields, rules).named_rules())
 
+    @classmethod
+    def by_hour(cls, tables: Mapping[str, "FloorTable"]) -> "FloorTable":
+        """From a table for each hour, and one for `ANY`."""
+        if all(table == tables[ANY] for table in tables.values()):
+            return tables[ANY]
+        values = merged_values(table.values for table in tables.values())
+        whole = cls.tabulated(
+            values | {HOUR: [hour for hour in tables if hour != ANY]},
+            lambda request: tables[request[HOUR]].floor(request),
+        )
+        whole._parts.update({((HOUR, hour),): table for hour, table in tables.items()})
+        return whole
+
+    @cached_property
+    def _parts(self) -> dict[tuple[tuple[str, str], ...], "FloorTable"]:
+        """What `given` has found. Each hour's is asked for many times."""
+        return {}
+
     @cached_property
     def values(self) -> dict[str, list[str]]:
         """Those that rules name, by field."""
@@ -82,7 +100,12 @@ class FloorTable:
         """The table for the requests that have these values."""
         if known.keys().isdisjoint(self.fields):
             return self
-        if len(self.fields) == 1:  # As for each hour of an hourly floor, which is asked often.
+        if (key := tuple(known.items())) not in self._parts:
+            self._parts[key] = self._given(known)
+        return self._parts[key]
+
+    def _given(self, known: Request) -> "FloorTable":
+        if len(self.fields) == 1:
             return FloorTable.flat(self.floor(known))
         matching = [
             audience

@@ -1,4 +1,4 @@
-"""What users are told of each slot's floor. The decisions are made elsewhere."""
+"""Why a slot has its floors. A plan stores the name, and tables for users show the sentence."""
 
 from enum import StrEnum
 
@@ -6,35 +6,47 @@ import polars as pl
 
 
 class Reason(StrEnum):
-    FIRST_PRICE = "A replay cannot show what a floor earns at first price."
-    PAYMENTS_ONLY = "The log has no bids, so it cannot prove a gain from a floor."
-    TOO_FEW_AUCTIONS = "Too few auctions to test another floor."
-    ONE_DAY = "One day of logs leaves no other day to test a floor on."
-    NO_ROOM = "The log hides the bids that the allowed floors would let in."
-    NO_GAIN = "No floor did better beyond noise."
-    POOLED = "Too few auctions to plan alone: the floor is that of like slots, scaled."
-    PROVED_TOGETHER = "The gain is beyond noise only together with other small slots."
-    HELD_BACK = "The settings keep this slot at your own floors."
+    """Where several hold for a slot, the first is shown."""
+
     LEFT_ALONE = "Your own floors differ by something that the logs do not show, so they stay."
-    RAISE_ENDED = "The reason for a raise has gone, so the floor returns to what it was."
+    HELD_BACK = "The settings keep this slot at your own floors."
     RAISED_BY_CONTRACTS = "The floor guards what an impression is worth to contracts."
-    MOVED_BY_BOUNDS = "The floor is brought within the minimum and maximum that you set."
+    MOVED_BY_BOUNDS = "The floor is brought within the bounds that you set."
+    MIXED = (
+        "Your own floors differ by a field that `reserves.audiences` lacks, or that only the "
+        "winning bid states, so they stay."
+    )
+    PAYMENTS_ONLY = "The log has no bids, so it cannot prove a gain from a floor."
+    NO_FIGURES = "revenue.csv has no recent figures for this slot, so your own floors stay."
+    NEW_RULE = "The log shows another auction type than the day before, so your own floors stay."
+    BRAKED = "Our floors lost to the control, or sales collapsed, so the slot returns to your own."
+    REFUTED = "Bidders stay away under our floors, so the slot returns to your own."
+    WITHOUT_ARMS = "Only test groups can show what a floor earns here, and the log has none."
+    AWAITING_ARMS = "Only test groups can show what a floor earns here. The Prebid file has them."
+    ONE_DAY = "One day of logs is too little to change a floor."
+    LEARNED = "The test groups show that it earns more at tomorrow's forecast prices."
+    REPLAYED = "The logged bids show that it earns more at tomorrow's forecast prices."
     STAND_IN = "A file cannot express your own floors here, so their lowest usual one stands in."
-    AS_GIVEN = "Your own floor is not the one that the log shows."
-    NEW_MARKET = "The market or the floor has just changed, and one day is too few to test another."
-    LOWER_ARM = "Replayed on the control, a lower floor earns more."
-    SLOPE = "Revenue is falling at the floor, so it takes a step down."
-    FILL_FELL = "Far less sells at the floor than before, so it takes a step down."
-    HIGHER_PAYS = "Replayed on the logged bids, higher floors earn more."
-    FALLBACK = "The floor did worse than the control beyond noise, so it returns to your own."
-    LEARNED = "Learned from the arms of the experiment."
-    SPLIT = "Floors by audience earned more on days that they were not fitted to."
-    BY_AUDIENCE = "Each audience has its own floor."
-    LEARNED_BY_AUDIENCE = "Learned for each audience from the arms of the experiment."
-    WITHOUT_ARMS = "Our floors are served but the log has no arms, so no other floors are tried."
-    AWAITING_ARMS = f"{FIRST_PRICE} The Prebid file tries other floors."
+    NO_GAIN = "No other floor earns clearly more than your own at an acceptable risk."
 
 
-def first_that_applies(conditions: dict[Reason, pl.Expr]) -> pl.Expr:
-    """Null where none does."""
-    return pl.coalesce(pl.when(holds).then(pl.lit(why.value)) for why, holds in conditions.items())
+CODES = pl.Enum([reason.name.lower() for reason in Reason])
+FALLBACKS = (Reason.BRAKED, Reason.REFUTED)
+
+
+def code(reason: Reason) -> pl.Expr:
+    return pl.lit(reason.name.lower(), CODES)
+
+
+def holds(*reasons: Reason) -> pl.Expr:
+    return pl.col("reason").is_in([reason.name.lower() for reason in reasons])
+
+
+def first_that_applies(conditions: dict[Reason, pl.Expr], otherwise: pl.Expr) -> pl.Expr:
+    found = (pl.when(conditions[why]).then(code(why)) for why in Reason if why in conditions)
+    return pl.coalesce(*found, otherwise)
+
+
+def sentence() -> pl.Expr:
+    texts = {reason.name.lower(): reason.value for reason in Reason}
+    return pl.col("reason").cast(pl.String).replace_strict(texts, return_dtype=pl.String)

@@ -109,14 +109,14 @@ class Reader:
         return self._map(function, [(slots, arguments) for slots in batches], is_light)
 
     def map_rows(
-        self, function: Callable[..., Result], rows: pl.DataFrame, size: int
+        self, function: Callable[..., Result], rows: pl.DataFrame, size: int, *arguments: Any
     ) -> list[Result]:
-        """Call `function(reader, some_rows)` on rows that are in order of slot, at least once.
+        """Call `function(reader, some_rows, *arguments)` on rows in order of slot, at least once.
 
         No setting changes these batches, so results may depend on them.
         """
         batches = list(rows.iter_slices(size)) or [rows]
-        tasks = [(sorted(set(part["slot"])), (part,)) for part in batches]
+        tasks = [(sorted(set(part["slot"])), (part, *arguments)) for part in batches]
         return self._map(function, tasks, is_light=True)
 
     def map_each(self, function: Callable[..., Result], tasks: Iterable[tuple]) -> list[Result]:

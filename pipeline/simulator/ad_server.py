@@ -6,10 +6,13 @@ import json
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
+from datetime import date
 from functools import lru_cache
 from itertools import product
 
 import numpy as np
+
+from pipeline.reserves.evidence.arms import Split
 
 
 @dataclass(frozen=True)
@@ -57,14 +60,32 @@ def _keys(values: tuple[str, ...], delimiter: str) -> list[str]:
     return [delimiter.join(key) for key in sorted(keys, key=lambda key: key.count("*"))]
 
 
-def sheet_arms(text: str, request: Mapping[str, str]) -> list[Arm]:
-    """Pricing rules cannot randomise, and leave no mark in the log. The highest match holds."""
+def sheet_arms(text: str, request: Mapping[str, str], own: float = 0.0) -> list[Arm]:
+    """Pricing rules cannot randomise, and leave no mark in the log. The highest match holds, and
+    an ad unit that the sheet does not list keeps its `own` floor."""
     floors = [
         float(row["floor"])
         for row in csv.DictReader(io.StringIO(text))
         if all(row.get(column) in (None, "", value) for column, value in request.items())
     ]
-    return [Arm(None, 1.0, max(floors, default=0.0))]
+    return [Arm(None, 1.0, max(floors, default=own))]
+
+
+def experiment_file(
+    day: date, floors: Mapping[str, Mapping[str, float]], split: Split | None = None
+) -> str:
+    """A Prebid file that no planner made: these floors by arm and slot, under our arms' names."""
+    split = split or Split.of(0.05, 0.2)
+    groups = [
+        {
+            "modelWeight": weight,
+            "modelVersion": split.version(day, arm),
+            "schema": {"fields": ["adUnitCode"]},
+            "values": floors[arm],
+        }
+        for arm, weight in split.weights.items()
+    ]
+    return json.dumps({"floorsSchemaVersion": 2, "currency": "USD", "modelGroups": groups})
 
 
 def draw_arms(arms: list[Arm], draws: np.ndarray) -> np.ndarray:

@@ -124,7 +124,10 @@ class LiveDay:
     @cached_property
     def auctions(self) -> pl.DataFrame:
         """As the warehouse would make them of the log."""
-        return pl.concat(part.auctions for part in self.parts).drop("stem", "revenue")
+        rows = pl.concat(part.auctions for part in self.parts).drop("stem", "revenue")
+        return rows.sort("slot", "timestamp").with_columns(
+            is_sold=pl.col("payment") > 0, log_detail=pl.lit("all_bids")
+        )
 
     @cached_property
     def log(self) -> pl.DataFrame:
@@ -297,10 +300,10 @@ class Publisher:
         for hour, text in enumerate(files):
             if text is None:
                 arms.append([Arm(None, 1.0, own[hour])])
+            elif self.server == "gam":
+                arms.append(sheet_arms(text, {"ad_unit": slot.name} | fields, own[hour]))
             elif hour and text == files[hour - 1] and self.server != "page_script":
                 arms.append(arms[-1])
-            elif self.server == "gam":
-                arms.append(sheet_arms(text, {"ad_unit": slot.name} | fields))
             else:
                 arms.append(prebid_arms(text, request | {"hourOfDay": str(hour)}))
         return arms

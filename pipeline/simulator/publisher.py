@@ -10,8 +10,9 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from pipeline.simulator.first_price import FirstPriceSlot
-from pipeline.simulator.loop import closed_loop
+from pipeline.simulator.ad_server import experiment_file
+from pipeline.simulator.bidders import Bidders
+from pipeline.simulator.live import Audience, LiveSlot, Publisher
 from pipeline.simulator.market import SlotSpec, draw_day, log_rows
 
 # About 3.4 and 9 bidders an auction, like the two groups of slots in Chen, Yuan and Wang.
@@ -27,10 +28,29 @@ _MAIN_SLOTS = (
 
 # Header bidding: bidders who meet a floor, and bidders who ignore it.
 _FIRST_PRICE_SLOTS = (
-    FirstPriceSlot("header-top", 8000, 2, -0.3, 1.0, size="970x250"),
-    FirstPriceSlot("header-side", 2000, 3, -0.8, 0.8, response=0.0),
+    LiveSlot(
+        "header-top",
+        Bidders(2, 1.0, "first_price"),
+        (Audience(level=math.exp(-0.3)),),
+        8000,
+        "970x250",
+    ),
+    LiveSlot(
+        "header-side", Bidders(3, 0.8, "first_price", 0.0), (Audience(level=math.exp(-0.8)),), 2000
+    ),
 )
-
+# From the second day on they run this experiment, so that there are arms to read.
+_TRIED = {
+    arm: {"header-top": top, "header-side": side}
+    for arm, top, side in (
+        ("control", 0.0, 0.0),
+        ("far_down", 0.5, 0.0),
+        ("down", 0.65, 0.0),
+        ("best", 0.8, 0.0),
+        ("up", 1.0, 0.2),
+        ("far_up", 1.25, 0.25),
+    )
+}
 _QUALITY = """\
 contract,device,quality
 car-launch,desktop,1.2
@@ -77,7 +97,7 @@ def write_publisher(
 ) -> None:
     """Write a log a day, and beside them truth.json, the contracts and slotyield.toml.
 
-    The first-price slots are served each night's Prebid file. The others keep their floors.
+    The first-price slots run a fixed experiment. The others keep their floors.
     """
     folder.mkdir(parents=True, exist_ok=True)
     slots = publisher_slots(seed, scale, small_slots)
@@ -86,20 +106,30 @@ def write_publisher(
         for slot in _FIRST_PRICE_SLOTS
     ]
     dates = [start + timedelta(days=n) for n in range(days)]
-    for day, served in zip(track(dates), closed_loop(first_price, dates, seed), strict=False):
-        logs = [day_log(slots, day, seed), *(slot.log() for slot in served)]
+    site = Publisher(tuple(first_price), seed=seed)
+    for day in track(dates):
+        file = experiment_file(day - timedelta(days=1), _TRIED)
+        served = site.serve(day, {"prebid-floors.json": file} if day > start else None).log
+        logs = [day_log(slots, day, seed), served.drop("country", "device", "media_type")]
         log = pl.concat(logs, how="diagonal_relaxed").sort("timestamp", maintain_order=True)
         write_log(log, folder / f"bids-{day}.csv")
     truth = {
         "is_simulated": True,
         "seed": seed,
         "slots": [asdict(slot) for slot in slots],
-        "first_price_slots": [asdict(slot) for slot in first_price],
+        "first_price_slots": [_truth(slot) for slot in first_price],
     }
     (folder / "truth.json").write_text(json.dumps(truth, indent=2) + "\n")
     (folder / "quality.csv").write_text(_QUALITY)
     (folder / "contracts.csv").write_text(_contracts(start, days + 14, scale))
     (folder / "slotyield.toml").write_text('is_simulated = true\n\n[logs]\npath = "."\n')
+
+
+def _truth(slot: LiveSlot) -> dict[str, object]:
+    named = {name: getattr(slot, name) for name in ("name", "daily_auctions", "size")}
+    named |= {name: getattr(slot.bidders, name) for name in ("sigma", "response", "delay")}
+    mu = round(math.log(slot.audiences[0].level), 4)
+    return named | {"bidders": slot.bidders.count, "mu": mu, "leaving": 0.0, "floor": 0.0}
 
 
 def _contracts(start: date, days: int, scale: float) -> str:

@@ -42,7 +42,9 @@ def slot_totals(reader: Reader, view: str = "slot_market") -> pl.DataFrame:
 def contract_values(reader: Reader) -> dict[str, float]:
     """What an impression of each slot is worth to contracts on the next day, where floors must
     guard that. Where the ad server paces them, a raise only wastes impressions and hides bids."""
-    due = reader.read("slot_commitments").filter(delivery_day=reader.day + timedelta(days=1))
+    due = reader.read("slot_commitments").filter(
+        day=reader.day, delivery_day=reader.day + timedelta(days=1)
+    )
     return dict(due.remove("is_steered").select("slot", "contract_cost").drop_nulls().iter_rows())
 
 

@@ -87,11 +87,13 @@ def _build(warehouse: Warehouse, path: Path) -> None:
         files.setdefault(row[1], []).append(StoredFile(*row))
     with duckdb.connect(path, config=OFFLINE) as database:
         database.begin()
+        database.execute("create schema internal")
         for table in TABLES.values():
+            database.execute("use internal" if table.is_internal else "use main")
             select = table_select(table, warehouse.root, files.get(table.name, []))
             create_view(database, table.name, select)
             _describe(database, "view", table)
-        database.execute("create schema ledger")
+        database.execute("use main; create schema ledger")
         for name, (table, query) in _COPIED.items():
             _copy(database, name, table, warehouse.manifest.select(query))
         create_view(database, BUILDS.name, statement("storage/builds.sql"))

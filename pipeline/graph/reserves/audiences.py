@@ -10,7 +10,7 @@ from pipeline.graph.model import (
     Stage,
     daily_table,
 )
-from pipeline.graph.reserves.page import RECENT
+from pipeline.graph.reserves.plan import SUMMARIES
 
 _PAID, _TOP = "auctions.payment", "auctions.top_bid"
 _AUDIENCE = Column("audience", "VARCHAR", "Its values, as JSON. `*` is a rare or missing one.")
@@ -25,7 +25,7 @@ _WINNING_BIDS = (
     Column("log_squares", "DOUBLE", "The sum of their squares.", _TOP),
     Column("revenue", "DOUBLE", "The sum of payments, as CPM.", _PAID),
 )
-_FITTED = "audience_cells.log_sum audience_cells.capped_revenue audience_bids.tops"
+_FITTED = "floor_plan.best"
 
 AUDIENCE_CELLS = daily_table(
     "audience_cells",
@@ -68,31 +68,30 @@ FIELD_CELLS = daily_table(
 
 AUDIENCE_FLOORS = daily_table(
     "audience_floors",
-    "One row per slot that may be split, audience and arm: the floors planned for the next day, "
+    "One row per slot with several audiences, audience and arm: the next day's all-day floors, "
     "for each slot's 200 richest audiences. They are served where `reserve_recommendations` has "
     "`audience_fields`, as far as a file has room for rules.",
     SLOT,
     _AUDIENCE,
-    Column("arm", "VARCHAR", "`best`, or at first price a trial."),
+    Column("arm", "VARCHAR", "`best`, or a trial."),
     Column("floor", "DOUBLE", "As CPM.", _FITTED),
-    Column("own_floor", "DOUBLE", "Your own.", "control_floors.floor"),
-    Column("previous_floor", "DOUBLE", "In the newest log.", "audience_cells.floor"),
+    Column("own_floor", "DOUBLE", "Your own.", "floor_plan.own_floor"),
+    Column("previous_floor", "DOUBLE", "In the newest log.", "floor_plan.previous_floor"),
     Column("least_allowed", "DOUBLE", "The least that the settings and contracts allow."),
-    Column("price_level", "DOUBLE", "A typical top bid without a floor, as CPM.", _FITTED),
-    Column("daily_auctions", "DOUBLE", "Unsold ones included.", "audience_cells.auctions"),
-    Column("daily_revenue", "DOUBLE", "Its part of the slot's, by auctions and price level."),
-    Column("expected_gain", "DOUBLE", "Fitted: per day over the own floor."),
+    Column("price_level", "DOUBLE", "The forecast of a high top bid, as CPM.", _FITTED),
+    Column("daily_auctions", "DOUBLE", "Unsold ones included.", "floor_plan.daily_auctions"),
+    Column("daily_revenue", "DOUBLE", "What it has lately earned in a day."),
+    Column("expected_gain", "DOUBLE", "Modelled: per day over the own floor."),
 )
 
 AUDIENCE_SLOTS = daily_table(
     "audience_slots",
-    "One row per slot with several audiences and 1,000 auctions in the window: whether floors by "
-    "audience pay there.",
+    "One row per slot with several audiences: whether the plan gives them different floors.",
     SLOT,
     Column("fields", "VARCHAR", "Those of `reserves.audiences` that its requests state."),
-    Column("audiences", "INTEGER", "How many its logs show.", "audience_cells.audience"),
+    Column("audiences", "INTEGER", "How many its logs show.", "floor_plan.audience"),
     Column("is_first_price", "BOOLEAN", "Whether it is, or learns as if it were, by revenue.csv."),
-    Column("is_split", "BOOLEAN", "Whether they beat one floor, or are in force and hold up."),
+    Column("is_split", "BOOLEAN", "Whether the plan does."),
     Column(
         "is_in_force", "BOOLEAN", "Whether the newest log has ours.", "floor_standings.is_split"
     ),
@@ -100,15 +99,15 @@ AUDIENCE_SLOTS = daily_table(
     Column(
         "spread",
         "DOUBLE",
-        "How far the price levels differ from the proportions of your own floors, on held-out "
-        "days: the deviation of their logarithms.",
+        "How far the price levels differ from the proportions of your own floors: the "
+        "deviation of their logarithms.",
         _FITTED,
     ),
-    Column("held_out_gain", "DOUBLE", "Replayed: per day over the floors in force.", _FITTED),
-    Column("gain_error", "DOUBLE", "The standard error of that gain.", _FITTED),
-    Column("gain_over_single", "DOUBLE", "Replayed: per day over the best single floor.", _FITTED),
-    Column("expected_gain", "DOUBLE", "Fitted: per day over the own floors."),
-    Column("single_floor", "DOUBLE", "At second price: the best floor for all audiences."),
+    Column("held_out_gain", "DOUBLE", "0 where the own floors stay, and else empty.", _FITTED),
+    Column("gain_error", "DOUBLE", "The standard deviation of `expected_gain`.", _FITTED),
+    Column("gain_over_single", "DOUBLE", "Empty: no single floor is planned beside them.", _FITTED),
+    Column("expected_gain", "DOUBLE", "Modelled: per day over the own floors."),
+    Column("single_floor", "DOUBLE", "The best floor for all audiences."),
     Column("leading_audience", "VARCHAR", "The one whose floors would serve all the others best."),
     Column("typical_floor", "DOUBLE", "The mean floor, by the audiences' revenue."),
     HISTORY_DAYS,
@@ -130,29 +129,19 @@ STAGES = (
         "reserves",
         Phase.LOGS,
         "pipeline.steps.reserves.audiences:summarise_by_audience",
-        (AUDIENCE_CELLS, AUDIENCE_BIDS, FIELD_CELLS),
+        (AUDIENCE_CELLS, AUDIENCE_BIDS, FIELD_CELLS, *SUMMARIES.values()),
         (Input("auctions"),),
-        version=1,
+        version=2,
         settings=("reserves.audiences", "logs.attributes"),
     ),
     Stage(
         "audience_floors",
         "reserves",
         Phase.PLANS,
-        "pipeline.steps.reserves.audiences:plan_by_audience",
+        "pipeline.steps.reserves.audiences:describe_audiences",
         (AUDIENCE_FLOORS, AUDIENCE_SLOTS, AUDIENCE_HINTS),
-        (
-            Input(
-                "audience_cells",
-                "window",
-                days=lambda s: max(s.window_days, s.experiments.window_days),
-            ),
-            Input("audience_bids", "window"),
-            Input("field_cells", "window"),
-            RECENT,
-            *map(Input, ("control_floors", "floor_standings", "slot_commitments")),
-        ),
-        version=2,
-        settings=("reserves", "experiments", "market.assumed_bid_count"),
+        (Input("field_cells", "window"), Input("floor_plan"), Input("floor_standings")),
+        version=3,
+        settings=("reserves", "market.assumed_bid_count"),
     ),
 )

@@ -1,4 +1,4 @@
-"""Randomised floors: what each arm paid, what that shows, and what to try next."""
+"""Randomised floors: what each arm paid, what that shows, and what is tried next."""
 
 from pipeline.graph.model import (
     EVIDENCE,
@@ -17,7 +17,7 @@ from pipeline.graph.reserves.summaries import HOUR
 _PAID = "auctions.payment"
 _SUMS = "experiment_cells.revenue experiment_cells.auctions"
 _SPREAD = f"{_SUMS} experiment_cells.squares"
-_FITTED = "experiment_cells.floor experiment_cells.capped_revenue"
+_FITTED = "floor_plan.best"
 
 _IS_PAGE = Column("is_page", "BOOLEAN", "Whether it rests on what revenue.csv says was earned.")
 
@@ -90,13 +90,14 @@ EXPERIMENT_RESULTS = daily_table(
 
 EXPERIMENT_ARMS = daily_table(
     "experiment_arms",
-    "One row per arm and slot that is at first price or falls back: the floors for the next day.",
+    "One row per arm and slot that learns from arms, has trials or falls back: the next day's "
+    "all-day floors. Of a slot with several audiences, they are those of the leading one.",
     SLOT,
     Column("arm", "VARCHAR", "`best`, `far_down`, `down`, `up` or `far_up`."),
     Column("floor", "DOUBLE", "As CPM.", _FITTED),
-    Column("is_learned", "BOOLEAN", "False while no arms are logged: `best` keeps the log's."),
+    Column("is_learned", "BOOLEAN", "False while no arms are logged: `best` is your own."),
     Column(
-        "expected_gain", "DOUBLE", "Fitted: per day over the own floors, on all traffic.", _FITTED
+        "expected_gain", "DOUBLE", "Modelled: per day over the own floors, on all traffic.", _FITTED
     ),
     Column("reason", "VARCHAR", "Where the best floor comes from."),
 )
@@ -154,16 +155,14 @@ STAGES = (
         "experiment_results",
         "reserves",
         Phase.PLANS,
-        "pipeline.steps.reserves.experiments:learn_floors",
+        "pipeline.steps.reserves.experiments:judge_arms",
         (EXPERIMENT_RESULTS, EXPERIMENT_ARMS, EXPERIMENT_DAYS),
         (
             Input("experiment_cells", "window", days=lambda s: s.experiments.window_days),
-            Input("reserve_cells", "window"),
-            *map(Input, ("slot_commitments", "floor_standings")),
+            *map(Input, ("floor_plan", "slot_commitments", "floor_standings")),
             RECENT,
-            *map(Input, ("audience_slots", "audience_floors")),
         ),
-        version=4,
+        version=5,
         settings=("experiments", "reserves"),
         checks=(
             Check("split_is_as_planned", "Arms have their nominal shares; a skip has no floor."),

@@ -14,21 +14,26 @@ from pipeline.graph.model import (
 )
 from pipeline.graph.reserves.own import IS_BY_AUDIENCE, ORDINARY, OWN_FLOOR
 from pipeline.graph.reserves.page import RECENT
+from pipeline.graph.reserves.plan import FLOOR_BELIEFS, FLOOR_PLAN, HISTORY_LENGTH, SUMMARIES
 from pipeline.graph.reserves.summaries import HOUR
 from pipeline.sheets.own_floors import given_floors
 from pipeline.sheets.slots import slot_map
 
 _BIDS = "reserve_levels.tops reserve_levels.second_sum"
-_POLICY = Column("policy", "VARCHAR", "The rule that set the floor; `logged` keeps that in force.")
-_IS_RECOMMENDED = Column("is_recommended", "BOOLEAN", "True for one policy of each slot.")
-_REASON = Column(
-    "reason", "VARCHAR", "Why the floor moves or stays, unless a policy simply gained."
+_POLICY = Column(
+    "policy",
+    "VARCHAR",
+    "One of the papers' policies; `logged` for the floors in force; or the plan's `own`, "
+    "`planned`, `experiment` or `audience`.",
 )
+_IS_RECOMMENDED = Column("is_recommended", "BOOLEAN", "True for one policy of each slot.")
+_REASON = Column("reason", "VARCHAR", "Why the floor is yours or ours.")
 _ALL_DAY = Column("all_day_reserve", "DOUBLE", "The floor in a file without hours.", _BIDS)
 _HELD_OUT_GAIN = Column(
     "held_out_gain",
     "DOUBLE",
-    "Revenue and seller's value gained per day, on days that the floors were not fitted to.",
+    "Of a paper's policy: revenue and seller's value gained per day over the logged floors, on "
+    "days that it was not fitted to. The plan's own floors are scored the next day instead.",
     _BIDS,
 )
 _SCORED = (
@@ -58,7 +63,7 @@ RESERVE_PRICES = daily_table(
         "reserve",
         "DOUBLE",
         "The floor, as CPM; the usual one if the policy moves it.",
-        f"{_BIDS} experiment_arms.floor",
+        f"{_BIDS} floor_bins.tops",
     ),
     _IS_RECOMMENDED,
     _HELD_OUT_GAIN,
@@ -69,7 +74,7 @@ RESERVE_PRICES = daily_table(
 
 RESERVE_RECOMMENDATIONS = daily_table(
     "reserve_recommendations",
-    "One row per slot: the policy to export, and the case for it.",
+    "One row per slot: the plan's floor, and the case for it.",
     SLOT,
     _POLICY,
     Column("auctions", "BIGINT", "In the window.", "reserve_cells.auctions"),
@@ -81,21 +86,23 @@ RESERVE_RECOMMENDATIONS = daily_table(
         "VARCHAR",
         "If the slot is split, by what. Its floors are then in `audience_floors`, and the one here "
         "is for an ad server that takes no more.",
-        "audience_slots.is_split",
+        "floor_cells.audience",
     ),
     Column("typical_floor", "DOUBLE", "Of floors by audience, the mean by their revenue."),
-    Column("own_factor", "DOUBLE", "The multiple of the own floors to serve, if it is one."),
+    Column("own_factor", "DOUBLE", "1 where the own floors stay, and else empty."),
     Column("previous_floor", "DOUBLE", "The usual floor of the newest log.", "reserve_cells.floor"),
     *ORDINARY,
-    Column("raised_for", "DOUBLE", "The highest `lowest_reserve` since a raise began."),
+    Column("raised_for", "DOUBLE", "The same as `lowest_reserve`."),
     Column("daily_revenue", "DOUBLE", "What the slot earns in a day.", "reserve_cells.payments"),
     Column("lowest_reserve", "DOUBLE", "The least that the settings and contracts allow."),
     Column("is_exported", "BOOLEAN", "False if the slot has no floor."),
     Column("has_varying_floor", "BOOLEAN", "Whether logged floors vary within an hour and size."),
     _HELD_OUT_GAIN,
-    Column("gain_error", "DOUBLE", "The standard error of that gain.", _BIDS),
+    Column("price_level", "DOUBLE", "The forecast of a high top bid, as CPM.", "floor_bins.tops"),
+    Column("expected_gain", "DOUBLE", "Modelled: per day over the own floors.", "floor_bins.tops"),
+    Column("gain_error", "DOUBLE", "The standard deviation of `expected_gain`."),
     Column("all_day_cost", "DOUBLE", "What the all-day floor gives up per day.", _BIDS),
-    Column("rule_value", "DOUBLE", "The most that is lost per day without the slot's rule.", _BIDS),
+    Column("rule_value", "DOUBLE", "Modelled: what is lost per day at the own floors.", _BIDS),
     Column(
         "is_raised_by_contracts",
         "BOOLEAN",
@@ -110,7 +117,7 @@ RESERVE_RECOMMENDATIONS = daily_table(
 
 RESERVE_SIZE_PRICES = daily_table(
     "reserve_size_prices",
-    "One row per slot, size, hour and policy, where a size has another floor than its slot.",
+    "One row per slot, size, hour and policy, where a slot's sizes have different floors.",
     SLOT,
     Column("size", "VARCHAR", "The ad size.", "reserve_levels.size"),
     HOUR,
@@ -173,8 +180,9 @@ RESERVE_HOURS = daily_table(
 )
 
 _PLAN = (RESERVE_PRICES, RESERVE_RECOMMENDATIONS, RESERVE_SIZE_PRICES, RESERVE_PARAMETERS)
-_ALSO_SERVED = ("experiment_arms", "control_floors", "audience_floors")
-_SUMMARIES = ("reserve_cells", "reserve_levels", "auction_samples", "bid_moments", "floor_steps")
+_ALSO_SERVED = ("floor_plan", "control_floors")
+_FOR_POLICIES = ("reserve_cells", "reserve_levels", "auction_samples", "bid_moments")
+_FOR_PLANNER = (*(table.name for table in SUMMARIES.values()), "page_revenue", "slot_commitments")
 
 STAGES = (
     Stage(
@@ -182,19 +190,17 @@ STAGES = (
         "reserves",
         Phase.PLANS,
         "pipeline.steps.reserves.floors:plan_reserves",
-        (*_PLAN, RESERVE_CURVES),
+        (*_PLAN, RESERVE_CURVES, FLOOR_PLAN, FLOOR_BELIEFS),
         (
-            *(Input(name, "window") for name in _SUMMARIES),
-            Input("slot_commitments"),
-            Input("experiment_arms"),
-            *map(Input, ("floor_standings", "audience_slots", "audience_floors")),
+            *(Input(name, "window") for name in _FOR_POLICIES),
+            *(Input(name, "window", days=lambda s: HISTORY_LENGTH) for name in _FOR_PLANNER),
+            *map(Input, ("floor_standings", "control_floors")),
         ),
-        version=4,
+        version=5,
         settings=(
             "reserves",
-            "market.min_auctions",
-            "market.assumed_bid_count",
-            "experiments.max_step",
+            *(f"market.{name}" for name in ("min_auctions", "assumed_bid_count")),
+            *(f"experiments.{name}" for name in ("is_enabled", "max_step")),
         ),
     ),
     Stage(
@@ -221,6 +227,6 @@ STAGES = (
             ),
             "floor_files.served_by",
         ),
-        version=5,
+        version=6,
     ),
 )

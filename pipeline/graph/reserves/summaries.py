@@ -1,4 +1,4 @@
-"""A day's auctions, reduced to what floors are planned from."""
+"""A day's auctions, reduced to what the papers' policies are tuned on."""
 
 from pipeline.graph.model import SLOT, Column, Input, Phase, Stage, daily_table
 
@@ -74,7 +74,7 @@ STAGES = (
         "reserve_summaries",
         "reserves",
         Phase.LOGS,
-        "pipeline.steps.reserves.floors:summarise_auctions",
+        "pipeline.steps.reserves.papers:summarise_auctions",
         (RESERVE_CELLS, RESERVE_LEVELS, AUCTION_SAMPLES, FLOOR_STEPS),
         (Input("auctions"),),
         version=2,

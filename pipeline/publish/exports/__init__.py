@@ -18,8 +18,8 @@ class Kind:
 
 
 _FLOORS = (
-    "reserve_recommendations", "reserve_size_prices", "experiment_arms", "own_floors",
-    "control_floors", "floor_standings", "set_floors", "audience_floors",
+    "floor_plan", "reserve_recommendations", "own_floors", "control_floors", "floor_standings",
+    "set_floors",
 )  # fmt: skip
 
 EXPORTS: dict[str, Kind] = {

@@ -9,10 +9,9 @@ import polars as pl
 from pipeline.graph.reserves.own import OWN_FLOORS_RECORD, SET_FLOORS_RECORDS
 from pipeline.publish.exports.model import ExportRequest, NothingToExportError
 from pipeline.publish.notes import Remark
-from pipeline.reserves.files.served import FloorPlan
 from pipeline.reserves.floor_table import tables_of
 from pipeline.reserves.own.memory import newly_set
-from pipeline.steps.reserves.serving import read_plan
+from pipeline.steps.reserves.plans import FloorPlan, read_plan
 
 
 def exported_plan(request: ExportRequest) -> tuple[FloorPlan, list[str]]:
@@ -20,23 +19,22 @@ def exported_plan(request: ExportRequest) -> tuple[FloorPlan, list[str]]:
     plan, notes = read_plan(request.reader), list[str]()
     if request.reader.settings.is_simulated:
         notes.append(Remark("These floors come from simulated logs."))
-    slots = plan.recommendations
+    slots = plan.floors
     if not (one_buyers := set(slots.filter("is_one_buyer")["slot"])):
         return plan, notes
     why = f"The log of {len(one_buyers):,} slot(s) holds only one buyer's wins, which is not"
     why += " representative: their floors aim at that buyer's bid."
     if request.allow_unrepresentative:
         return plan, [*notes, why]
-    if len(one_buyers) == len(slots):
+    if len(one_buyers) == slots["slot"].n_unique():
         raise NothingToExportError(f"{why} `--allow-unrepresentative` exports them anyway.")
     notes.append(f"{why} They keep their floors; `--allow-unrepresentative` exports ours.")
-    return replace(plan, recommendations=slots.filter(~pl.col("is_one_buyer"))), notes
+    return replace(plan, floors=slots.filter(~pl.col("is_one_buyer"))), notes
 
 
 def records(
     request: ExportRequest,
     kind: str,
-    plan: FloorPlan,
     floors: Iterable[tuple[str, float]],
     split: Collection[str],
 ) -> dict[str, bytes]:
@@ -44,7 +42,8 @@ def records(
     reader = request.reader
     own = reader.read("own_floors").drop("day")
     unknown = set(own.filter(~pl.col("is_known"))["slot"])
-    new = newly_set(reader.day, floors, tables_of(own), unknown, plan.recommendations, split)
+    slots = reader.read("reserve_recommendations")
+    new = newly_set(reader.day, floors, tables_of(own), unknown, slots, split)
     set_floors = pl.concat([reader.read("set_floors").drop("day"), new])
     return {OWN_FLOORS_RECORD: _parquet(own), SET_FLOORS_RECORDS[kind]: _parquet(set_floors)}
 
@@ -60,6 +59,6 @@ def per_day(request: ExportRequest, amount: float) -> str:
     return f"{figure} {request.reader.settings.currency} a day"
 
 
-def all_day_cost(request: ExportRequest, slots: pl.DataFrame) -> str | None:
-    cost = float(slots["all_day_cost"].sum())
-    return per_day(request, cost) if cost > 0 else None
+def all_day_cost(request: ExportRequest, slots: Iterable[str]) -> str | None:
+    rows = request.reader.read("reserve_recommendations").filter(pl.col("slot").is_in(list(slots)))
+    return per_day(request, cost) if (cost := float(rows["all_day_cost"].sum())) > 0 else None

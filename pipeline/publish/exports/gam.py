@@ -1,12 +1,14 @@
 """Floors as Google Ad Manager pricing rules: a few prices in whole cents, each with its ad units.
 
 It is a sheet for a person to enter. It has no hours, so each ad unit gets one floor. Where the user
-has set audiences, further rules raise it for some. Of the rules that match, the highest holds.
+has set audiences, further rules raise it for some. An ad unit whose own floors it cannot express is
+left out, and so keeps the pricing rules that it has.
 """
 
 import csv
 import io
 import math
+from dataclasses import replace
 
 import numpy as np
 import polars as pl
@@ -17,17 +19,18 @@ from pipeline.publish.exports.keys import server_keys
 from pipeline.publish.exports.model import Export, ExportRequest
 from pipeline.publish.formulas import as_text
 from pipeline.publish.notes import Remark
-from pipeline.reserves.evidence.arms import BEST
 from pipeline.reserves.evidence.replay import round_down
 from pipeline.reserves.files.buckets import keep_prices
-from pipeline.reserves.files.served import FloorPlan
-from pipeline.reserves.files.switches import allowed_part
-from pipeline.reserves.files.wildcards import SlotRules, share_out
-from pipeline.reserves.floor_table import BUILT_IN, FloorTable
-from pipeline.reserves.recommendation import OWN
+from pipeline.reserves.files.fit import Queue
+from pipeline.reserves.files.served import Served, own_floors_only
+from pipeline.reserves.files.sheet import Raises, our_rules, own_rules
+from pipeline.reserves.files.slot_floors import changed_slots
+from pipeline.reserves.files.switches import within_settings
+from pipeline.reserves.floor_table import BUILT_IN, HOUR
 from pipeline.reserves.rules import Rules
 from pipeline.settings.reserves import ReserveSettings
-from pipeline.steps.reserves.serving import floor_rules
+from pipeline.steps.reserves.plans import FloorPlan, floor_rules, inexact_slots, left_alone
+from pipeline.steps.server_keys import ServerKeys
 
 _MOST_PRICES = 800
 """More distinct prices than this are first thinned evenly, since the search is quadratic."""
@@ -36,58 +39,36 @@ _FORBIDDEN = 1e9
 
 
 def render(request: ExportRequest) -> Export:
-    (whole, notes), rules = exported_plan(request), floor_rules(request.reader.settings)
-    known = server_keys(request, "gam")
-    plan = allowed_part(whole, rules, but=known.sharing_with_others(rules.named_slots))
-    standings = request.reader.read("floor_standings")
-    fields = _targets(request)
-    by_audience = _by_audience(request, plan, fields)
-    is_whole = pl.col("slot").is_in(by_audience.keys())
-    standings = standings.with_columns(pl.col("is_by_audience") & ~is_whole)
-    every_slot = _one_floor_each(request, plan, standings, notes)
-    raises = [
-        (slot, *rule) for slot, t in by_audience.items() for rule in t.named_rules() if rule[0]
-    ]
-    lowest = pl.col("slot").replace_strict(
-        {slot: table.floor({}) for slot, table in by_audience.items()},
-        default=pl.col("all_day_reserve"),
-        return_dtype=pl.Float64,
+    (plan, notes), reader = exported_plan(request), request.reader
+    known, fields = server_keys(request, "gam"), _targets(request)
+    own, ours = _fitted(request, plan, known, notes)
+    raises = sorted(
+        ((slot, *rule) for slot, rules in ours.items() for rule in rules[1:]),
+        key=lambda rule: (rule[2], rule[0]),
     )
-    every_slot = every_slot.with_columns(
-        all_day_reserve=lowest, lowest_reserve=pl.min_horizontal("lowest_reserve", lowest)
-    )
-    slots = every_slot.filter(pl.col("all_day_reserve") > 0)
-    slots = slots.with_columns(cents=_in_cents(slots["all_day_reserve"].to_numpy(), rules))
-    if len(tiny := slots.filter(cents=0)):
-        notes.append(f"The floor of {listed(tiny['slot'])} is under a cent, so their rule is 0.")
+    slots = _ad_units(request, own, ours)
     if len(slots):
-        slots = _bucketed(request, slots, len(raises), notes)
+        slots = _bucketed(request, slots, _raise_count(ours), notes)
     if len(raised := slots.filter("is_raised_by_contracts")["slot"]):
         notes.append(
             f"The floors of {listed(raised)} are raised to keep impressions for contracts. If they "
             "are line items, save Ad Manager's report of them as contracts.csv, and the raise ends."
         )
-    if cost := all_day_cost(request, slots):
+    if cost := all_day_cost(request, slots["slot"]):
         notes.append(Remark(f"Pricing rules have no hours, which gives up about {cost}."))
-
     text = io.StringIO()
     sheet = csv.writer(text, lineterminator="\n")
     sheet.writerow(["rule", "floor", "currency", "ad_unit", *fields])
-    currency = request.reader.settings.currency
     slots = slots.sort("cents", "slot")
-    keyed = known.for_slots([*sorted(by_audience.keys() - set(slots["slot"])), *slots["slot"]])
-    for price, slot in slots.select("cents", "slot").iter_rows():
-        for key in keyed.keys[slot]:
-            row = [f"slotyield {price:.2f}", f"{price:.2f}", currency, as_text(key)]
-            sheet.writerow(row + [""] * len(fields))
-    for slot, audience, price in sorted(raises, key=lambda rule: (rule[2], rule[0])):
+    keyed = known.for_slots(slots["slot"].to_list())
+    rows = [*((slot, {}, price) for slot, price in slots.select("slot", "cents").rows()), *raises]
+    for slot, audience, price in rows:
         name = " ".join(["slotyield", f"{price:.2f}", *audience.values()])
         values = [as_text(audience.get(field, "")) for field in fields]
         for key in keyed.keys[slot]:
-            sheet.writerow([name, f"{price:.2f}", currency, as_text(key), *values])
-    prices = dict.fromkeys(every_slot["slot"], 0.0) | dict(slots.select("slot", "cents").rows())
-    floors = [*prices.items(), *((slot, price) for slot, _, price in raises)]
-    kept = records(request, "gam", whole, floors, {slot for slot, _, _ in raises})
+            sheet.writerow([name, f"{price:.2f}", reader.settings.currency, as_text(key), *values])
+    split = {slot for slot, _, _ in raises if ours[slot] != own[slot]}
+    kept = records(request, "gam", [(slot, price) for slot, _, price in rows], split)
     notes += keyed.notes
     if not known.is_from_ad_manager:  # Then the sheet is seldom what is served.
         notes = [*map(Remark, notes)]
@@ -101,75 +82,103 @@ def _targets(request: ExportRequest) -> tuple[str, ...]:
     return tuple(field for field in BUILT_IN if field in audiences and is_set)
 
 
-def _by_audience(
-    request: ExportRequest, plan: FloorPlan, fields: tuple[str, ...]
-) -> dict[str, FloorTable]:
-    """In whole cents. They may take half of the rules, or what the ad units' own prices leave."""
-    rules, limit = (
-        floor_rules(request.reader.settings),
-        request.reader.settings.floor_files.gam_max_rules,
+def _fitted(
+    request: ExportRequest, plan: FloorPlan, known: ServerKeys, notes: list[str]
+) -> tuple[dict[str, Raises], dict[str, Raises]]:
+    """In whole cents, for each ad unit that the sheet can hold: its own rules, and the sheet's.
+
+    Those by audience may take half of the limit, or what the ad units' own prices leave.
+    """
+    settings, standings = request.reader.settings, request.reader.read("floor_standings")
+    rules, fields, limit = (
+        floor_rules(settings),
+        _targets(request),
+        settings.floor_files.gam_max_rules,
     )
-    if not fields or rules.traffic_share < 1:
-        return {}
-    slots = {
-        slot: SlotRules(audiences, fields, rules.largest_move, highest_wins=True)
-        for slot, audiences in plan.audiences(BEST).items()
-        if not audiences.keeps_own
-    }
-    room = max(limit // 2, limit - len(plan.recommendations))
-    share_out(slots, lambda slot, values: np.ones(1), np.array([room]))
-
-    def allowed(floor: float) -> float:
-        return float(_in_cents(min(floor, rules.most_allowed), rules))
-
-    return {slot: fitted.tables()[BEST].mapped(allowed) for slot, fitted in slots.items()}
-
-
-def _in_cents(floors: np.ndarray | float, rules: Rules) -> np.ndarray:
-    """Rounded down, but not under the minimum."""
-    least = min(math.ceil(round(100 * rules.min_floor, 6)) / 100, rules.most_allowed)
-    return round_down(np.maximum(floors, least), 2)
-
-
-def _one_floor_each(
-    request: ExportRequest, plan: FloorPlan, standings: pl.DataFrame, notes: list[str]
-) -> pl.DataFrame:
-    """Ours where there is one, and else the lowest usual of the own floors."""
-    rules, planned = floor_rules(request.reader.settings), plan.recommendations
     if rules.traffic_share < 1:
+        rules = replace(rules, own_floors_only=True)
         notes.append(
             "Pricing rules cannot be limited to a share of traffic, so these are your own."
         )
-    planned = planned.filter(pl.lit(rules.traffic_share == 1))
-    own, bounds = pl.col("lowest_usual_floor"), (rules.min_floor, rules.most_allowed)
-    planned = planned.filter(pl.col("policy") != OWN)
-    scaled = (own * pl.col("own_factor")).round(10).clip("lowest_reserve", rules.most_allowed)
-    slots = (
-        standings.select("slot", "lowest_usual_floor", has_several="is_by_audience")
-        .join(planned, on="slot", how="full", coalesce=True)
-        .with_columns(
-            pl.col("rule_value", "all_day_cost").fill_null(0),
-            all_day_reserve=pl.when(pl.col("policy").is_null())
-            .then(own.clip(rules.min_floor))
-            .otherwise(pl.coalesce(scaled, "all_day_reserve").clip(*bounds)),
+    names = sorted({*plan.floors["slot"], *standings["slot"]})
+    base = own_floors_only(plan.own, names, replace(rules, is_hourly=True))
+    room, unknown = (
+        max(limit // 2, limit - len(names)),
+        inexact_slots(standings) | left_alone(standings),
+    )
+
+    def in_cents(found: Raises) -> Raises:
+        return [(audience, float(_in_cents(floor, rules))) for audience, floor in found]
+
+    own, taken = dict[str, Raises](), dict[str, Raises]()
+    for slot, table in base.control.items():
+        if slot not in unknown and (found := own_rules(table, fields)):
+            if len(found) > 1 and _raise_count(taken | {slot: in_cents(found)}) > room:
+                continue
+            own[slot] = in_cents(found)
+            taken |= {slot: own[slot]} if len(found) > 1 else {}
+    if kept := sorted(base.control.keys() - own.keys()):
+        notes.append(
+            f"Keep your pricing rules for {listed(kept)}. This sheet cannot hold your floors "
+            "there, which differ by hour or audience, so it leaves them out."
         )
-        # Sharing a rule should not take a slot under its own floor either.
-        .with_columns(
-            lowest_reserve=pl.max_horizontal(
-                "lowest_reserve", pl.min_horizontal(own.fill_null(0), "all_day_reserve")
-            )
+    if any(plan.own[None].rules.values()) if None in plan.own else False:
+        notes.append("Keep your pricing rules for the ad units that this sheet does not list.")
+    but = {*kept, *known.sharing_with_others(rules.named_slots)}
+    floors = within_settings(plan.floors.filter(pl.col(HOUR).is_null()), rules, but)
+    slots = {n: of.without_trials() for n, of in changed_slots(floors, rules.most_allowed).items()}
+    slots = {name: slot for name, slot in slots.items() if slot.is_changed.any()}
+
+    def as_rules(served: Served) -> dict[str, Raises]:
+        ours = {
+            s: our_rules(served.best[s], base.control[s], of)
+            for s, of in slots.items()
+            if served.best[s] != base.control[s]
+        }
+        return own | {slot: in_cents(found) for slot, found in ours.items() if found}
+
+    def fullness(served: Served) -> float:
+        return (_raise_count(as_rules(served)) - used) / (room - used + 1e-9)
+
+    used = _raise_count(own)
+    queue = Queue(base, slots, fields, rules, lambda slot, is_first: 0.01 if is_first else 1)
+    return own, as_rules(queue.fitted(fullness)[0])
+
+
+def _raise_count(slots: dict[str, Raises]) -> int:
+    """Ad units with the same raise for the same audience share a rule."""
+    return len({(*of.items(), price) for rules in slots.values() for of, price in rules[1:]})
+
+
+def _in_cents(floor: float, rules: Rules) -> np.ndarray:
+    """Rounded down, but not under the minimum."""
+    least = min(math.ceil(round(100 * rules.min_floor, 6)) / 100, rules.most_allowed)
+    return round_down(max(floor, least), 2)
+
+
+def _ad_units(
+    request: ExportRequest, own: dict[str, Raises], ours: dict[str, Raises]
+) -> pl.DataFrame:
+    """Those that need a row. One whose own floor is lowered to nothing has a row that says so."""
+    rows = [
+        (slot, rules[0][1], own[slot][0][1], rules != own[slot])
+        for slot, rules in ours.items()
+        if any(price for _, price in (*rules, *own[slot]))
+    ]
+    schema = {"slot": pl.String, "cents": pl.Float64, "own": pl.Float64, "is_ours": pl.Boolean}
+    planned = request.reader.read("reserve_recommendations")
+    return (
+        pl.DataFrame(rows, schema, orient="row")
+        .join(planned, on="slot", how="left")
+        .select(
+            *("slot", "cents"),
+            pl.col("rule_value").fill_null(0),
+            is_raised_by_contracts=pl.col("is_raised_by_contracts") & pl.col("is_ours"),
+            # Sharing a rule should not take a slot under its own floor either.
+            lowest_reserve=pl.max_horizontal("lowest_reserve", "own").clip(upper_bound="cents"),
         )
         .sort("slot")
     )
-    by_size = plan.size_prices.join(planned, on=["slot", "policy"], how="semi")["slot"]
-    if several := sorted({*slots.filter("has_several")["slot"], *by_size}):
-        notes.append(
-            f"{listed(several)} have several floors, of which this sheet has one. Keep your "
-            "pricing rules for their sizes and audiences."
-        )
-    if (other := plan.exportable_own.get(None)) and any(other.rules.values()):
-        notes.append("Keep your pricing rules for the ad units that this sheet does not list.")
-    return slots
 
 
 def _bucketed(
@@ -203,7 +212,7 @@ def _losses(request: ExportRequest, slots: pl.DataFrame, prices: np.ndarray) -> 
 
     It is read off the slot's revenue curve. Without one, it is in proportion to the floor.
     """
-    floors = slots["all_day_reserve"].to_numpy()
+    floors = slots["cents"].to_numpy()
     drop = np.maximum(1 - prices / np.maximum(floors, 1e-9)[:, None], 0) * (floors > 0)[:, None]
     loss = slots["rule_value"].to_numpy()[:, None] * drop
     curves = request.reader.read("reserve_curves")

@@ -3,10 +3,7 @@ for the page script."""
 
 import math
 from collections.abc import Iterator
-from dataclasses import replace
 from pathlib import Path
-
-import polars as pl
 
 from pipeline.errors import listed
 from pipeline.floors_file import Json
@@ -15,16 +12,14 @@ from pipeline.publish.exports.keys import server_keys
 from pipeline.publish.exports.model import Export, ExportRequest
 from pipeline.publish.notes import Remark
 from pipeline.reserves.evidence.arms import BEST, CONTROL, TRIALS, Split
-from pipeline.reserves.files.limits import with_hours
 from pipeline.reserves.files.prebid import as_text
-from pipeline.reserves.files.served import FloorPlan
-from pipeline.reserves.recommendation import AUDIENCE
+from pipeline.reserves.floor_table import HOUR
+from pipeline.steps.reserves.plans import left_alone
 from pipeline.steps.reserves.serving import (
     SERVER_FIELDS,
     SERVER_KB,
     SERVER_RULES,
     PrebidRules,
-    left_alone,
     prebid_rules,
 )
 
@@ -44,12 +39,11 @@ def render(request: ExportRequest) -> Export:
     others = {beside(f"{hour:02}"): all_day for hour in range(24)}
     if rules.writer.has_hours:
         others = {beside(f"{h:02}"): as_text(rules.writer.document(str(h))) for h in range(24)}
-        most_bytes = 1000 * settings.floor_files.prebid_max_kb
-        for_page = replace(rules, served=with_hours(rules.served, plan, rules.file, most_bytes))
+        for_page = rules.for_page()
     size = max(map(len, [all_day, *others.values()]))
     others[beside("page")] = as_text(for_page.writer.document(is_for_script=True))
-    notes += [*rules.notes, *_limit_notes(request, plan, rules), *_split_notes(rules, rules.split)]
-    if cost := all_day_cost(request, plan.recommendations):
+    notes += [*rules.notes, *_limit_notes(request, rules), *_split_notes(rules, rules.split)]
+    if cost := all_day_cost(request, rules.slots.keys() - rules.unchanged):
         hourly = f"The hourly files beside it, in {settings.timezone} time, earn about {cost} more."
         notes.append(Remark(f"{name} has one floor for the whole day. {hourly}"))
     notes += [*_size_notes(rules, document["modelGroups"], size), *_own_file_notes(request, rules)]
@@ -62,9 +56,8 @@ def render(request: ExportRequest) -> Export:
         for floor in table.rules.values()
     )
     best, control = rules.served.best, rules.served.control
-    split = plan.recommendations.filter(policy=AUDIENCE)["slot"]
-    split_here = [slot for slot in split if best.get(slot) != control.get(slot)]
-    return Export(all_day, others, notes, records(request, "prebid", plan, floors, split_here))
+    split = [s for s in rules.slots if best[s] != control[s] and set(best[s].fields) - {HOUR}]
+    return Export(all_day, others, notes, records(request, "prebid", floors, split))
 
 
 def _size_notes(rules: PrebidRules, groups: list[Json], size: int) -> Iterator[str]:
@@ -117,21 +110,21 @@ def _split_notes(rules: PrebidRules, split: Split) -> list[str]:
     return [Remark(f"{note}. Log each auction's arm, or set `experiments.is_enabled = false`.")]
 
 
-def _limit_notes(request: ExportRequest, plan: FloorPlan, rules: PrebidRules) -> Iterator[str]:
-    files, values = request.reader.settings.floor_files, plan.recommendations
-    limit = f"{rules.limits.size / 1000:,.0f} KB (`floor_files.prebid_max_kb`)"
-    if files.prebid_max_rules:
-        limit = f"{files.prebid_max_rules:,} rules (`floor_files.prebid_max_rules`) and {limit}"
-    if rules.form.own and rules.limits.fields < math.inf:
-        limit += f", with {rules.limits.fields + 1:g} fields (`prebid_max_fields`),"
-    if rules.unchanged:
-        lost = float(values.filter(pl.col("slot").is_in(rules.unchanged))["rule_value"].sum())
+def _limit_notes(request: ExportRequest, rules: PrebidRules) -> Iterator[str]:
+    limits, slots = rules.limits, rules.slots
+    limit = f"{limits.size / 1000:,.0f} KB (`floor_files.prebid_max_kb`)"
+    if limits.rules < math.inf:
+        limit = f"{limits.rules:,} rules (`floor_files.prebid_max_rules`) and {limit}"
+    if limits.fields < math.inf:
+        limit += f", with {limits.fields:g} fields (`prebid_max_fields`),"
+    if unchanged := rules.unchanged:
+        lost, whole = (sum(slots[name].gain.sum() for name in of) for of in (unchanged, slots))
         yield (
-            f"The limit of {limit} leaves out {listed(rules.unchanged)}, which keep your own "
-            f"floors. That gives up about {per_day(request, lost)}, of "
-            f"{per_day(request, float(values['rule_value'].sum()))} that all floors add."
+            f"The limit of {limit} leaves out {listed(unchanged)}, which keep your own floors. "
+            f"That gives up about {per_day(request, lost)}, of {per_day(request, whole)} that all "
+            "floors add."
         )
-    if rules.merging_cost > _WORTH_A_NOTE * float(values["daily_revenue"].sum()):
+    if rules.merging_cost > _WORTH_A_NOTE * sum(slot.revenue.sum() for slot in slots.values()):
         yield Remark(
             "To fit the file, audiences share rules, which gives up about "
             f"{per_day(request, rules.merging_cost)}. If your ad server takes more, raise "

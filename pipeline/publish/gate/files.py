@@ -77,8 +77,10 @@ def _of_group(
     return _each(auctions, list(logged.values()), floor_of)
 
 
-def sheet_arms(text: bytes, auctions: pl.DataFrame, known: ServerKeys) -> list[Arm]:
-    """Of the pricing rules that match, the highest holds."""
+def sheet_arms(
+    text: bytes, auctions: pl.DataFrame, known: ServerKeys, own: np.ndarray
+) -> list[Arm]:
+    """Of the pricing rules that match, the highest holds. An ad unit with none keeps its `own`."""
     sheet, rules = csv.DictReader(io.StringIO(text.decode())), defaultdict(list)
     fields = [field for field in sheet.fieldnames or () if field in BUILT_IN]
     for row in sheet:
@@ -91,9 +93,10 @@ def sheet_arms(text: bytes, auctions: pl.DataFrame, known: ServerKeys) -> list[A
             for row in rules.get(as_text(key), ())
             if all(row[field] in ("", as_text(request.get(field, ""))) for field in fields)
         )
-        return max(matching, default=0.0)
+        return max(matching, default=np.nan)
 
-    return [Arm(BEST, 1.0, _each(auctions, fields, floor_of))]
+    floors = _each(auctions, fields, floor_of)
+    return [Arm(BEST, 1.0, np.where(np.isnan(floors), own, floors))]
 
 
 def _each(

@@ -37,7 +37,7 @@ _SMALL_SHARE = 0.02
 
 _FIXED_SHARE = 0.05
 
-_TABLES = ("auctions", "control_floors", "floor_standings", "slot_commitments", "slot_market")
+_TABLES = ("auctions", "control_floors", "slot_commitments", "slot_market")
 
 
 def floors_problem(
@@ -102,7 +102,7 @@ class _Trial:
         reader, auctions = self.request.reader, self.auctions
         settings, known = reader.settings, server_keys(self.request, "prebid")
         given = given_floors(settings, reader.day, known.is_for_server)
-        own, lowest_own = self._own_floors(is_given=given is not None)
+        own = self._own_floors(is_given=given is not None)
         rates, logged = {}, settings.logs.attributes
         if given and given.file:
             own += [arm.floors for arm in files.prebid_arms(given.file, auctions, known, logged)]
@@ -127,12 +127,12 @@ class _Trial:
             yield files.FOR_SCRIPT, tried(files.FOR_SCRIPT, every)
         if files.SHEET in new:
             keys = server_keys(self.request, "gam")
-            after = files.sheet_arms(new[files.SHEET], auctions, keys)
+            after = files.sheet_arms(new[files.SHEET], auctions, keys, own[0])
             # The sheet's floors are learned from the trials of the Prebid file.
             before = [a for a in arms(served.get(files.ALL_DAY), auctions) if a.role in TRIALS]
             if files.SHEET in served:
-                before += files.sheet_arms(served[files.SHEET], auctions, keys)
-            yield files.SHEET, self._losses(auctions, after, before, [*own, lowest_own])
+                before += files.sheet_arms(served[files.SHEET], auctions, keys, own[0])
+            yield files.SHEET, self._losses(auctions, after, before, own)
 
     def _losses(
         self, rows: pl.DataFrame, new: list[Arm], served: list[Arm], own: list[np.ndarray]
@@ -143,25 +143,19 @@ class _Trial:
         found = losses(rows, new, served, own, bounds, 1 + settings.experiments.max_step)
         return rows.select("day", "slot", "payment").hstack(found)
 
-    def _own_floors(self, is_given: bool) -> tuple[list[np.ndarray], np.ndarray]:
-        """By hour and for all day, and the one price that the sheet has for them. Inferred ones
-        move with the logs, so each day has them as they were known then."""
+    def _own_floors(self, is_given: bool) -> list[np.ndarray]:
+        """By hour and for all day. Inferred ones move with the logs, so each day has them as they
+        were known then."""
         reader, parts = self.request.reader, []
-        rules, standings = reader.read("control_floors"), reader.read("floor_standings")
+        rules = reader.read("control_floors")
         for (day,), rows in self.auctions.partition_by("day", as_dict=True).items():
             known_on = reader.day if is_given else day
             named = tables_of(rules.filter(day=known_on))
             other = named.get(None, NO_FLOOR)
             tables = {slot: named.get(slot, other) for slot in rows["slot"].unique()}
             all_day = {slot: table.given({HOUR: ANY}) for slot, table in tables.items()}
-            lowest = standings.filter(day=known_on).select("slot", "lowest_usual_floor")
-            parts.append(
-                rows.join(lowest, on="slot", how="left", maintain_order="left").select(
-                    "lowest_usual_floor", a=floors_of(tables, rows), b=floors_of(all_day, rows)
-                )
-            )
-        lowest, *own = pl.concat(parts).to_numpy().T
-        return own, lowest
+            parts.append(rows.select(a=floors_of(tables, rows), b=floors_of(all_day, rows)))
+        return list(pl.concat(parts).to_numpy().T)
 
 
 def _rules(text: bytes) -> list[object]:

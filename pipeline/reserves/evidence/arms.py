@@ -11,6 +11,8 @@ import polars as pl
 
 CONTROL, BEST, ALL = "control", "best", "all"
 TRIALS = ("far_down", "down", "up", "far_up")
+ARMS = (BEST, *TRIALS)
+"""Those that may have floors of ours."""
 
 # `s` marks a file whose control was a random skip, with no floor. Weights were then of the rest.
 _NAME = (

@@ -15,7 +15,6 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from pipeline.reserves.audiences.grid import PRICES, at_or_over, at_or_under
 from pipeline.reserves.evidence.arms import read_names
 from pipeline.reserves.evidence.columns import exact_sum
 from pipeline.reserves.evidence.kinds import Kinds, kinds_of
@@ -23,6 +22,15 @@ from pipeline.reserves.evidence.summary import replayable, shows_every_bid
 from pipeline.reserves.floor_table import ANY
 
 _CAP_QUANTILE = 0.995
+_DECADE = (
+    1.0, 1.08, 1.16, 1.25, 1.35, 1.5, 1.6, 1.75, 1.85, 2.0, 2.15, 2.3, 2.5, 2.75, 3.0,
+    3.2, 3.5, 3.75, 4.0, 4.3, 4.6, 5.0, 5.5, 6.0, 6.5, 7.0, 7.5, 8.0, 8.5, 9.2,
+)  # fmt: skip
+
+PRICES = np.append(0, np.outer(10.0 ** np.arange(-2, 7), _DECADE).round(4))
+"""8% apart, and round where bids often are. The first is no floor."""
+
+_ROUNDING = 1e-9
 
 
 @dataclass(frozen=True)
@@ -113,6 +121,16 @@ def _bids(rows: pl.DataFrame) -> pl.DataFrame:
     return pl.DataFrame({name: values[kept] for name, values in sums.items()}).with_columns(
         slot=rows["slot"].gather(first[row]), group=groups[row], price=PRICES[position]
     )
+
+
+def at_or_under(prices: np.ndarray) -> np.ndarray:
+    """Positions in `PRICES`. None is the last, so each has a next."""
+    found = np.searchsorted(PRICES, prices * (1 + _ROUNDING), side="right") - 1
+    return np.clip(found, 0, len(PRICES) - 2)
+
+
+def at_or_over(prices: np.ndarray) -> np.ndarray:
+    return np.minimum(np.searchsorted(PRICES, prices * (1 - _ROUNDING)), len(PRICES) - 1)
 
 
 def _field_cells(rows: pl.DataFrame, kinds: Kinds, fields: Sequence[str]) -> pl.DataFrame:

@@ -9,8 +9,10 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from pipeline.reserves.evidence.arms import read_names
+from pipeline.reserves.evidence.arms import CONTROL, TRIALS, read_names
 from pipeline.reserves.evidence.gaussian import diagonal, hour_covariance, times
+from pipeline.reserves.evidence.kinds import kinds_of
+from pipeline.reserves.evidence.summary import replayable
 
 WIDTH = 0.05
 """Of a price bin, as a logarithm."""
@@ -29,7 +31,8 @@ _HOUR_SPREAD = 0.25
 class Summary:
     """Of one day, or of several with a column `day`.
 
-    A fixed bid is in `fixed` alone. Everywhere else the top bid is that of the other buyers.
+    An `audience` is the values that its requests state, as JSON. A fixed bid is in `fixed` alone.
+    Everywhere else the top bid is that of the other buyers.
     """
 
     bins: pl.DataFrame
@@ -49,31 +52,50 @@ class Summary:
 
     arms: pl.DataFrame
     """By `slot` and `role`: `auctions`, `sold`, `paid`, and payments over their audience's and
-    hour's level, capped, as `revenue` and `squares`. Also whether the slot `is_first_price`."""
+    hour's level, capped, as `revenue` and `squares`. Also whether the slot `is_first_price`,
+    `has_payments_only` or `is_one_buyer`."""
+
+    cells: pl.DataFrame
+    """By `slot` and `audience`: the `auctions`, what they `paid`, and the usual `floor` in force.
+    Where that differs by `hour`, further rows have each hour's."""
 
 
 def summarise(auctions: pl.DataFrame, fields: Sequence[str]) -> Summary:
     """`auctions` has no deals, and no auction whose floor is unknown."""
     roles = read_names(auctions["arm"]).select("arm", "role")
     top, second, floor = pl.col("top_bid"), pl.col("second_bid"), pl.col("floor")
-    rows = auctions.join(roles, on="arm", how="left").select(
+    kinds, is_first_price = kinds_of(auctions, fields), pl.col("is_first_price")
+    group, first = kinds.numbered(fields)
+    audiences = kinds.described(fields, first, with_rare=False).gather(group)
+    # What a first-price winner paid says nothing of the second bid.
+    logged = pl.min_horizontal(auctions["second_bid"].fill_null(0), top)
+    rows = replayable(auctions).with_columns(
+        audience=audiences, second_bid=pl.when(is_first_price).then(logged).otherwise(second)
+    )
+    rows = rows.join(roles, on="arm", how="left", maintain_order="left").select(
         "slot",
+        "audience",
         "hour",
         "floor",
         "payment",
         # Bidders who are told a floor mostly stay away, so the few bids under it mislead.
         *(pl.when(bid >= floor).then(bid).otherwise(0.0) for bid in (top, second)),
-        is_first_price=pl.col("auction_type") == "first_price",
+        is_first_price,
+        has_payments_only=pl.col("log_detail") == "payments",
+        is_one_buyer=pl.col("log_detail") == "one_buyer",
         role=pl.col("role").fill_null(UNMARKED),
-        audience=pl.concat_str(
-            pl.lit(""), *(pl.col(f).fill_null("*") for f in fields), separator="\t"
-        ),
     )
     fixed = _fixed_bids(rows)
     rows = _with_levels(_with_other_buyers(rows, fixed))
     hours = _hour_levels(rows)
     rows = rows.join(hours.select("slot", "hour", "shift"), on=["slot", "hour"])
-    return Summary(_bins(rows), hours.drop("shift"), fixed, _arms(rows))
+    return Summary(
+        _bins(rows),
+        hours.drop("shift").filter(pl.col("auctions") > 0),
+        fixed,
+        _arms(rows),
+        _cells(rows),
+    )
 
 
 def _fixed_bids(rows: pl.DataFrame) -> pl.DataFrame:
@@ -196,11 +218,12 @@ def _arms(rows: pl.DataFrame) -> pl.DataFrame:
     paid = pl.col("payment")
     rows = rows.with_columns(relative=paid / (pl.col("level") + pl.col("shift")).exp())
     relative = pl.col("relative")
+    kind = pl.col("is_first_price", "has_payments_only", "is_one_buyer")
     return (
-        rows.with_columns(_capped(relative, "slot"), pl.col("is_first_price").any().over("slot"))
+        rows.with_columns(_capped(relative, "slot"), kind.any().over("slot"))
         .group_by("slot", "role")
         .agg(
-            pl.col("is_first_price").first(),
+            kind.first(),
             auctions=pl.len(),
             sold=(paid > 0).sum(),
             paid=paid.sum(),
@@ -209,3 +232,12 @@ def _arms(rows: pl.DataFrame) -> pl.DataFrame:
         )
         .sort("slot", "role")
     )
+
+
+def _cells(rows: pl.DataFrame) -> pl.DataFrame:
+    keys, in_force = ("slot", "audience"), ~pl.col("role").is_in([CONTROL, *TRIALS])
+    floor = pl.col("floor").filter(in_force).quantile(0.5, "lower")
+    days = rows.group_by(keys).agg(auctions=pl.len(), paid=pl.sum("payment"), floor=floor)
+    hours = rows.group_by(*keys, "hour").agg(floor=floor).drop_nulls()
+    hours = hours.filter(pl.col("floor").n_unique().over(keys) > 1)
+    return pl.concat([days, hours], how="diagonal").sort(*keys, "hour")

@@ -38,14 +38,17 @@ class Kinds:
         _, first, group = np.unique(group, return_index=True, return_inverse=True)
         return group[self.of_auction], first
 
-    def described(self, fields: Sequence[str], kinds: np.ndarray) -> pl.Series:
+    def described(
+        self, fields: Sequence[str], kinds: np.ndarray, with_rare: bool = True
+    ) -> pl.Series:
         """As JSON, without the fields that say nothing."""
         columns = [self.values[field].gather(kinds).to_list() for field in fields]
         named = (
             {field: column[row] for field, column in zip(fields, columns, strict=True)}
             for row in range(len(kinds))
         )
-        texts = [json.dumps({f: v for f, v in n.items() if v}, ensure_ascii=False) for n in named]
+        stated = ({f: v for f, v in n.items() if v and (with_rare or v != ANY)} for n in named)
+        texts = [json.dumps(values, ensure_ascii=False) for values in stated]
         return pl.Series(texts, dtype=pl.String)
 
 

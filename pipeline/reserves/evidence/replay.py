@@ -2,8 +2,6 @@
 
 import numpy as np
 
-from pipeline.reserves.measure.significance import hourly_intervals
-
 TICK = 1e-4
 """Floors have four decimals, since Prebid.js rounds any further ones up."""
 
@@ -42,9 +40,3 @@ def round_down(prices: np.ndarray | float, decimals: int = 4) -> np.ndarray:
     """Never up, since a fixed-price bidder may sit exactly at a floor."""
     nearest = np.round(prices, decimals)
     return np.where(nearest > prices, np.round(nearest - 10.0**-decimals, decimals), nearest)
-
-
-def hourly_interval(gain: np.ndarray, baseline: np.ndarray) -> tuple[float, float]:
-    """A 95% interval for sum(gain) / sum(baseline), from hours in order. NaN with too few."""
-    low, high = hourly_intervals(np.asarray(gain, float)[None], np.asarray(baseline, float)[None])
-    return float(low[0]), float(high[0])

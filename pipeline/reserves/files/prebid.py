@@ -22,46 +22,6 @@ _HEAVIEST = 100
 """The highest `modelWeight` that Prebid Server takes."""
 
 
-@dataclass(frozen=True)
-class Schema:
-    fields: tuple[str, ...]
-    """The slot's field, and then those of audiences."""
-
-    delimiter: str
-
-
-@dataclass(frozen=True)
-class ModelGroup:
-    """One set of floors. Prebid draws a group for each auction, by weight."""
-
-    version: str
-    floors: dict[tuple[str, ...], float]
-    """By the values of the fields. Those that a key lacks at its end are wildcards."""
-
-    weight: int = 100
-    default: float = 0.0
-
-    def written(self, schema: Schema) -> Json:
-        width = len(schema.fields)
-        return {
-            "modelWeight": self.weight,
-            "modelVersion": self.version,
-            "schema": {"fields": schema.fields, "delimiter": schema.delimiter},
-            "values": {
-                schema.delimiter.join((*key, *[ANY] * width)[:width]): floor
-                for key, floor in (self.floors or {(): self.default}).items()
-            },
-            "default": self.default,
-        }
-
-
-def floors_file(groups: Sequence[ModelGroup], schema: Schema, currency: str, day: date) -> str:
-    if not groups or not all(isinstance(g.weight, int) and 1 <= g.weight <= 100 for g in groups):
-        raise ValueError("Prebid needs a group, and whole weights from 1 to 100.")
-    written = [group.written(schema) for group in groups]
-    return as_text(_ours(day) | {"currency": currency, "skipRate": 0, "modelGroups": written})
-
-
 def as_text(document: Json) -> str:
     return json.dumps(document, allow_nan=False, separators=(",", ":")) + "\n"
 
@@ -150,7 +110,7 @@ class _Composed:
         self._served, self._is_for_server, tables = served, form.is_for_server, served.of_arm(arm)
         audiences = served.fields or ("size",) * form.confuses_cache
         fields = (form.slot_field, *(form.field_names.get(field, field) for field in audiences))
-        self._schema = Schema(fields, form.delimiter)
+        self._fields, self._delimiter = fields, form.delimiter
         self.hourly = [(key, tables[slot]) for key, slot in keyed if HOUR in tables[slot].fields]
         self._steady = dict(served.general_rules)
         for key, slot in keyed:
@@ -161,9 +121,17 @@ class _Composed:
         floors = dict(self._steady)
         for key, table in self.hourly:
             floors |= self._served.rules(key, table, hour)
-        if self._is_for_server and MEDIA_TYPE in self._schema.fields:
-            floors = _for_outstream(floors, self._schema.fields.index(MEDIA_TYPE)) | floors
-        yield ModelGroup("", floors, default=self._served.other.floor({})).written(self._schema)
+        if self._is_for_server and MEDIA_TYPE in self._fields:
+            floors = _for_outstream(floors, self._fields.index(MEDIA_TYPE)) | floors
+        width, default = len(self._fields), self._served.other.floor({})
+        yield {
+            "schema": {"fields": self._fields, "delimiter": self._delimiter},
+            "values": {
+                self._delimiter.join((*key, *[ANY] * width)[:width]): floor
+                for key, floor in (floors or {(): default}).items()
+            },
+            "default": default,
+        }
 
 
 def _for_outstream(floors: dict[Key, float], at: int) -> dict[Key, float]:

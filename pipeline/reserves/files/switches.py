@@ -1,44 +1,52 @@
 """What the user has set holds in every file, also for a plan that was made under other settings."""
 
-import math
 from collections.abc import Collection
-from dataclasses import replace
 
 import polars as pl
 
-from pipeline.reserves.evidence.replay import round_down
-from pipeline.reserves.files.served import FloorPlan, Served
-from pipeline.reserves.floor_table import FloorTable, Request, merged_values
+from pipeline.reserves.evidence.arms import ARMS, BEST
+from pipeline.reserves.floor_table import HOUR
+from pipeline.reserves.reasons import Reason, first_that_applies, holds
 from pipeline.reserves.rules import Rules
 
 
-def allowed_part(plan: FloorPlan, rules: Rules, but: Collection[str] = ()) -> FloorPlan:
-    """The plan of just the slots that may have our floors. All else hangs on their rows."""
-    is_allowed = rules.may_change() & ~pl.col("slot").is_in(but)
-    return replace(plan, recommendations=plan.recommendations.filter(is_allowed))
+def within_settings(plan: pl.DataFrame, rules: Rules, but: Collection[str] = ()) -> pl.DataFrame:
+    """Rows of `floor_plan` under the off switch, `limit_to` and the bounds, with `least_allowed`.
+
+    The slots in `but` keep their own floors too. A second pass changes nothing.
+    """
+    own, least, previous = map(pl.col, ("own_floor", "least_allowed", "previous_floor"))
+    is_allowed = rules.may_change() & ~pl.col("slot").is_in(but) & ~holds(Reason.LEFT_ALONE)
+    plan = plan.filter(pl.col(HOUR).is_null() | rules.is_hourly).with_columns(
+        own.clip(rules.min_floor),
+        is_allowed=is_allowed,
+        least_allowed=_round_down(rules.least_allowed(pl.col("to_contracts") * is_allowed)),
+        planned=BEST,
+    )
+
+    def bounded(arm: str) -> pl.Expr:
+        floor = pl.col(arm).clip(previous - rules.largest_move, previous + rules.largest_move)
+        floor = pl.coalesce(_round_down(floor), pl.col(arm), own)
+        floor = floor.clip(least, _round_down(pl.lit(rules.most_allowed)))
+        return pl.when("is_allowed", floor != own).then(floor).alias(arm)
+
+    is_moved = pl.col(BEST).ne_missing(pl.col("planned"))
+    is_owed = pl.col("to_contracts") > max(rules.seller_value, rules.min_floor)
+    reasons = {
+        Reason.LEFT_ALONE: holds(Reason.LEFT_ALONE),
+        Reason.HELD_BACK: ~pl.col("is_allowed"),
+        Reason.RAISED_BY_CONTRACTS: is_owed & (pl.col(BEST) > own),
+        Reason.MOVED_BY_BOUNDS: is_moved,
+    }
+    return (
+        plan.with_columns(map(bounded, ARMS))
+        .with_columns(
+            pl.col("gain", "gain_error") * pl.col(BEST).is_not_null(),
+            reason=first_that_applies(reasons, pl.col("reason")),
+        )
+        .drop("is_allowed", "planned")
+    )
 
 
-def within_bounds(served: Served, rules: Rules, floor_min: float = 0.0) -> Served:
-    """`floor_min` is that of the own Prebid file, to which Prebid raises any rule."""
-    if not (rules.min_floor or floor_min) and rules.max_floor is None:
-        return served
-    most = math.inf if rules.max_floor is None else float(round_down(rules.max_floor))
-
-    def bounded(slot: str, ours: FloorTable) -> FloorTable:
-        if ours == (own := served.control[slot]):
-            return ours
-        ours = ours.mapped(lambda floor: max(min(floor, most), rules.min_floor))
-        if min(ours.rules.values(), default=0) >= floor_min:
-            return ours
-
-        def floor_of(request: Request) -> float:
-            floor = ours.floor(request)
-            return floor if floor >= floor_min else min(own.floor(request), floor_min)
-
-        return FloorTable.tabulated(merged_values([own.values, ours.values]), floor_of)
-
-    def of_arm(tables: dict[str, FloorTable]) -> dict[str, FloorTable]:
-        return {slot: bounded(slot, table) for slot, table in tables.items()}
-
-    trials = {arm: of_arm(tables) for arm, tables in served.trials.items()}
-    return replace(served, best=of_arm(served.best), trials=trials)
+def _round_down(prices: pl.Expr) -> pl.Expr:
+    return (prices * 1e4 + 1e-6).floor().truediv(1e4).round(4)

@@ -1,191 +1,122 @@
 """Say a slot's floors by audience in few rules.
 
-A slot starts with one rule for everyone. Each further rule is the one that wins back most, given
-how the ad server chooses among the rules that match, and all slots draw on one allowance.
+A slot starts at its own floors. Each rule is the one that wins back most, given that of the rules
+that match a request, the one with the fewest wildcards holds.
 """
 
-import heapq
-import json
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass
 from itertools import combinations, product
 
 import numpy as np
-import polars as pl
 
-from pipeline.reserves.evidence.arms import BEST
 from pipeline.reserves.evidence.replay import TICK
 from pipeline.reserves.files.losses import losses
-from pipeline.reserves.floor_table import ANY, FloorTable, in_order, lowered
+from pipeline.reserves.files.slot_floors import SlotFloors
+from pipeline.reserves.floor_table import ANY, lowered
 
 Key = tuple[str, ...]
+
+OWN = -1
+"""In place of an audience: the own floors."""
 
 _MOST_PRICES = 64
 _UNSEEN_SHARE = 0.005
 """Of the revenue under a rule with wildcards, that of audiences which no log has shown yet."""
 
 _TOO_HIGH = 20
-"""The weight of a floor that is too high, where no log or further rule would soon mend it."""
+"""The weight of a floor that is too high for those, since no further rule would mend it."""
 
 _LEAST_WORTH = 1e-9
 
 
-class SlotAudiences:
-    """A slot's rows of `audience_floors`, as arrays with a row for each audience."""
+@dataclass(frozen=True)
+class Step:
+    """A slot's rules, once one more has been added."""
 
-    def __init__(self, rows: pl.DataFrame) -> None:
-        by_arm = {str(arm): of for (arm,), of in rows.partition_by("arm", as_dict=True).items()}
-        best = by_arm[BEST]
-        self.requests: list[dict[str, str]] = [json.loads(text) for text in best["audience"]]
-        self.floors = {arm: of["floor"].to_numpy() for arm, of in by_arm.items()}
-        self.revenue, self.own, self.previous = (
-            best[name].to_numpy() for name in ("daily_revenue", "own_floor", "previous_floor")
-        )
-        self.lowest = float(best["least_allowed"][0])
-        # Before the best arm has any floor, the trials tell the audiences apart.
-        self.price = np.mean(list(self.floors.values()), axis=0)
-        self.fields = in_order(
-            field
-            for field in self.requests[0]
-            if len({request[field].lower() for request in self.requests} - {ANY}) > 1
-            or any(request[field] == ANY for request in self.requests)
-        )
+    fields: Key
+    rules: dict[Key, int]
+    """Each serves the floors that were planned for one of the audiences, in every arm and hour."""
 
-    @property
-    def keeps_own(self) -> bool:
-        return bool((np.abs(self.floors[BEST] - self.own) < TICK).all())
-
-    def loss_under(self, floors: np.ndarray) -> float:
-        return float(losses(self.revenue, self.floors[BEST], floors).trace())
-
-    def least_loss(self, fields: Collection[str]) -> float:
-        """With a rule for each combination of values of just these fields."""
-        keys = [lowered(r[f] for f in self.fields if f in fields) for r in self.requests]
-        is_in = np.array([[key == other for other in keys] for key in set(keys)])
-        return float((is_in @ losses(self.revenue, self.price, self.price)).min(axis=1).sum())
+    worth: float
+    """What this one wins back per day."""
 
 
-class SlotRules:
-    """Each rule serves the floors that were planned for one of the audiences, in every arm.
-
-    In Prebid the matching rule with the fewest wildcards wins. In Ad Manager the highest does.
-    """
-
-    def __init__(
-        self,
-        audiences: SlotAudiences,
-        fields: Collection[str],
-        largest_move: float,
-        highest_wins: bool = False,
-    ) -> None:
-        self._audiences, self._highest_wins = audiences, highest_wins
-        self._fields = tuple(field for field in audiences.fields if field in fields)
-        keys = [tuple(request[f] for f in self._fields) for request in audiences.requests]
-        self._patterns, self._order = _patterns(keys)
-        seen = _matches(self._patterns, keys)
-        like = np.append(np.arange(len(keys)), [_cheap(audiences.price, row) for row in seen])
-        self._match = np.hstack([seen, _matches(self._patterns, self._patterns)])
-        has_wildcard = np.array([ANY in pattern for pattern in self._patterns])
-        unseen = _UNSEEN_SHARE * has_wildcard * (seen @ audiences.revenue)
-        revenue = np.append(audiences.revenue, unseen)
-        self._offers = _offers(audiences)
-        self._loss = losses(revenue, audiences.price[like], audiences.price[self._offers])
-        is_over = audiences.price[self._offers] > audiences.price[like][:, None]
-        is_lasting = highest_wins | (np.arange(len(like)) >= len(keys))[:, None]
-        self._wariness = np.where(is_over & is_lasting, _TOO_HIGH, 1)
-        moves = np.abs(audiences.floors[BEST][self._offers] - audiences.previous[:, None])
-        self._loss[: len(keys)] += audiences.revenue.sum() * (moves > largest_move + TICK)
-        self._least_worth = _LEAST_WORTH * audiences.revenue.sum()
-        self._single = int(self._loss[: len(keys)].sum(axis=0).argmin())
-        self._rules = {0: 0 if highest_wins else self._single}
-        """Each rule's offer, by its pattern. The first pattern matches all."""
-
-        self._winner = np.zeros(len(revenue), int)
-
-    def next_rule(self) -> tuple[float, Key, Callable[[], None]] | None:
-        """What the best further rule is worth a day, its values, and how to add it."""
-        offer = self._served()
-        loss = self._loss * self._wariness
-        saved = loss[np.arange(len(offer)), offer][:, None] - loss
-        if self._highest_wins:
-            worth = self._match @ (saved * (np.arange(saved.shape[1]) > offer[:, None]))
-        else:
-            worth = (self._match & (self._order[:, None] < self._order[self._winner])) @ saved
+def steps(slot: SlotFloors, allowed: Collection[str], largest_move: float) -> Iterator[Step]:
+    if len(slot.audiences) == 1:
+        yield Step((), {(): 0}, float(slot.worth[0]))
+        return
+    fields = tuple(field for field in slot.fields if field in allowed)
+    keys = [tuple(request[field] for field in fields) for request in slot.requests]
+    patterns, order = _patterns(keys)
+    seen = _matches(patterns, keys)
+    match, offers = np.hstack([seen, _matches(patterns, patterns)]), _offers(slot)
+    loss = _losses(slot, patterns, seen, offers[:-1], largest_move)
+    # Each rule's offer by its pattern, and the pattern that holds for each row of `loss`.
+    rules, winner = {0: len(offers) - 1}, np.zeros(len(loss), int)
+    while True:
+        now = loss[np.arange(len(loss)), [rules[pattern] for pattern in winner.tolist()]]
+        takes = match & (order[:, None] <= order[winner])
+        worth = takes @ (now[:, None] - loss)
         # Of rules that are worth the same, the most general is the shortest.
-        at = (worth * (1 + 1e-9 * self._order[:, None])).argmax()
-        pattern, new = (int(index) for index in np.unravel_index(at, worth.shape))
-        if worth[pattern, new] <= self._least_worth:
-            return None
-        return float(worth[pattern, new]), self._patterns[pattern], lambda: self._add(pattern, new)
-
-    def tables(self) -> dict[str, FloorTable]:
-        """By arm."""
-        rules = self._rules
-        lost = self._loss[np.arange(len(self._winner)), self._served()].sum()
-        if len(rules) == 1 or lost > self._loss[:, self._single].sum():
-            rules = {0: self._single}
-        named = {
-            pattern: dict(zip(self._fields, self._patterns[pattern], strict=True))
-            for pattern in rules
-        }
-        return {
-            arm: FloorTable.of_rules(
-                ({f: v for f, v in named[p].items() if v != ANY}, float(floors[self._offers[o]]))
-                for p, o in sorted(rules.items())
-            )
-            for arm, floors in self._audiences.floors.items()
-        }
-
-    def _served(self) -> np.ndarray:
-        offers = np.zeros(len(self._patterns), int)
-        offers[list(self._rules)] = list(self._rules.values())
-        if self._highest_wins:
-            return (self._match * offers[:, None]).max(axis=0)
-        return offers[self._winner]
-
-    def _add(self, pattern: int, offer: int) -> None:
-        self._rules[pattern] = offer
-        if self._highest_wins:
+        at = (worth * (1 + 1e-9 * order[:, None])).argmax()
+        pattern, offer = (int(index) for index in np.unravel_index(at, worth.shape))
+        if worth[pattern, offer] <= _LEAST_WORTH * slot.revenue.sum():
             return
-        takes = self._match[pattern] & (self._order[pattern] < self._order[self._winner])
-        losers = np.unique(self._winner[takes])
-        self._winner[takes] = pattern
+        losers = np.unique(winner[takes[pattern]])
+        rules[pattern], winner[takes[pattern]] = offer, pattern
         for loser in losers.tolist():
-            if (is_left := self._winner == loser).any():
-                self._rules[loser] = int(
-                    (self._loss * self._wariness)[is_left].sum(axis=0).argmin()
-                )
+            if (is_left := winner == loser).any():
+                rules[loser] = int(loss[is_left].sum(axis=0).argmin())
+        named = {patterns[p]: int(offers[o]) for p, o in sorted(rules.items())}
+        yield Step(fields, named, float(worth[pattern, offer]))
 
 
-def share_out(
-    slots: Mapping[str, SlotRules], cost: Callable[[str, Key], np.ndarray], room: np.ndarray
-) -> None:
-    """Add rules while `room` lasts, those worth most for the scarcest of it first."""
-    queue: list[tuple[float, str, np.ndarray, Callable[[], None]]] = []
-    left = room.astype(float)
-
-    def offer(slot: str) -> None:
-        if (left > 0).all() and (found := slots[slot].next_rule()):
-            needed = cost(slot, found[1])
-            share = max(float((needed / room).max()), 1e-12)
-            heapq.heappush(queue, (-found[0] / share, slot, needed, found[2]))
-
-    for slot in slots:
-        offer(slot)
-    while queue:
-        _, slot, needed, add = heapq.heappop(queue)
-        if (needed <= left).all():
-            left -= needed
-            add()
-            offer(slot)
+def _losses(
+    slot: SlotFloors, patterns: list[Key], seen: np.ndarray, offers: np.ndarray, largest_move: float
+) -> np.ndarray:
+    """Per day. A row for each audience and then for each pattern's unseen ones; a column for each
+    offer and then for the own floors."""
+    count = len(slot.audiences)
+    like = np.append(np.arange(count), [_cheap(slot.price, row) for row in seen])
+    has_wildcard = np.array([ANY in pattern for pattern in patterns])
+    # An audience that has sold nothing may still be owed a floor.
+    revenue = slot.revenue + TICK**2
+    revenue = np.append(revenue, _UNSEEN_SHARE * has_wildcard * (seen @ revenue))
+    loss = losses(revenue, slot.price[like], slot.price[offers])
+    loss[count:] *= np.where(slot.price[offers] > slot.price[like[count:], None], _TOO_HIGH, 1)
+    moves = np.abs(slot.floors[offers, -1, 0] - slot.previous[:, None])
+    is_planned = slot.price[offers] == slot.price[:, None]
+    loss[:count] += revenue.sum() * ((moves > largest_move + TICK) & ~is_planned)
+    return np.column_stack([loss, revenue * (slot.worth / revenue[:count])[like]])
 
 
-def best_fields(slots: Collection[SlotAudiences], needed: Collection[str], most: int) -> set[str]:
+def _offers(slot: SlotFloors) -> np.ndarray:
+    """The audiences whose floors a rule may have, and then `OWN`."""
+    richest_first = np.argsort(-slot.revenue, kind="stable")
+    richest_first = richest_first[slot.is_changed[richest_first]]
+    price = np.log(slot.price[richest_first] + TICK)
+    if len(np.unique(price)) > _MOST_PRICES:
+        price = np.round(price / np.ptp(price) * _MOST_PRICES)
+    return np.append(richest_first[np.unique(price, return_index=True)[1]], OWN)
+
+
+def best_fields(slots: Collection[SlotFloors], needed: Collection[str], most: float) -> set[str]:
     """At most so many fields, among them those that are `needed` anyway."""
-    optional = sorted({field for slot in slots for field in slot.fields} - set(needed))
+    split = [slot for slot in slots if slot.fields]
+    optional = sorted({field for slot in split for field in slot.fields} - set(needed))
     if len(optional) <= (free := max(most - len(needed), 0)):
         return {*needed, *optional}
-    choices = ({*needed, *some} for some in combinations(optional, free))
-    return min(choices, key=lambda fields: sum(slot.least_loss(fields) for slot in slots))
+    choices = ({*needed, *some} for some in combinations(optional, int(free)))
+    return min(choices, key=lambda fields: sum(_least_loss(slot, fields) for slot in split))
+
+
+def _least_loss(slot: SlotFloors, fields: Collection[str]) -> float:
+    """With a rule for each combination of values of just these fields."""
+    keys = [lowered(r[f] for f in slot.fields if f in fields) for r in slot.requests]
+    is_in = np.array([[key == other for other in keys] for key in sorted(set(keys))])
+    loss = np.column_stack([losses(slot.revenue, slot.price, slot.price), slot.worth])
+    return float((is_in @ loss).min(axis=1).sum())
 
 
 def _patterns(keys: list[Key]) -> tuple[list[Key], np.ndarray]:
@@ -209,12 +140,3 @@ def _cheap(price: np.ndarray, is_member: np.ndarray) -> int:
     """A new audience is taken to be like the lower quartile of its fellows, which errs low."""
     members = np.flatnonzero(is_member)
     return int(members[np.argsort(price[members], kind="stable")[(len(members) - 1) // 4]])
-
-
-def _offers(audiences: SlotAudiences) -> np.ndarray:
-    """The audiences whose floors a rule may have, cheapest first."""
-    richest_first = np.argsort(-audiences.revenue, kind="stable")
-    price = np.log(audiences.price[richest_first] + TICK)
-    if len(np.unique(price)) > _MOST_PRICES:
-        price = np.round(price / np.ptp(price) * _MOST_PRICES)
-    return richest_first[np.unique(price, return_index=True)[1]]

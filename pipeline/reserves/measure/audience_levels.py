@@ -32,9 +32,6 @@ class Sightings:
     log_sum: np.ndarray
     log_squares: np.ndarray
 
-    def where(self, rows: np.ndarray) -> "Sightings":
-        return Sightings(*(column[rows] for column in vars(self).values()))
-
 
 @dataclass(frozen=True)
 class Design:

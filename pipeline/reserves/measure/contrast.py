@@ -34,13 +34,6 @@ NEGLIGIBLE = 0.01
 IS_CONTROL = pl.col("role") == CONTROL
 
 
-def capped(cells: pl.DataFrame) -> pl.DataFrame:
-    """For deciding on floors, which a few huge or false bids in the small control must not do."""
-    return cells.with_columns(
-        adjusted_revenue="capped_revenue", adjusted_squares="capped_squares", adjusted_unsold=0.0
-    )
-
-
 def strata(cells: pl.DataFrame, is_treated: pl.Expr) -> pl.DataFrame:
     """One row per slot, day and hour with both sides. An unsold auction earns `seller_value`."""
     value, unsold = pl.col("seller_value"), pl.col("auctions") - pl.col("sold")

@@ -18,14 +18,23 @@ from pipeline.reserves.measure.significance import hourly_intervals, wilcoxon_p
 from pipeline.reserves.papers.myerson import chance_to_sell
 from pipeline.reserves.papers.policies import POLICIES
 from pipeline.reserves.papers.policies.model import STATE_SIZE
-from pipeline.reserves.papers.tables import Plan
-from pipeline.reserves.recommendation import LOGGED
+from pipeline.reserves.papers.tables import LOGGED
 
 _MOST_HIDDEN = 0.01
 """Up to this share of auctions may have a hidden outcome. They count at their least."""
 
 _TRUE_CONTROL = 0.9
 """The share of a control that must have had the own floors."""
+
+
+@dataclass(frozen=True)
+class Plan:
+    """The rows of the tables `reserve_<name>`."""
+
+    recommendations: pl.DataFrame
+    prices: pl.DataFrame
+    size_prices: pl.DataFrame
+    parameters: pl.DataFrame
 
 
 @dataclass(frozen=True)

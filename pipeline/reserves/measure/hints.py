@@ -10,8 +10,7 @@ import numpy as np
 import polars as pl
 from scipy import special
 
-from pipeline.reserves.audiences.window import sightings
-from pipeline.reserves.measure.audience_levels import Design, fit_levels
+from pipeline.reserves.measure.audience_levels import Design, Sightings, fit_levels
 
 _Z = np.linspace(-6, 7, 521)
 _SIGMAS = np.geomspace(0.2, 2.0, 25)
@@ -48,7 +47,8 @@ def _levels(cells: pl.DataFrame) -> pl.DataFrame:
     slot, value = (
         rows[name].rank("dense").to_numpy().astype(int) - 1 for name in ("slot", "value")
     )
-    seen = sightings(cells, "row")
+    sums = cells.select(pl.col("auctions", "sold", "floor", "log_sum", "log_squares").cast(float))
+    seen = Sightings(cells["row"].to_numpy().astype(np.int64), *sums.to_numpy().T)
     levels = fit_levels(seen, Design(slot, value[None]))
     z = (np.log(np.maximum(seen.floor, 1e-30)) - levels.level[seen.audience]) / levels.sigma[
         seen.audience

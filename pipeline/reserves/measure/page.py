@@ -21,16 +21,6 @@ def page_slots(page: pl.DataFrame) -> list[str]:
     return sorted(set(page.filter("is_listed")["slot"]))
 
 
-def by_experiment(slots: pl.DataFrame, page: pl.DataFrame) -> pl.DataFrame:
-    """No replay can show what a floor earns the page, so such slots learn as at first price.
-    What an unsold impression then earns is in the ad server's figure already."""
-    is_page = pl.col("slot").is_in(page_slots(page))
-    return slots.with_columns(
-        is_first_price=pl.col("is_first_price") | is_page,
-        seller_value=pl.when(is_page).then(0.0).otherwise("seller_value"),
-    )
-
-
 def on_page(cells: pl.DataFrame, page: pl.DataFrame) -> pl.DataFrame:
     """`experiment_cells`, with `is_page`. Those of such slots that lack a figure are not
     `is_judged`: the logged payments would speak for floors that the page loses by."""
@@ -50,17 +40,6 @@ def on_page(cells: pl.DataFrame, page: pl.DataFrame) -> pl.DataFrame:
         **dict.fromkeys(("squares", "adjusted_squares", "capped_squares"), squares),
         replayed_revenue=pl.lit(None, pl.Float64),
     )
-
-
-def audiences_on_page(cells: pl.DataFrame, page: pl.DataFrame) -> pl.DataFrame:
-    """The same for `audience_cells`."""
-    auctions, paid = pl.col("auctions"), pl.col("capped_revenue")
-    mean = (paid.sum() / auctions.sum()).over("slot") + 1e-9
-    usual = ((paid.sum() + mean.first()) / (auctions.sum() + 1)).over("slot", "audience")
-    cells = _with_share(cells, page, auctions * usual)
-    squares = _squares(pl.col("page"), "capped_squares", "capped_revenue", ["slot", "audience"])
-    cells = _replaced(cells, capped_revenue=pl.col("page"), capped_squares=squares)
-    return cells.with_columns(pl.col("is_first_price") | pl.col("is_page"))
 
 
 def total_on_page(cells: pl.DataFrame, page: pl.DataFrame) -> Total | None:

@@ -32,6 +32,12 @@ def hourly_intervals(gain: np.ndarray, baseline: np.ndarray) -> tuple[np.ndarray
     return np.maximum(low, -1.0), high
 
 
+def hourly_interval(gain: np.ndarray, baseline: np.ndarray) -> tuple[float, float]:
+    """A 95% interval for sum(gain) / sum(baseline), from hours in order. NaN with too few."""
+    low, high = hourly_intervals(np.asarray(gain, float)[None], np.asarray(baseline, float)[None])
+    return float(low[0]), float(high[0])
+
+
 def _noise(gain: np.ndarray, baseline: np.ndarray) -> np.ndarray:
     """Each hour's gain less its expectation.
 

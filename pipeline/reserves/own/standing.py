@@ -9,9 +9,9 @@ from datetime import date, timedelta
 
 import polars as pl
 
+from pipeline.reserves.evidence.columns import usual_floor
 from pipeline.reserves.evidence.replay import TICK
 from pipeline.reserves.floor_table import HOUR, floors_of
-from pipeline.reserves.logged_floors import usual_floor
 from pipeline.reserves.own.changeover import after_changeover
 from pipeline.reserves.own.profiles import Profile
 from pipeline.reserves.own.sightings import UNMARKED

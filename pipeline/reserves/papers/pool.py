@@ -11,9 +11,6 @@ import numpy as np
 import polars as pl
 
 from pipeline.reserves.evidence.replay import payments, revenue_curve, round_down
-from pipeline.reserves.papers.noise import standard_error
-from pipeline.reserves.rules import Rules
-from pipeline.reserves.slots import Slots
 
 _RATIOS = np.append(0, np.geomspace(0.05, 4, 90))
 _CLASS_EDGES = np.array([0.3, 0.45, 0.6])
@@ -79,26 +76,17 @@ def fit_pool(samples: pl.DataFrame, slots: int, days: int) -> Pool:
     return Pool(scale, competition, revenue / np.maximum(count, 1), sold / np.maximum(count, 1))
 
 
-@dataclass(frozen=True)
-class PooledFloors:
-    held_out: pl.DataFrame
-    """One row per thin slot: its `index`, `gain`, `error` and `gain_over_none`."""
-
-    floors: np.ndarray
-    """(thin slots, 24)."""
-
-
 def pooled_floors(
-    pool: Pool, samples: pl.DataFrame, slots: Slots, rules: Rules, is_replayed: np.ndarray
-) -> PooledFloors:
-    """For the thin slots in `samples`. `is_replayed` is that of the window's totals."""
-    lowest, highest = slots.new_range.lowest, slots.new_range.highest
-    seller_value = slots.facts["seller_value"].to_numpy()
+    pool: Pool,
+    samples: pl.DataFrame,
+    seller_value: np.ndarray,
+    bounds: tuple[np.ndarray, np.ndarray],
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each slot's floors (slots, 24), and what they gain on held-out days in `samples`."""
     ratio = _RATIOS[pool.revenue.argmax(axis=2)]
     # For evenly spread bids, the best floor rises by half the seller's value.
     floors = pool.scale * ratio[np.arange(len(ratio)), pool.competition] + seller_value[:, None] / 2
-    floors = np.minimum(floors, _ceilings(samples, len(floors), rules)[:, None])
-
+    floors = np.minimum(floors, _ceilings(samples, len(floors))[:, None])
     slot, day, hour, top, second, floor = _columns(
         samples, "index", "day_index", "hour", "top_bid", "second_bid", "floor"
     )
@@ -106,33 +94,14 @@ def pooled_floors(
     def surplus(reserve: np.ndarray) -> np.ndarray:
         return payments(top, second, reserve) - seller_value[slot] * ((top >= reserve) & (top > 0))
 
-    baseline = surplus(
-        np.where(is_replayed[slot, day, hour], slots.standing_floor[slot, hour], floor)
-    )
-    new = surplus(np.clip(floors[slot, day], lowest[slot, hour], highest[slot, hour]))
-    # By bincount, whose order of adding is fixed.
-    blocks, block = np.unique((slot * floors.shape[1] + day) * 24 + hour, return_inverse=True)
-    gains, block_slot = np.bincount(block, new - baseline), blocks // (24 * floors.shape[1])
-    planned = round_down(np.clip(floors[:, -1:], lowest, highest))
-    thin, count = np.unique(slot), len(floors)
-    results = {
-        "index": thin,
-        "gain": np.bincount(block_slot, gains, count)[thin],
-        "error": standard_error(np.bincount(block_slot, gains**2, count), planned.mean(axis=1))[
-            thin
-        ],
-        "gain_over_none": np.bincount(slot, new - surplus(np.zeros(len(top))), count)[thin],
-    }
-    return PooledFloors(pl.DataFrame(results), planned[thin])
+    held_out = np.clip(floors[slot, day], *(bound[slot, hour] for bound in bounds))
+    gains = np.bincount(slot, surplus(held_out) - surplus(floor), len(floors))
+    return round_down(np.clip(floors[:, -1:], *bounds)), gains
 
 
-def _ceilings(samples: pl.DataFrame, slots: int, rules: Rules) -> np.ndarray:
-    """No higher than a bid that keeps recurring, nor than the least fill rate allows."""
+def _ceilings(samples: pl.DataFrame, slots: int) -> np.ndarray:
+    """No higher than a bid that keeps recurring."""
     top, ceilings = pl.col("top_bid"), np.full(slots, np.inf)
-    if rules.min_fill_rate:
-        last_to_sell = (pl.len() * rules.min_fill_rate).ceil().cast(pl.Int64) - 1
-        filled = samples.group_by("index").agg(top.sort(descending=True).get(last_to_sell))
-        ceilings[filled["index"].to_numpy()] = filled["top_bid"].to_numpy()
     recurring = (
         samples.filter(top > 0)
         .group_by("index", "top_bid")

@@ -11,10 +11,8 @@ import polars as pl
 
 from pipeline.reserves.evidence.columns import SlotColumns
 from pipeline.reserves.evidence.replay import round_down
-from pipeline.reserves.likeness import like_newest
-from pipeline.reserves.papers.levels import Levels, curves, surplus
+from pipeline.reserves.papers.levels import Levels
 from pipeline.reserves.papers.myerson import fit_to_payments, myerson_reserve
-from pipeline.reserves.papers.noise import standard_error
 from pipeline.reserves.papers.policies import POLICIES
 from pipeline.reserves.papers.policies.model import Tuned
 from pipeline.reserves.papers.training import LogBids, Run, Training, candidate_floors
@@ -23,15 +21,6 @@ from pipeline.reserves.papers.window import Window
 _AUCTIONS_FOR_HOURS = 2400
 _MOST_SIZES = 8
 _CURVE_POINTS = 30
-
-
-@dataclass(frozen=True)
-class HeldOut:
-    """What a policy adds over the window, in CPM, on days that it was not fitted to."""
-
-    gain: float
-    error: float
-    gain_over_none: float
 
 
 @dataclass(frozen=True)
@@ -47,12 +36,11 @@ class RevenueCurve:
 class SlotPlan:
     index: int
     tuned: dict[str, Tuned]
-    held_out: dict[str, HeldOut] = field(default_factory=dict)
-    """For each policy that may be exported."""
+    gains: dict[str, float] = field(default_factory=dict)
+    """For each policy that a file can carry out: what it adds to the logged floors over the window,
+    as a sum of CPM, on days that it was not fitted to."""
 
     curve: RevenueCurve = field(default_factory=RevenueCurve)
-    days: int | None = None
-    """How many it rests on, if it was tuned on some days only."""
 
 
 @dataclass(frozen=True)
@@ -111,28 +99,28 @@ class _Batch:
             return _modelled_plan(self._window, slot, Run(*self._runs[slot.slot]).top)
         *columns, size = self._levels[slot.slot]
         levels = Levels(*columns)
-        counts = _hours_that_count(self._window, slot, levels)
+        counts = self._window.totals.auctions[slot.index] > 0
         rows = counts[levels.day, levels.hour]
         training = self._training(slot, levels.where(rows), size[rows], counts)
         tuned = _tuned(training, POLICIES if slot.is_compared else ["empirical"])
-        return SlotPlan(
-            slot.index,
-            tuned,
-            _held_out(self._window, slot.index, training, tuned),
-            _revenue_curve(training, self._window.slots.lowest_scorable[slot.index].max()),
-            days=int(counts.any(axis=1).sum()),
+        totals, lowest = self._window.totals, self._window.lowest_scorable[slot.index].max()
+        logged = (
+            totals.paid_at_logged_floors[slot.index] - slot.seller_value * totals.sold[slot.index]
         )
+        gains = {
+            name: float((policy.held_out - logged).sum())
+            for name, policy in tuned.items()
+            if policy.held_out is not None
+        }
+        return SlotPlan(slot.index, tuned, gains, _revenue_curve(training, lowest))
 
     def _training(
         self, slot: _Slot, levels: Levels, size: np.ndarray, counts: np.ndarray
     ) -> Training:
         window = self._window
         auctions = window.totals.auctions[slot.index] * counts
-        lowest, highest = _range_of(window, slot.index)
+        lowest, highest = window.bounds(slot.index)
         candidates = candidate_floors(levels, lowest, highest)
-        if window.rules.min_fill_rate:
-            filling = _highest_filling(window, auctions.sum(), levels, candidates)
-            highest = np.clip(filling, lowest, highest)
         tomorrow = window.days[-1] + timedelta(days=1)
         return Training(
             levels=levels,
@@ -168,67 +156,15 @@ class _Batch:
         return LogBids(*(tables * counts))
 
 
-def _hours_that_count(window: Window, slot: _Slot, levels: Levels) -> np.ndarray:
-    """(days, 24): those that can score the standing floor, on days like the newest."""
-    auctions = window.totals.auctions[slot.index]
-    revenue = _standing_surplus(window, slot.index, levels, seller_value=0.0)
-    is_alike = like_newest(revenue, auctions, window.totals.sold[slot.index], for_raising=True)
-    return (auctions > 0) & is_alike[:, None]
-
-
 def _is_cut_off(window: Window, slot: _Slot) -> bool:
     """Bids that a floor has cut off are no sample of the distribution."""
     at_floors = window.totals.paid_at_logged_floors[slot.index].sum()
     at_none = window.totals.paid_without_floors[slot.index].sum()
-    return window.slots.lowest_scorable[slot.index].any() and at_floors > 1.01 * at_none
-
-
-def _range_of(window: Window, index: int) -> tuple[np.ndarray, np.ndarray]:
-    """The lowest and highest new floors (24,). One floor a day must suit every hour."""
-    lowest, highest = window.slots.new_range.lowest[index], window.slots.new_range.highest[index]
-    if window.rules.is_hourly:
-        return lowest, highest
-    return np.full(24, lowest.max()), np.full(24, max(highest.min(), lowest.max()))
-
-
-def _highest_filling(
-    window: Window, auctions: float, levels: Levels, candidates: np.ndarray
-) -> float:
-    _, sold = curves(levels, candidates, len(window.days), 1)
-    fill_rate = sold.sum(axis=(0, 1)) / max(auctions, 1)
-    return candidates[fill_rate >= window.rules.min_fill_rate].max(initial=0)
+    return window.lowest_scorable[slot.index].any() and at_floors > 1.01 * at_none
 
 
 def _tuned(training: Training, policies: Iterable[str]) -> dict[str, Tuned]:
     return {name: tuned for name in policies if (tuned := POLICIES[name].tune(training))}
-
-
-def _held_out(
-    window: Window, index: int, training: Training, policies: dict[str, Tuned]
-) -> dict[str, HeldOut]:
-    counts = training.auctions > 0
-    standing = _standing_surplus(window, index, training.levels, training.seller_value) * counts
-    paid_without_floors = window.totals.paid_without_floors[index][counts].sum()
-    without_floors = paid_without_floors - training.seller_value * training.levels.tops.sum()
-    scores = {}
-    for name, tuned in policies.items():
-        if tuned.held_out is not None:
-            gains = (tuned.held_out - standing).ravel()
-            error = float(standard_error(gains @ gains, tuned.reserve.mean()))
-            scores[name] = HeldOut(gains.sum(), error, tuned.held_out.sum() - without_floors)
-    return scores
-
-
-def _standing_surplus(
-    window: Window, index: int, levels: Levels, seller_value: float
-) -> np.ndarray:
-    """(days, 24): as logged, and replayed in the hours that had another floor."""
-    totals = window.totals
-    logged = totals.paid_at_logged_floors[index] - seller_value * totals.sold[index]
-    if not (is_replayed := totals.is_replayed[index]).any():
-        return logged
-    standing = np.tile(window.slots.standing_floor[index], (len(window.days), 1))
-    return np.where(is_replayed, surplus(levels, standing, seller_value), logged)
 
 
 def _revenue_curve(training: Training, lowest_scorable: float) -> RevenueCurve:
@@ -247,8 +183,8 @@ def _modelled_plan(window: Window, slot: _Slot, paid: np.ndarray) -> SlotPlan:
     """Payments alone cannot show what a higher floor would lose, so this is never a candidate."""
     if not (fit := fit_to_payments(paid, window.rules.assumed_bid_count)):
         return SlotPlan(slot.index, {})
-    (mu, sigma), allowed = fit, window.slots.new_range
+    mu, sigma = fit
     best = myerson_reserve(mu, sigma, slot.seller_value)
-    floors = round_down(np.clip(best, allowed.lowest[slot.index], allowed.highest[slot.index]))
+    floors = round_down(np.clip(best, *window.bounds(slot.index)))
     parameters = {"mu": np.full(24, mu), "sigma": np.full(24, sigma)}
     return SlotPlan(slot.index, {"optimal_auction": Tuned(floors, parameters=parameters)})

@@ -1,20 +1,21 @@
-"""Lay the night's floors out as tables."""
+"""Lay the policies' floors out as tables."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, fields
 
 import numpy as np
 import polars as pl
+from numpy.typing import ArrayLike
 
 from pipeline.reserves.papers.policies import POLICIES
-from pipeline.reserves.papers.pool import PooledFloors, pooled_floors
+from pipeline.reserves.papers.pool import pooled_floors
 from pipeline.reserves.papers.slot_tuning import RevenueCurve, SlotPlan
 from pipeline.reserves.papers.window import Window
-from pipeline.reserves.recommendation import LOGGED, OWN, STEPPED, recommend
+
+LOGGED = "logged"
+"""In place of a policy: the floors of the newest log."""
 
 _POOLED_POLICY = "empirical"
-_CANDIDATE = {"index": pl.UInt32, "policy": pl.String} | dict.fromkeys(
-    ("gain", "error", "gain_over_none", "all_day_reserve", "all_day_cost"), pl.Float64
-)
 _SIZE = {"index": pl.UInt32, "size": pl.String, "hour": pl.Int32, "policy": pl.String} | {
     "reserve": pl.Float64,
     "all_day_reserve": pl.Float64,
@@ -22,111 +23,73 @@ _SIZE = {"index": pl.UInt32, "size": pl.String, "hour": pl.Int32, "policy": pl.S
 
 
 @dataclass(frozen=True)
-class Plan:
-    """The rows of the tables `reserve_<name>`."""
+class PolicyFloors:
+    """The policies' rows of the tables `reserve_<name>`."""
 
-    recommendations: pl.DataFrame
     prices: pl.DataFrame
     size_prices: pl.DataFrame
     parameters: pl.DataFrame
     curves: pl.DataFrame
 
+    @property
+    def candidates(self) -> pl.DataFrame:
+        """The prices that a file could carry, and that their logs can score."""
+        return self.prices.drop_nulls("held_out_gain").select("slot", "hour", "reserve")
 
-def conclude(
-    window: Window, thin: pl.DataFrame, plans: list[SlotPlan], stepped: pl.DataFrame
-) -> Plan:
-    """`thin` is from `open_window`, and `stepped` from `stepped_floors`."""
-    pooled = pooled_floors(window.pool, thin, window.slots, window.rules, window.totals.is_replayed)
-    candidates = _candidates(plans, pooled)
-    days = {plan.index: plan.days for plan in plans if plan.days is not None}
-    chosen = recommend(window, candidates, stepped, days)
-    names = chosen.select("index", "slot", "tested_days")
-    return Plan(
-        recommendations=chosen,
-        prices=_prices(_hourly_floors(window, plans, pooled, chosen), chosen, candidates),
-        size_prices=_size_prices(window, plans, chosen),
-        parameters=_parameters(plans).join(names, on="index", maintain_order="left"),
-        curves=_curves(plans, names),
+
+def policy_floors(window: Window, thin: pl.DataFrame, plans: list[SlotPlan]) -> PolicyFloors:
+    """`thin` is from `open_window`."""
+    days = window.totals.auctions.any(axis=2).sum(axis=1).clip(1)
+    names = window.slots.select("index", "slot", tested_days=days)
+
+    def named(rows: pl.DataFrame) -> pl.DataFrame:
+        return rows.join(names, on="index", maintain_order="left")
+
+    def per_day(column: str) -> pl.Expr:
+        return pl.col(column) / pl.col("tested_days") / 1000
+
+    return PolicyFloors(
+        named(_prices(window, thin, plans)).with_columns(per_day("held_out_gain")),
+        named(_size_prices(plans)),
+        named(_parameters(plans)),
+        named(_curves(plans)).with_columns(per_day("revenue")),
     )
 
 
-def _candidates(plans: list[SlotPlan], pooled: PooledFloors) -> pl.DataFrame:
-    """One row per slot and policy that may be exported, with its held-out results."""
-    rows = [
-        {"index": plan.index, "policy": name, **vars(held_out)}
-        | {"all_day_reserve": tuned.all_day, "all_day_cost": tuned.all_day_cost}
-        for plan in plans
-        for name, tuned in plan.tuned.items()
-        if (held_out := plan.held_out.get(name))
+def _prices(window: Window, thin: pl.DataFrame, plans: list[SlotPlan]) -> pl.DataFrame:
+    every, pooled = np.arange(len(window.slots)), thin["index"].unique().sort().to_numpy()
+    seller_value = window.slots["seller_value"].to_numpy()
+    floors, gains = pooled_floors(window.pool, thin, seller_value, window.bounds(every))
+    parts: list[tuple[Sequence[int] | np.ndarray, str, np.ndarray, ArrayLike]] = [
+        (every, LOGGED, window.logged, np.full(len(every), np.nan)),
+        (pooled, _POOLED_POLICY, floors[pooled], gains[pooled]),
+        *(
+            ([plan.index], name, tuned.reserve[None], [plan.gains.get(name, np.nan)])
+            for plan in plans
+            for name, tuned in plan.tuned.items()
+        ),
     ]
-    tuned_alone = pl.DataFrame(rows, _CANDIDATE)
-    borrowed = pooled.held_out.with_columns(
-        policy=pl.lit(_POOLED_POLICY), all_day_reserve=pooled.floors.max(axis=1), all_day_cost=0.0
-    )
-    return pl.concat([tuned_alone, borrowed.select(*_CANDIDATE).cast(tuned_alone.schema)])
-
-
-def _hourly_floors(
-    window: Window, plans: list[SlotPlan], pooled: PooledFloors, chosen: pl.DataFrame
-) -> pl.DataFrame:
-    """One row per slot and policy, with arrays of 24 in `reserve` and `hour`."""
-    stepped, own = chosen.filter(policy=STEPPED), chosen.filter(policy=OWN)
-    standing = window.slots.standing_floor
-    parts: list[tuple[pl.Series | list[int], str, np.ndarray]] = [
-        (chosen["index"], LOGGED, standing),
-        (pooled.held_out["index"], _POOLED_POLICY, pooled.floors),
-        (stepped["index"], STEPPED, _stepped(window, stepped, standing[stepped["index"]])),
-        (own["index"], OWN, own.select("all_day_reserve").to_numpy().repeat(24, axis=1)),
-        *(([p.index], name, tuned.reserve[None]) for p in plans for name, tuned in p.tuned.items()),
-    ]
-    reserve = np.vstack([floors for _, _, floors in parts])
+    index, _, reserve, gain = zip(*parts, strict=True)
     rows = {
-        "index": np.concatenate([index for index, _, _ in parts]).astype(np.uint32),
-        "policy": [policy for index, policy, _ in parts for _ in range(len(index))],
-        "reserve": reserve,
-        "hour": np.tile(np.arange(24, dtype=np.int32), (len(reserve), 1)),
+        "index": np.concatenate(index).astype(np.uint32),
+        "policy": [policy for of, policy, _, _ in parts for _ in range(len(of))],
+        "held_out_gain": pl.Series(np.concatenate(gain), nan_to_null=True),
+        "reserve": np.vstack(reserve),
     }
-    return pl.DataFrame(rows).sort("index", "policy")
+    hours = np.tile(np.arange(24, dtype=np.int32), (sum(map(len, index)), 1))
+    return pl.DataFrame(rows | {"hour": hours}).sort("index", "policy").explode("reserve", "hour")
 
 
-def _stepped(window: Window, slots: pl.DataFrame, floors: np.ndarray) -> np.ndarray:
-    """`floors` has a row for each of `slots`."""
-    factor, least_allowed = (
-        slots[name].to_numpy()[:, None] for name in ("factor", "least_allowed")
-    )
-    return window.rules.allowed(factor * floors, least_allowed)
-
-
-def _prices(floors: pl.DataFrame, chosen: pl.DataFrame, candidates: pl.DataFrame) -> pl.DataFrame:
-    slots = chosen.select(
-        "index", "slot", "reason", "history_days", "tested_days", "is_one_buyer", chosen="policy"
-    )
-    gains = candidates.select("index", "policy", "gain")
-    return (
-        floors.join(slots, on="index", maintain_order="left")
-        .join(gains, on=["index", "policy"], how="left", maintain_order="left")
-        .with_columns(
-            is_recommended=pl.col("policy") == pl.col("chosen"),
-            held_out_gain=pl.col("gain") / pl.col("tested_days").clip(1) / 1000,
-        )
-        .explode("reserve", "hour")
-    )
-
-
-def _curves(plans: list[SlotPlan], names: pl.DataFrame) -> pl.DataFrame:
+def _curves(plans: list[SlotPlan]) -> pl.DataFrame:
     columns = {
         column.name: np.concatenate([[], *(getattr(plan.curve, column.name) for plan in plans)])
         for column in fields(RevenueCurve)
     }
     index = np.repeat([plan.index for plan in plans], [len(plan.curve.reserve) for plan in plans])
-    return (
-        pl.DataFrame(columns | {"index": index.astype(np.uint32)})
-        .join(names, on="index", maintain_order="left")
-        .with_columns(pl.col("revenue") / pl.col("tested_days").clip(1) / 1000)
-    )
+    return pl.DataFrame(columns | {"index": index.astype(np.uint32)})
 
 
-def _size_prices(window: Window, plans: list[SlotPlan], chosen: pl.DataFrame) -> pl.DataFrame:
+def _size_prices(plans: list[SlotPlan]) -> pl.DataFrame:
     rows = [
         (plan.index, size, hour, policy, own.reserve[hour], own.all_day)
         for plan in plans
@@ -134,18 +97,7 @@ def _size_prices(window: Window, plans: list[SlotPlan], chosen: pl.DataFrame) ->
         for size, own in tuned.by_size.items()
         for hour in range(24)
     ]
-    new = pl.DataFrame(rows, _SIZE, orient="row").join(chosen.select("index", "slot"), on="index")
-    standing = window.slots.standing_by_size.with_columns(policy=pl.lit(LOGGED))
-    steps = chosen.filter(policy=STEPPED).select("slot", "policy", "factor", "least_allowed")
-    stepped, prices = (
-        window.slots.standing_by_size.join(steps, on="slot"),
-        ("reserve", "all_day_reserve"),
-    )
-    floors = _stepped(window, stepped, stepped.select(prices).to_numpy())
-    stepped = stepped.with_columns(**dict(zip(prices, floors.T, strict=True)))
-    return pl.concat([new, standing, stepped], how="diagonal_relaxed").sort(
-        "slot", "policy", "size", "hour"
-    )
+    return pl.DataFrame(rows, _SIZE, orient="row")
 
 
 def _parameters(plans: list[SlotPlan]) -> pl.DataFrame:

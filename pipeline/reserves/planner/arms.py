@@ -7,6 +7,7 @@ import numpy as np
 import polars as pl
 from scipy import sparse
 
+from pipeline.reserves.evidence.day import UNMARKED
 from pipeline.reserves.evidence.gaussian import diagonal, posterior
 from pipeline.reserves.planner.grid import AT, LAST
 from pipeline.reserves.planner.history import History
@@ -54,6 +55,13 @@ def arms_of(history: History, bins: pl.DataFrame, last_brakes: np.ndarray, tunin
     places = np.concatenate([len(AT) * g.astype(int) + (at - n).clip(0, LAST) for n in (0, 1)])
     shape = len(rows), len(history.segments) * len(AT)
     return Arms(rows, sparse.csr_array((np.tile(share / 2, 2), (np.tile(row, 2), places)), shape))
+
+
+def strata(history: History, rows: pl.DataFrame, of: str) -> np.ndarray:
+    """One for each day of a slot or segment. Auctions without an arm were not drawn at random, so
+    they are compared with none."""
+    day = rows[of].to_numpy().astype(int) * len(history.days) + rows["t"].to_numpy()
+    return np.asarray(2 * day + (rows["role"] == UNMARKED).to_numpy())
 
 
 def learned(

@@ -1,39 +1,20 @@
 """What a floor is decided for: a segment in one hour, or for the whole day."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+import json
+from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
 
-from pipeline.reserves.floor_table import HOUR, NO_FLOOR, FloorTable
-from pipeline.reserves.planner.history import History
+from pipeline.reserves.floor_table import HOUR
+from pipeline.reserves.planner.arms import Arms
+from pipeline.reserves.planner.facts import Facts
+from pipeline.reserves.planner.grid import FLOORS, LOGS
+from pipeline.reserves.planner.history import History, summed
 from pipeline.reserves.planner.level import Levels
 from pipeline.reserves.planner.tuning import Tuning
 
 _ALL_DAY, _WEEK, _MOST_BUYERS = 24, 7, 4
-PUBLISHED = pl.Schema(
-    {"slot": pl.String(), "audience": pl.String(), "low": pl.Float64(), "high": pl.Float64()}
-)
-
-
-@dataclass(frozen=True)
-class Facts:
-    """What the planner knows beside the logs."""
-
-    fields: Sequence[str]
-    own: Mapping[str, FloorTable]
-    published: pl.DataFrame
-    """Rows of `reach` from recent plans that were served."""
-
-    page: pl.DataFrame
-    """The ad server's `revenue` by `day`, `slot` and `role`, as a sum of CPM."""
-
-    unsold_worth: Mapping[str, float] = field(default_factory=dict)
-    """By slot, what an impression that no bidder gets is worth, such as to contracts."""
-
-    max_step: float = 0.25
-    has_arms: bool = True
 
 
 @dataclass(frozen=True)
@@ -46,7 +27,10 @@ class Cells:
     own: np.ndarray
     lowest: np.ndarray
     highest: np.ndarray
-    """The reach of the published floors, scaled by the forecast."""
+    """The reach of the floors that were served, scaled by the forecast."""
+
+    suggested: np.ndarray
+    """(cells, policies), 0 for none."""
 
     unsold_worth: np.ndarray
     is_first_price: np.ndarray
@@ -59,38 +43,44 @@ class Cells:
     most_fixed_shares: np.ndarray
     """Of any of those days'. A buyer who was away may be back tomorrow."""
 
-    def part(self, rows: slice) -> "Cells":
+    def part(self, rows: slice | np.ndarray) -> "Cells":
         return Cells(*(array[rows] for array in vars(self).values()))
 
 
-def request_of(audience: str, hour: int | None, fields: Sequence[str]) -> dict[str, str]:
-    named = dict(zip(fields, audience.split("\t")[1:], strict=True))
-    return named if hour is None else named | {HOUR: str(hour)}
-
-
 def cells_of(
-    history: History, levels: Levels, facts: Facts, tuning: Tuning
+    history: History, levels: Levels, arms: Arms, facts: Facts, tuning: Tuning
 ) -> tuple[pl.DataFrame, Cells]:
-    """With their `slot`, `audience` and `hour`."""
-    tables = [facts.own.get(slot, NO_FLOOR) for slot in history.slots["slot"]]
-    is_hourly = levels.traffic.sum(axis=1) >= tuning.hourly_auctions
-    is_hourly |= np.array([HOUR in table.fields for table in tables])
-    g, hour = np.nonzero(is_hourly[history.slot_of, None] | (np.arange(25) == _ALL_DAY))
-    s = history.slot_of[g]
+    """With their `slot`, `audience` and `hour`, and the traffic and floor that they have had."""
+    segments = _recent(history, facts, tuning)
+    tables = [facts.own_table(slot) for slot in history.slots["slot"]]
+    is_hourly = _is_hourly(history, levels, tuning) | [HOUR in table.fields for table in tables]
+    has_hours = is_hourly[segments["s"].to_numpy(), None] & facts.rules.is_hourly
+    row, hour = np.nonzero(has_hours | (np.arange(25) == _ALL_DAY))
+    rows = segments[row].with_columns(hour=pl.Series(hour, dtype=pl.Int32).replace(_ALL_DAY, None))
+    g, s = rows["g"].to_numpy(), rows["s"].to_numpy()
+
     shares = levels.traffic / np.maximum(levels.traffic.sum(axis=1, keepdims=True), 1)
     all_day = (shares * levels.hours).sum(axis=1, keepdims=True)
     swing = np.sqrt((shares * (levels.hours - all_day) ** 2).sum(axis=1))
     of_hour = np.hstack([levels.hours, all_day])[s, hour]
     level = np.exp(levels.days[s, -1] + levels.audiences[g] + levels.fallen[g] + of_hour)
 
-    hours = pl.Series(hour).replace(_ALL_DAY, None)
-    rows = history.segments[g].select("slot", "audience", hour=hours)
-    requests = (request_of(audience, at, facts.fields) for _, audience, at in rows.iter_rows())
-    own = np.array([tables[slot].floor(request) for slot, request in zip(s, requests, strict=True)])
-    worth = np.array([facts.unsold_worth.get(slot, 0.0) for slot in history.slots["slot"]])
-    widest = facts.published.group_by("slot", "audience").agg(pl.min("low"), pl.max("high"))
-    published = rows.join(widest, on=["slot", "audience"], how="left", maintain_order="left")
-    low, high = (level * published[name].to_numpy() for name in ("low", "high"))
+    def part_of_day(weights: np.ndarray) -> np.ndarray:
+        parts = weights / np.maximum(weights.sum(axis=1, keepdims=True), 1e-12)
+        return np.asarray(np.hstack([parts, np.ones_like(all_day)])[s, hour])
+
+    requests = {text: json.loads(text) for text in segments["audience"].unique()}
+    own = np.array(
+        [
+            tables[slot].floor(requests[text] if at is None else requests[text] | {HOUR: str(at)})
+            for slot, text, at in rows.select("s", "audience", HOUR).iter_rows()
+        ]
+    ).clip(facts.rules.min_floor)
+    low, high = level * _reach(history, arms, tuning)[:, g]
+    rows = _with_previous(history, rows).with_columns(
+        pl.col("daily_auctions") * part_of_day(shares),
+        pl.col("daily_revenue") * part_of_day(shares * np.exp(levels.hours)),
+    )
     return rows, Cells(
         g,
         level,
@@ -98,10 +88,73 @@ def cells_of(
         own,
         np.fmin(low, own),
         np.fmax(high, own),
-        worth[s],
+        _suggested(history, facts)[s, hour],
+        facts.unsold_worth(history.slots.select("slot", day=history.days[-1])).to_numpy()[s],
         history.is_first_price[g],
         *_fixed_buyers(history)[:, g],
     )
+
+
+def _recent(history: History, facts: Facts, tuning: Tuning) -> pl.DataFrame:
+    cells = history.summary.cells.filter(
+        pl.col(HOUR).is_null(), pl.col("t") > history.yesterday - facts.recent_days
+    )
+    sums = (
+        cells.with_columns(days=pl.col("t").n_unique().over("s"))
+        .group_by("g")
+        .agg(
+            daily_auctions=pl.sum("auctions") / pl.first("days"),
+            daily_revenue=pl.sum("paid") / pl.first("days") / 1000,
+        )
+    )
+    segments = history.segments.with_row_index("g").join(sums, on="g", maintain_order="left")
+    place = pl.col("daily_revenue").rank("ordinal", descending=True).over("s")
+    return segments.filter(place <= tuning.most_audiences)
+
+
+def _with_previous(history: History, rows: pl.DataFrame) -> pl.DataFrame:
+    """Add the floor in force on each segment's last day."""
+    cells, t = history.summary.cells.drop_nulls("floor"), pl.col("t")
+    newest = cells.filter(t == t.max().over("g")).select("g", HOUR, "floor")
+    all_day = newest.filter(pl.col(HOUR).is_null()).select("g", usual="floor")
+    return (
+        rows.join(newest, on=["g", HOUR], how="left", maintain_order="left")
+        .join(all_day, on="g", how="left", maintain_order="left")
+        .with_columns(previous_floor=pl.coalesce("floor", "usual"))
+        .drop("floor", "usual")
+    )
+
+
+def _is_hourly(history: History, levels: Levels, tuning: Tuning) -> np.ndarray:
+    auctions = levels.traffic.sum(axis=1)
+    busiest_first = np.argsort(-auctions, kind="stable")
+    segments = np.bincount(history.slot_of)[busiest_first]
+    has_room = np.empty(len(auctions), bool)
+    has_room[busiest_first] = segments.cumsum() - segments < tuning.hourly_segments
+    return np.asarray(has_room & (auctions >= tuning.hourly_auctions))
+
+
+def _reach(history: History, arms: Arms, tuning: Tuning) -> np.ndarray:
+    """(2, segments): the lowest and highest floors that lately ran, in units of the level.
+
+    They are read from the logs, so a file that was published and never served extends nothing.
+    """
+    floors = np.exp(arms.floors @ np.tile(LOGS, len(history.segments)))
+    is_recent, g = arms["t"] > history.yesterday - tuning.reach_days, arms["g"]
+    found = np.full((2, len(history.segments)), np.nan)
+    for bounds, widest in zip(found, (np.fmin, np.fmax), strict=True):
+        widest.at(bounds, g[is_recent], (floors * (floors > FLOORS[1]))[is_recent])
+    return found
+
+
+def _suggested(history: History, facts: Facts) -> np.ndarray:
+    """(slots, 25, policies). A policy's floor for the whole day is its middle one."""
+    rows = facts.suggested.join(history.slots.select("slot", "s"), on="slot", maintain_order="left")
+    place = rows.select(pl.int_range(pl.len()).over("s", HOUR)).to_series().to_numpy()
+    shape = len(history.slots), 24, place.max(initial=0) + 1
+    at = rows["s"].to_numpy(), rows[HOUR].to_numpy(), place
+    hourly = summed(shape, at, rows["reserve"].to_numpy())
+    return np.hstack([hourly, np.median(hourly, axis=1, keepdims=True)])
 
 
 def _fixed_buyers(history: History) -> np.ndarray:

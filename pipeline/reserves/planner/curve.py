@@ -15,7 +15,7 @@ import numpy as np
 import polars as pl
 
 from pipeline.reserves.evidence.day import WIDTH
-from pipeline.reserves.planner.arms import arms_of
+from pipeline.reserves.planner.arms import Arms
 from pipeline.reserves.planner.grid import LOGS, Belief
 from pipeline.reserves.planner.history import History
 from pipeline.reserves.planner.level import Levels
@@ -25,16 +25,19 @@ from pipeline.reserves.planner.response import with_refutation, with_response
 from pipeline.reserves.planner.tuning import Tuning
 
 
-def believe(
-    history: History, levels: Levels, page: pl.DataFrame, last_brakes: np.ndarray, tuning: Tuning
-) -> Belief:
-    """`page` has the ad server's `revenue` for each `day`, `slot` and `role`, as a sum of CPM."""
+def placed(history: History, levels: Levels, tuning: Tuning) -> pl.DataFrame:
+    """The bins that the curve rests on, with their day's `level` and their place `at` the grid."""
     bins = history.summary.bins.filter(pl.col("t") > history.yesterday - tuning.curve_days)
     s, t, g = (bins[name].to_numpy() for name in "stg")
     level = levels.days[s, t] + levels.audiences[g]
     at = bins["bin"].to_numpy() - np.round((level + LOGS[0]) / WIDTH).astype(int)
-    bins = bins.with_columns(level=np.exp(level), at=at)
-    arms = arms_of(history, bins, last_brakes, tuning)
+    return bins.with_columns(level=np.exp(level), at=at)
+
+
+def believe(
+    history: History, bins: pl.DataFrame, arms: Arms, page: pl.DataFrame, tuning: Tuning
+) -> Belief:
+    """`page` has the ad server's `revenue` for each `day`, `slot` and `role`, as a sum of CPM."""
     belief = with_refutation(history, replayed(history, bins, tuning), arms, tuning)
     belief = with_response(history, belief, arms, tuning)
     return on_the_page(history, belief, arms, page, tuning)

@@ -1,8 +1,8 @@
 """The one place where a floor is decided.
 
 Of its candidates, a cell gets the one with the best cautious gain over its own floor, averaged over
-tomorrow's level. A candidate must lie within a step of a published floor, and lose little if the
-level or a fixed bid is not what was forecast.
+tomorrow's level. A candidate must lie within a step of a floor that was served, and lose little if
+the level or a fixed bid is not what was forecast.
 """
 
 from dataclasses import dataclass, replace
@@ -11,14 +11,20 @@ from itertools import product
 import numpy as np
 
 from pipeline.reserves.evidence.day import WIDTH
+from pipeline.reserves.evidence.replay import round_down
 from pipeline.reserves.planner.cells import Cells
+from pipeline.reserves.planner.facts import Facts
 from pipeline.reserves.planner.grid import FLOORS, LOGS, Belief
 from pipeline.reserves.planner.tuning import Tuning
 
 OWN = 0
 """The place of the own floor among a cell's candidates."""
 
-_RELATIVE = np.exp(np.arange(-3.6, 0.65, 0.1))
+_APART = 0.1
+STEPS = np.arange(-36, 7)
+"""Candidates are prices about 10% apart. They are the same prices every night, so a floor moves
+only when it has reason to, and audiences and hours can share a rule."""
+
 _SCORES = ((-np.sqrt(3), 1 / 6), (0.0, 2 / 3), (np.sqrt(3), 1 / 6))
 
 
@@ -38,6 +44,7 @@ class Prospects:
     alone: np.ndarray
     """The chance that just one bid reaches the floor, which is where a floor can earn."""
 
+    sold: np.ndarray
     risk: np.ndarray
     """The worst loss on a bad day or after a shock, over what is allowed there."""
 
@@ -51,9 +58,9 @@ class Prospects:
 
 def prospects(cells: Cells, belief: Belief, tuning: Tuning) -> Prospects:
     level, own = cells.level[:, None], cells.own[:, None]
-    floors = np.hstack(
-        [own, 0 * own, level * _RELATIVE, cells.fixed_prices * max(tuning.fixed_cuts)]
-    )
+    prices = np.exp(_APART * (np.round(np.log(level) / _APART) + STEPS + 0.5))
+    others = [0 * own, prices, cells.fixed_prices * max(tuning.fixed_cuts), cells.suggested]
+    floors = np.hstack([own, round_down(np.hstack(others))])
     now = _at(belief.revenue, cells, own / level)
 
     def outcome(factor: np.ndarray | float, buyers: Cells = cells) -> tuple[np.ndarray, np.ndarray]:
@@ -86,6 +93,7 @@ def prospects(cells: Cells, belief: Belief, tuning: Tuning) -> Prospects:
         for cut, factor in product(tuning.fixed_cuts, (1.0, tuning.shock)):
             shocks.append(loss(factor, replace(all_back, fixed_prices=cut * cells.fixed_prices)))
     scale, relative = level / base, floors / level
+    _, absent = _of_fixed_bids(cells, belief, floors, level, now)
     unanswered = _at(belief.unanswered, cells, relative)
     doubts = np.stack(
         [_at(doubt, cells, relative) for doubt in belief.doubts.swapaxes(0, 1)], axis=1
@@ -99,28 +107,32 @@ def prospects(cells: Cells, belief: Belief, tuning: Tuning) -> Prospects:
             cells.is_first_price[:, None], (unanswered - unanswered[:, [OWN]]) * scale, gain / base
         ),
         _at(belief.alone, cells, relative),
+        1 - absent * (1 - _at(belief.sold, cells, relative)),
         np.maximum(
             np.max(bad_days, 0) / tuning.bad_day_loss, np.max(shocks, 0) / tuning.shock_loss
         ),
     )
 
 
-def decide(cells: Cells, options: Prospects, step: float, tuning: Tuning) -> np.ndarray:
+def decide(cells: Cells, options: Prospects, facts: Facts, tuning: Tuning) -> np.ndarray:
     """Each cell's best candidate."""
     merit = options.gain - tuning.caution * options.deviation(np.full(len(cells.own), OWN))
-    is_allowed = within_reach(cells, options, step, tuning.least_gain) & (options.risk <= 1)
+    is_allowed = within_reach(cells, options, facts, 1, tuning.least_gain) & (options.risk <= 1)
     merit = np.where(is_allowed, merit - tuning.least_gain, -np.inf)
     merit[:, OWN] = 0
     return np.asarray(merit.argmax(axis=1))
 
 
-def within_reach(cells: Cells, options: Prospects, step: float, loss: float) -> np.ndarray:
+def within_reach(
+    cells: Cells, options: Prospects, facts: Facts, steps: int, loss: float
+) -> np.ndarray:
     """No number of steps leads up from no floor, so a raise may also go as far as the logged bids
     show that it would lose no more than `loss`."""
-    floors = options.floors
+    floors, step = options.floors, (1 + facts.max_step) ** steps
     is_shown = (floors > cells.own[:, None]) & (options.unanswered >= -loss)
     is_near = (cells.lowest[:, None] / step <= floors) & (floors <= cells.highest[:, None] * step)
-    return np.asarray(is_shown | is_near)
+    fills = (options.sold >= facts.rules.min_fill_rate) | (floors <= cells.own[:, None])
+    return np.asarray((is_shown | is_near) & fills)
 
 
 def _at(curves: np.ndarray, cells: Cells, relative: np.ndarray) -> np.ndarray:

@@ -3,8 +3,10 @@
 A segment is an audience of a slot.
 """
 
+import json
 from dataclasses import dataclass
 from datetime import date, timedelta
+from functools import cached_property
 
 import numpy as np
 import polars as pl
@@ -18,13 +20,13 @@ class History:
     """Without gaps, up to the day that is planned."""
 
     slots: pl.DataFrame
-    """`slot`, `is_first_price` and `has_new_rule`. A row's place is its number `s`."""
+    """`slot`, its number `s`, `is_first_price`, `has_new_rule` and `history_days`."""
 
     segments: pl.DataFrame
     """`slot`, `audience` and `s`. A row's place is its number `g`."""
 
     summary: Summary
-    """With the numbers `s`, `t` for the day, and in `bins` and `fixed` also `g`."""
+    """With the numbers `s`, `t` for the day, and by audience also `g`."""
 
     @property
     def slot_of(self) -> np.ndarray:
@@ -34,6 +36,16 @@ class History:
     def is_first_price(self) -> np.ndarray:
         """By segment."""
         return np.asarray(self.slots["is_first_price"].to_numpy()[self.slot_of])
+
+    @cached_property
+    def fields(self) -> list[np.ndarray]:
+        """For each field that audiences state, each segment's value as a number."""
+        texts, kind = np.unique(self.segments["audience"].to_numpy(), return_inverse=True)
+        requests = [json.loads(text) for text in texts]
+        return [
+            np.unique([request.get(name, "") for request in requests], return_inverse=True)[1][kind]
+            for name in sorted({name for request in requests for name in request})
+        ]
 
     @property
     def yesterday(self) -> int:
@@ -50,28 +62,29 @@ def open_history(summary: Summary, day: date, length: int) -> History | None:
     rule = pl.col("is_first_price")
     logged = logged.select("slot", "day", rule).unique().sort("slot", "day")
     slots = logged.group_by("slot", maintain_order=True).agg(
-        rule.last(), has_new_rule=rule.tail(2).n_unique() > 1
+        rule.last(),
+        has_new_rule=rule.tail(2).n_unique() > 1,
+        history_days=(rule == rule.last()).sum(),
     )
+    slots = slots.with_columns(s=pl.int_range(pl.len()))
     first = min(logged["day"].unique())
-    numbers = logged.join(
-        slots.with_columns(s=pl.int_range(pl.len())), on=["slot", "is_first_price"]
-    )
+    numbers = logged.join(slots, on=["slot", "is_first_price"])
     numbers = numbers.select("slot", "day", "s", t=(pl.col("day") - first).dt.total_days())
 
     def numbered(rows: pl.DataFrame) -> pl.DataFrame:
         return rows.join(numbers, on=["slot", "day"], maintain_order="left")
 
-    bins = numbered(summary.bins)
-    segments = bins.select("slot", "audience", "s").unique().sort("slot", "audience")
-    places = segments.select("s", "audience", g=pl.int_range(pl.len()))
-    bins, fixed = (
+    bins, cells = numbered(summary.bins), numbered(summary.cells)
+    segments = cells.select("slot", "audience", "s").unique().sort("slot", "audience")
+    places = segments.select("s", "audience", g=pl.int_range(pl.len(), dtype=pl.UInt32))
+    bins, fixed, cells = (
         rows.join(places, on=["s", "audience"], maintain_order="left").drop(
             "slot", "audience", "day"
         )
-        for rows in (bins, numbered(summary.fixed))
+        for rows in (bins, numbered(summary.fixed), cells)
     )
     days = [first + timedelta(days=n) for n in range((day - first).days + 2)]
-    parts = Summary(bins, numbered(summary.hours), fixed, numbered(summary.arms))
+    parts = Summary(bins, numbered(summary.hours), fixed, numbered(summary.arms), cells)
     return History(days, slots, segments, parts)
 
 

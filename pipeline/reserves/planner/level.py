@@ -104,9 +104,7 @@ def _audiences(
     level = summed((count,), at, seen["level"].to_numpy())
     precision = summed((count,), at, seen["auctions"].to_numpy() / tuning.level_noise**2)
     weight = precision / (1 + precision * tuning.audience**2)
-    values = history.segments["audience"].str.split("\t")
-    fields = [values.list.get(n).rank("dense").to_numpy() for n in range(1, len(values[0]))]
-    groups = [history.slot_of.astype(int), *(field.astype(int) for field in fields)]
+    groups = [history.slot_of.astype(int), *history.fields]
     effects = np.zeros((len(groups), count))
     for _ in range(8):
         for n, group in enumerate(groups):

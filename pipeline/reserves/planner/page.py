@@ -10,10 +10,25 @@ import numpy as np
 import polars as pl
 from scipy import special
 
-from pipeline.reserves.planner.arms import Arms, Observed, learned
+from pipeline.reserves.evidence.day import UNMARKED
+from pipeline.reserves.planner.arms import Arms, Observed, learned, strata
 from pipeline.reserves.planner.grid import LOGS, Belief
 from pipeline.reserves.planner.history import History
 from pipeline.reserves.planner.tuning import Tuning
+
+
+def reported(page: pl.DataFrame) -> pl.DataFrame:
+    """From rows of `page_revenue`: each arm's figure, on the days that have one for every arm. A
+    day that has only a total has that, with a role that no log has."""
+    revenue, has_arm = pl.col("revenue"), pl.col("role").is_not_null()
+    is_by_arm = has_arm.any() & (revenue.is_not_null() | ~has_arm).all()
+    is_total = (revenue.is_not_null() & ~has_arm).any()
+    rows = page.with_columns(is_by_arm=is_by_arm.over("day", "slot"))
+    rows = rows.filter(pl.col("is_by_arm") | is_total.over("day", "slot"))
+    role = pl.when("is_by_arm").then(pl.col("role").fill_null(UNMARKED)).otherwise(pl.lit(""))
+    return rows.group_by("day", "slot", role.alias("role"), maintain_order=True).agg(
+        revenue=(1000 * pl.col("paid") / pl.col("scale")).sum(), requests=pl.sum("auctions")
+    )
 
 
 def on_the_page(
@@ -54,11 +69,10 @@ def on_the_page(
     # The file has sums alone, so a request's revenue is taken to vary by its own mean.
     weight = known["auctions"].to_numpy() * (typical > 0) / np.maximum(typical, 1e-9) ** 2
     y = np.where(typical > 0, known["page"].to_numpy() / total, 0)
-    stratum = s.astype(int) * len(history.days) + known["t"].to_numpy()
     is_floored = tuning.exchange_floored * (3 * beside).clip(0, 1)
     mean = np.column_stack([np.minimum(scale, 1) * (1 - beside), is_floored])
     spread = np.column_stack([tuning.exchange_floored * beside, is_floored])
-    seen = Observed(s, stratum, np.column_stack(x), y, weight)
+    seen = Observed(s, strata(history, known, "s"), np.column_stack(x), y, weight)
     revenue, errors = learned(history, seen, shapes, mean, spread)
     return replace(
         belief,

@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from pipeline.reserves.planner.arms import Arms, Observed, learned
+from pipeline.reserves.planner.arms import Arms, Observed, learned, strata
 from pipeline.reserves.planner.grid import AT, LOGS, Belief, lost, picked, support
 from pipeline.reserves.planner.history import History
 from pipeline.reserves.planner.replay import IS_OWN
@@ -100,8 +100,7 @@ def _of_day(arms: Arms, column: str) -> np.ndarray:
 def _observed(
     history: History, arms: Arms, shapes: np.ndarray, y: np.ndarray, weight: np.ndarray
 ) -> Observed:
-    stratum = arms["g"].astype(int) * len(history.days) + arms["t"]
-    return Observed(arms["s"], stratum, arms.mean_of(shapes), y, weight)
+    return Observed(arms["s"], strata(history, arms.rows, "g"), arms.mean_of(shapes), y, weight)
 
 
 def _sales(

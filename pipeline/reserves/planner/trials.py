@@ -4,6 +4,7 @@ import numpy as np
 
 from pipeline.reserves.evidence.arms import TRIALS
 from pipeline.reserves.planner.decide import Cells, Prospects, within_reach
+from pipeline.reserves.planner.facts import Facts
 from pipeline.reserves.planner.tuning import Tuning
 
 
@@ -12,7 +13,7 @@ def trials(
     options: Prospects,
     best: np.ndarray,
     is_replayed: np.ndarray,
-    step: float,
+    facts: Facts,
     tuning: Tuning,
 ) -> dict[str, np.ndarray]:
     """Each trial arm's candidate in each cell. Where there is nothing to learn, it is the best.
@@ -29,7 +30,7 @@ def trials(
     # weak enough for that to pay, a higher one is always on trial.
     is_weak = (options.alone > tuning.weak) & (-over_best <= tuning.trial_loss)
     may_come = cells.is_first_price[:, None] & is_weak & (floors > chosen)
-    is_possible = within_reach(cells, options, step**2, tuning.first_trial)
+    is_possible = within_reach(cells, options, facts, 2, tuning.first_trial)
     is_possible &= ~is_replayed[:, None] | (floors < cells.own[:, None])
     is_possible &= options.risk <= tuning.trial_risk
 

@@ -50,6 +50,12 @@ class Tuning:
     hourly_auctions: int = 2400
     """In the history. A smaller slot gains less from floors by hour than their rules cost."""
 
+    hourly_segments: int = 200
+    """Of each batch of slots, only the busiest get hours. A file has no room for more."""
+
+    most_audiences: int = 200
+    """A slot's richest. The others get the floor of a rule with wildcards."""
+
     fewest: int = 30
     """Auctions that must show a floor before its bids are believed."""
 
@@ -101,6 +107,12 @@ class Tuning:
     # The decision
     caution: float = 1.0
     """Standard deviations taken off a gain. The best of many noisy floors looks too good."""
+
+    fewest_days: int = 2
+    """A lone day may be logged wrongly, and nothing would show it."""
+
+    reach_days: int = 14
+    """A floor that ran so lately is a place to step from, so a weekend's is still known."""
 
     least_gain: float = 0.001
     """Less is not worth a rule."""

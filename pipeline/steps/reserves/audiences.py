@@ -1,61 +1,49 @@
-"""Sum a day's auctions by audience; then plan floors by audience from the window."""
-
-from datetime import timedelta
+"""Sum a day's auctions by audience; then show the plan's floors by audience."""
 
 import polars as pl
 
-from pipeline.reserves.audiences.plan import plan_audiences
-from pipeline.reserves.audiences.window import open_audiences
+from pipeline.graph.reserves.plan import SUMMARIES
 from pipeline.reserves.evidence.audiences import AudienceSummary, summarise_audiences
-from pipeline.reserves.floor_table import BUILT_IN, in_order, tables_of
+from pipeline.reserves.evidence.day import Summary, summarise
+from pipeline.reserves.floor_table import BUILT_IN, in_order
 from pipeline.reserves.measure.hints import field_gains
-from pipeline.reserves.measure.page import audiences_on_page, by_experiment
-from pipeline.reserves.slots import with_least_allowed
+from pipeline.reserves.views import Views
 from pipeline.runtime.context import DayContext, Reader
-from pipeline.steps.reserves.serving import floor_rules, left_alone
-from pipeline.steps.slots import contract_values
+from pipeline.steps.reserves.plans import floor_rules, inexact_slots, left_alone, stored_floors
 
 
 def summarise_by_audience(context: DayContext) -> None:
-    counts = dict(context.query("reserves/audiences/auction_counts.sql").iter_rows())
-    if parts := context.map_slots(_summarise_batch, counts):
-        context.write("audience_cells", pl.concat(part.cells for part in parts))
-        context.write("audience_bids", pl.concat(part.bids for part in parts))
-        context.write("field_cells", pl.concat((part.fields for part in parts), how="diagonal"))
+    counts = dict(context.query("reserves/auction_counts.sql").iter_rows())
+    varied = set(context.query("reserves/audiences/auction_counts.sql")["slot"])
+    if not (parts := context.map_slots(_summarise_batch, counts, varied)):
+        return
+    for name, table in SUMMARIES.items():
+        context.write(table.name, pl.concat(getattr(summary, name) for summary, _ in parts))
+    if audiences := [part for _, part in parts if part]:
+        context.write("audience_cells", pl.concat(part.cells for part in audiences))
+        context.write("audience_bids", pl.concat(part.bids for part in audiences))
+        context.write("field_cells", pl.concat((p.fields for p in audiences), how="diagonal"))
 
 
-def _summarise_batch(reader: Reader) -> AudienceSummary:
+def _summarise_batch(reader: Reader, varied: set[str]) -> tuple[Summary, AudienceSummary | None]:
     settings = reader.settings
     used = in_order(set(settings.reserves.audiences))
     others = in_order({*BUILT_IN, *settings.logs.attributes} - set(used))
     auctions = reader.query("reserves/auction_rows.sql", with_ids=False, with_audiences=True)
-    auctions = auctions.filter(pl.col("slot").is_in(reader.slots or []))
-    return summarise_audiences(auctions, used, others)
+    several = auctions.filter(pl.col("slot").is_in(varied))
+    audiences = summarise_audiences(several, used, others) if len(several) else None
+    return summarise(auctions, used), audiences
 
 
-def plan_by_audience(context: DayContext) -> None:
+def describe_audiences(context: DayContext) -> None:
     settings, standings = context.settings, context.read("floor_standings")
-    step = settings.experiments.max_step
-    rules = floor_rules(settings, max_step=step, left_alone=left_alone(standings))
-    # A stand-in for the own floors is no start, and no baseline.
-    slots = standings.filter("is_known", pl.col("lacking_fields").is_null(), rules.may_change())
-    hinted = context.read("field_cells").join(slots, on="slot", how="semi", maintain_order="left")
+    unplanned = pl.col("slot").is_in(left_alone(standings) | inexact_slots(standings))
+    hinted = context.read("field_cells").filter(~unplanned, floor_rules(settings).may_change())
     days, bidders = len(context.days["field_cells"]), settings.market.assumed_bid_count
     context.write("audience_hints", field_gains(hinted, days, bidders))
-
-    slots = slots.select("slot", "is_ours", "ran_without_arms", is_in_force="is_split")
-    slots = with_least_allowed(slots, rules, contract_values(context))
-    slots, page = slots.with_columns(is_first_price=False), context.read("page_revenue")
-    audiences = open_audiences(
-        audiences_on_page(context.read("audience_cells"), page),
-        by_experiment(slots, page).drop("is_first_price"),
-        tables_of(context.read("control_floors")),
-        context.day - timedelta(days=settings.window_days - 1),
-    )
-    if audiences is None:
-        return
-    bids = context.read("audience_bids")
-    plan = plan_audiences(audiences, bids, rules, settings.experiments.is_enabled)
-    context.write("audience_floors", plan.floors)
-    context.write("audience_slots", plan.slots)
-    context.figures["slots_that_may_be_split"] = int(plan.slots["is_split"].sum())
+    plan = stored_floors(context).filter(pl.col("audience").n_unique().over("slot") > 1)
+    if len(plan):
+        floors, slots = Views(plan, standings).audiences()
+        context.write("audience_floors", floors)
+        context.write("audience_slots", slots)
+        context.figures["slots_that_may_be_split"] = int(slots["is_split"].sum())

@@ -6,12 +6,12 @@ import polars as pl
 
 from pipeline.reserves.floor_table import ANY, HOUR, NO_FLOOR, FloorTable, floors_of, tables_of
 from pipeline.reserves.measure.contrast import slot_gains, uplifts
-from pipeline.reserves.measure.evaluation import Evaluation, evaluate
+from pipeline.reserves.measure.evaluation import Evaluation, Plan, evaluate
 from pipeline.reserves.measure.page import on_page, page_slots
 from pipeline.reserves.papers.policies import POLICIES
-from pipeline.reserves.papers.tables import Plan
 from pipeline.runtime.context import DayContext, Reader
-from pipeline.steps.reserves.serving import inexact_slots, left_alone, prebid_rules, read_plan
+from pipeline.steps.reserves.plans import inexact_slots, left_alone, read_plan
+from pipeline.steps.reserves.serving import prebid_rules
 from pipeline.steps.server_keys import ServerKeys
 from pipeline.steps.slots import ONE_BUYER, UNCONFIRMED
 
@@ -70,7 +70,7 @@ def _floors(context: DayContext) -> _Floors:
     untouched = left_alone(standings)
     standings = standings.filter(~pl.col("slot").is_in(untouched))
     live, inexact = standings.filter("is_live"), inexact_slots(standings)
-    other, live_slots = plan.exportable_own.get(None, NO_FLOOR), set(live["slot"])
+    other, live_slots = plan.own.get(None, NO_FLOOR), set(live["slot"])
     return _Floors(
         live_slots,
         {slot: own.get(slot, own.get(None, NO_FLOOR)) for slot in live.filter("is_known")["slot"]},
@@ -79,7 +79,7 @@ def _floors(context: DayContext) -> _Floors:
             for slot, table in served.items()
             if slot not in live_slots
             and slot not in untouched
-            and (slot in inexact or table != plan.exportable_own.get(slot, other))
+            and (slot in inexact or table != plan.own.get(slot, other))
         },
         rules.form.own.skipped_share if rules.form.own else 0.0,
     )
@@ -91,7 +91,6 @@ def _evaluate_batch(reader: Reader, floors: _Floors) -> Evaluation:
         reader.read("reserve_prices", "slot", "policy", "hour", "reserve"),
         reader.read("reserve_size_prices"),
         reader.read("reserve_parameters"),
-        pl.DataFrame(),
     )
     fields = {f for t in (*floors.own.values(), *floors.planned.values()) for f in t.fields}
     auctions = reader.query(

@@ -1,4 +1,4 @@
-"""Sum a day's auctions by arm; then judge the window's arms, and plan the next ones."""
+"""Sum a day's auctions by arm; then judge the window's arms."""
 
 import math
 
@@ -6,17 +6,15 @@ import polars as pl
 from scipy import special
 
 from pipeline.errors import listed
-from pipeline.reserves.audiences.recommended import leading_arms
 from pipeline.reserves.evidence.arms import ALL, BEST, CONTROL
-from pipeline.reserves.experiments.next_arms import plan_arms
 from pipeline.reserves.measure.cells import arms_differ, summarise_arms, with_floor_spread
-from pipeline.reserves.measure.page import by_experiment, on_page, page_slots, total_on_page
-from pipeline.reserves.measure.results import FACTS, Study, study
+from pipeline.reserves.measure.page import on_page, page_slots, total_on_page
+from pipeline.reserves.measure.results import arm_results
 from pipeline.reserves.measure.shares import split_mismatches
 from pipeline.reserves.measure.verdict import site_verdict
-from pipeline.reserves.slots import describe_slots
+from pipeline.reserves.views import Views
 from pipeline.runtime.context import DayContext, Reader
-from pipeline.steps.reserves.serving import floor_rules, left_alone
+from pipeline.steps.reserves.plans import stored_floors
 from pipeline.steps.slots import contract_values
 
 _AUCTIONS_PER_CELL = 10
@@ -37,42 +35,33 @@ def _summarise_batch(reader: Reader) -> pl.DataFrame:
     return summarise_arms(reader.query("reserves/experiments/auction_rows.sql"), fields)
 
 
-def learn_floors(context: DayContext) -> None:
-    counts = context.query("reserves/experiments/cell_counts.sql")
+def judge_arms(context: DayContext) -> None:
+    counts, plan = context.query("reserves/experiments/cell_counts.sql"), stored_floors(context)
+    if len(counts):
+        _check_split(context)
+        _sum_up_day(context)
+    if plan.is_empty():
+        return
+    views, is_enabled = (
+        Views(plan, context.read("floor_standings")),
+        context.settings.experiments.is_enabled,
+    )
+    if is_enabled:
+        context.write("experiment_arms", arms := views.arms())
+        context.figures["slots_with_learned_floors"] = len(arms.filter("is_learned", arm=BEST))
     if counts.is_empty():
         return
-    _check_split(context)
-    _sum_up_day(context)
-    logged = context.query("reserves/experiments/logged_floors.sql")
-    if logged.is_empty():
-        return
-    wishes = context.settings.experiments
-    standings = context.read("floor_standings")
-    untouched = left_alone(standings)
-    rules = floor_rules(context.settings, max_step=wishes.max_step, left_alone=untouched)
-    slots = describe_slots(logged, rules, contract_values(context), standings).facts.select(FACTS)
-    slots = by_experiment(slots, context.read("page_revenue"))
+    worth = pl.col("slot").replace_strict(
+        contract_values(context), default=0.0, return_dtype=pl.Float64
+    )
+    slots = views.slots.select(
+        *("slot", "own_floor", "is_exact", "is_learned", "is_fallback"),
+        seller_value=worth.clip(context.settings.reserves.seller_value),
+    )
     sizes = counts.select("slot", pl.col("cells") * _AUCTIONS_PER_CELL)
-    studies = context.map_slots(_study_batch, dict(sizes.iter_rows()), slots)
-    by_audience = context.read("audience_slots")
-    apart = by_audience.filter(
-        pl.col("is_in_force") | pl.col("is_split") & pl.col("is_first_price")
-    )
-    results = pl.concat(part.results for part in studies).with_columns(
-        is_fallback=pl.when(pl.col("slot").is_in(apart["slot"].implode()))
-        .then(pl.col("slot").is_in(apart.filter("is_fallback")["slot"].implode()))
-        .otherwise("is_fallback")
-    )
-    _check_results(context, results.filter(arm=ALL), wishes.is_enabled)
-    context.write(
-        "experiment_results", results.with_columns(pl.col("is_fallback") & wishes.is_enabled)
-    )
-    if wishes.is_enabled:
-        arms = plan_arms(studies, rules).join(apart, on="slot", how="anti")
-        arms = pl.concat([arms, leading_arms(by_audience, context.read("audience_floors"))])
-        arms = arms.sort("slot", "floor", "arm")
-        context.write("experiment_arms", arms)
-        context.figures["slots_with_learned_floors"] = len(arms.filter("is_learned", arm=BEST))
+    results = pl.concat(context.map_slots(_judge_batch, dict(sizes.iter_rows()), slots))
+    _check_results(context, results.filter(arm=ALL))
+    context.write("experiment_results", results)
 
 
 def _sum_up_day(context: DayContext) -> None:
@@ -123,9 +112,8 @@ def judge_site(context: DayContext) -> None:
     context.figures["site_uplift"] = verdict.uplift
 
 
-def _study_batch(reader: Reader, slots: pl.DataFrame) -> Study:
-    own = slots.filter(pl.col("slot").is_in(reader.slots or []))
-    return study(on_page(reader.read("experiment_cells"), reader.read("page_revenue")), own)
+def _judge_batch(reader: Reader, slots: pl.DataFrame) -> pl.DataFrame:
+    return arm_results(on_page(reader.read("experiment_cells"), reader.read("page_revenue")), slots)
 
 
 def _check_split(context: DayContext) -> None:
@@ -154,16 +142,14 @@ def _check_split(context: DayContext) -> None:
     context.check("split_is_as_planned", not problems, " ".join(problems))
 
 
-def _check_results(context: DayContext, slots: pl.DataFrame, is_enabled: bool) -> None:
+def _check_results(context: DayContext, slots: pl.DataFrame) -> None:
     if len(losing := slots.filter("is_fallback")["slot"]):
-        remedy = (
-            "They return to your own floors."
-            if is_enabled
-            else "Lower their floors, or set `experiments.is_enabled`."
+        message = (
+            f"{listed(losing)} did worse than the control beyond noise. They return to your own "
+            "floors."
         )
-        message = f"{listed(losing)} did worse than the control beyond noise. {remedy}"
         context.check("floors_beat_control", False, message)
-    replayed = slots.filter(~pl.col("is_first_price")).drop_nulls("replayed_uplift")
+    replayed = slots.filter(~pl.col("is_learned")).drop_nulls("replayed_uplift")
     # Divided among the slots, or a large publisher would be warned every night.
     beyond_noise = -special.ndtri(0.01 / max(len(replayed), 1))
     if len(short := replayed.filter(pl.col("replay_excess").fill_nan(0) > beyond_noise)["slot"]):

@@ -1,91 +1,106 @@
-"""Summarise a day's auctions, and plan floors from the window."""
+"""Plan the next day's floors, and lay them out beside those of the papers' policies."""
+
+from dataclasses import replace
+from datetime import timedelta
 
 import polars as pl
 
-from pipeline.reserves.audiences.recommended import with_audience_floors
-from pipeline.reserves.evidence.summary import Summary, summarise
-from pipeline.reserves.learned import with_learned_floors
-from pipeline.reserves.papers.levels import Levels
-from pipeline.reserves.papers.slot_tuning import SlotPlan, plan_slots
-from pipeline.reserves.papers.tables import conclude
-from pipeline.reserves.papers.window import Window, open_window
+from pipeline.graph.reserves.plan import SUMMARIES
+from pipeline.reserves.evidence.day import Summary
+from pipeline.reserves.files.switches import within_settings
+from pipeline.reserves.floor_table import tables_of
+from pipeline.reserves.papers.tables import LOGGED, PolicyFloors
+from pipeline.reserves.planner.facts import Facts
+from pipeline.reserves.planner.page import reported
+from pipeline.reserves.planner.plan import Plan, plan_floors
+from pipeline.reserves.planner.tuning import Tuning
 from pipeline.reserves.reasons import Reason
-from pipeline.reserves.recommendation import LOGGED, with_raises
-from pipeline.reserves.stepping import stepped_floors
+from pipeline.reserves.views import Views
 from pipeline.runtime.context import DayContext, Reader
-from pipeline.steps.reserves.serving import floor_rules, left_alone
-from pipeline.steps.slots import ONE_BUYER, contract_values
+from pipeline.steps.reserves.papers import tune_policies
+from pipeline.steps.reserves.plans import floor_rules, left_alone
+from pipeline.steps.slots import ONE_BUYER
 
-_ROWS_PER_DAY = 8000
-"""About the most rows that a slot's summaries have for a day, however busy it is."""
+_SLOTS_AT_ONCE = 500
+"""They borrow from each other, and more would add nothing but memory."""
 
 _ONE_BUYER = pl.when("is_one_buyer").then(pl.lit(ONE_BUYER))
-
-
-def summarise_auctions(context: DayContext) -> None:
-    counts = dict(context.query("reserves/auction_counts.sql").iter_rows())
-    if parts := context.map_slots(_summarise_batch, counts):
-        context.write("reserve_cells", pl.concat(part.cells for part in parts))
-        context.write("reserve_levels", pl.concat(part.levels for part in parts))
-        context.write("auction_samples", pl.concat(part.samples for part in parts))
-        context.write("floor_steps", pl.concat(part.steps for part in parts))
-        context.figures["price_levels"] = sum(len(part.levels) for part in parts)
-
-
-def _summarise_batch(reader: Reader) -> Summary:
-    return summarise(reader.query("reserves/auction_rows.sql", with_ids=True, with_audiences=False))
+_STEADY_SHARE = 0.9
 
 
 def plan_reserves(context: DayContext) -> None:
-    market, standings = context.settings.market, context.read("floor_standings")
-    rules = floor_rules(
-        context.settings,
-        left_alone=left_alone(standings),
-        max_step=context.settings.experiments.max_step,
-        min_auctions=market.min_auctions,
-        assumed_bid_count=market.assumed_bid_count,
-    )
-    cells = context.read("reserve_cells")
+    cells, standings = context.read("reserve_cells"), context.read("floor_standings")
     if cells.is_empty():  # Every auction was an experiment's control.
         return
-    window, thin = open_window(
-        cells,
-        context.query("reserves/pool_samples.sql", min_auctions=rules.min_auctions),
-        rules,
-        contract_values(context),
-        standings,
-    )
-    stepped = stepped_floors(window, context.read("floor_steps"))
-    rows = pl.col("auctions").clip(upper_bound=_ROWS_PER_DAY * len(window.days))
-    batches = context.map_slots(
-        _plan_batch, dict(window.planned.select("slot", rows).iter_rows()), window, is_light=True
-    )
-    plan = conclude(window, thin, [slot for batch in batches for slot in batch], stepped)
-    arms = context.read("experiment_arms").filter(pl.col("reason") != Reason.BY_AUDIENCE.value)
-    plan = with_audience_floors(
-        with_learned_floors(plan, arms),
-        context.read("audience_slots"),
-        context.read("audience_floors"),
-    )
-    context.write(
-        "reserve_recommendations", with_raises(plan.recommendations).with_columns(caveat=_ONE_BUYER)
-    )
-    context.write("reserve_prices", plan.prices.with_columns(caveat=_ONE_BUYER))
-    context.write("reserve_size_prices", plan.size_prices)
-    context.write("reserve_parameters", plan.parameters)
-    context.write("reserve_curves", plan.curves)
-    chosen = plan.recommendations
-    context.figures["slots_with_new_floors"] = int((chosen["policy"] != LOGGED).sum())
-    context.figures["slots_raised_by_contracts"] = int(chosen["is_raised_by_contracts"].sum())
-    context.figures["held_out_gain"] = float(chosen["held_out_gain"].fill_null(0).to_numpy().sum())
+    policies = tune_policies(context, cells)
+    facts = replace(_facts(context, standings), suggested=policies.candidates)
+    slots = _traffic(cells)
+    batches = context.map_rows(_plan_batch, slots.select("slot"), _SLOTS_AT_ONCE, facts)
+    if not (plans := [plan for batch in batches for plan in batch]):
+        return
+    floors = within_settings(pl.concat(plan.floors for plan in plans), facts.rules)
+    context.write("floor_plan", floors)
+    context.write("floor_beliefs", pl.concat(plan.curves for plan in plans))
+    _write_views(context, Views(floors, standings), policies, slots)
 
 
-def _plan_batch(reader: Reader, window: Window) -> list[SlotPlan]:
-    return plan_slots(
-        window,
-        reader.slots or [],
-        reader.read("reserve_levels", "slot", "size", *Levels._fields),
-        reader.read("auction_samples", "day", "slot", "hour", "top_bid", "second_bid"),
-        reader.read("bid_moments"),
-        reader.settings.compute.threads,
+def _plan_batch(reader: Reader, slots: pl.DataFrame, facts: Facts) -> list[Plan]:
+    summary = Summary(**{name: reader.read(table.name) for name, table in SUMMARIES.items()})
+    return plan_floors(summary, reader.day, facts, Tuning())
+
+
+def _facts(context: DayContext, standings: pl.DataFrame) -> Facts:
+    settings, page = context.settings, context.read("page_revenue")
+    figures, day = reported(page), pl.col("day")
+    unreported = set(page.filter("is_listed")["slot"]) - set(figures["slot"])
+    owed = context.read("slot_commitments").filter(
+        pl.col("delivery_day") == day + timedelta(days=1), ~pl.col("is_steered").fill_null(False)
     )
+    return Facts(
+        tables_of(context.read("control_floors")),
+        floor_rules(settings),
+        several=frozenset(standings.filter("is_by_audience")["slot"]),
+        held=dict.fromkeys(unreported, Reason.NO_FIGURES)
+        | dict.fromkeys(left_alone(standings), Reason.LEFT_ALONE),
+        page=figures,
+        to_contracts=owed.select("slot", day="delivery_day", worth="contract_cost"),
+        has_arms=settings.experiments.is_enabled,
+        without_arms=frozenset(standings.filter("ran_without_arms")["slot"]),
+        max_step=settings.experiments.max_step,
+        recent_days=settings.window_days,
+    )
+
+
+def _traffic(cells: pl.DataFrame) -> pl.DataFrame:
+    auctions, is_newest = pl.col("auctions"), pl.col("day") == pl.col("day").max()
+    steady = (
+        pl.col("auctions_with_floor").filter(is_newest).sum() / auctions.filter(is_newest).sum()
+    )
+    slots = cells.group_by("slot").agg(auctions.sum(), has_varying_floor=steady < _STEADY_SHARE)
+    return slots.sort("slot")
+
+
+def _write_views(
+    context: DayContext, views: Views, policies: PolicyFloors, traffic: pl.DataFrame
+) -> None:
+    slots = views.slots.join(traffic, on="slot", maintain_order="left").with_columns(
+        caveat=_ONE_BUYER
+    )
+    context.write("reserve_recommendations", slots)
+
+    def beside(ours: pl.DataFrame, theirs: pl.DataFrame, *order: str) -> pl.DataFrame:
+        """Where the own floors stay as they were logged, the plan's rows stand for those."""
+        theirs = theirs.join(slots, on=["slot", "policy"], how="anti")
+        parts = [ours.with_columns(is_recommended=True), theirs.with_columns(is_recommended=False)]
+        return pl.concat(parts, how="diagonal_relaxed").sort("slot", "policy", *order)
+
+    prices = beside(views.prices(), policies.prices, "hour")
+    about = slots.select("slot", "reason", "history_days", "caveat")
+    context.write("reserve_prices", prices.join(about, on="slot", maintain_order="left"))
+    sizes = beside(views.size_prices(), policies.size_prices, "size", "hour")
+    context.write("reserve_size_prices", sizes)
+    context.write("reserve_parameters", policies.parameters)
+    context.write("reserve_curves", policies.curves)
+    context.figures["slots_with_new_floors"] = int((slots["policy"] != LOGGED).sum())
+    context.figures["slots_raised_by_contracts"] = int(slots["is_raised_by_contracts"].sum())
+    context.figures["expected_gain"] = float(slots["expected_gain"].to_numpy().sum())

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from pipeline.reserves.evidence.replay import hourly_interval
 from pipeline.reserves.measure.contrast import Total
 from pipeline.reserves.measure.page import total_on_page
+from pipeline.reserves.measure.significance import hourly_interval
 from pipeline.runtime.context import Reader
 
 _MOST_UNSEEN = {"paid": 0.1, "auctions": 0.5}

@@ -10,7 +10,6 @@ from dataclasses import replace
 import numpy as np
 
 from pipeline.reserves.papers.levels import curves
-from pipeline.reserves.papers.noise import BEYOND_NOISE, score
 from pipeline.reserves.papers.policies.model import Policy, Tuned, from_folds
 from pipeline.reserves.papers.training import Training, hour_weights
 
@@ -22,6 +21,8 @@ _HOUR_WIDTHS = (0.0, 3.0, 1.5, 0.3)
 """How far an hour borrows from its neighbours; 0 is one floor all day. The plainest comes first."""
 
 _DECAYS = (1.0, 0.6)
+_BEYOND_NOISE = 2.33
+"""In standard errors: 1% one-sided."""
 
 
 def _tune(training: Training) -> Tuned:
@@ -34,11 +35,16 @@ def _tune(training: Training) -> Tuned:
         for width in _HOUR_WIDTHS if training.hours > 1 else _HOUR_WIDTHS[:1]:
             floors = training.best(_shrunk(hourly, per_auction, width) if width else per_auction)
             held_out = training.held_out(floors)
-            if best is None or score((held_out - best[0].held_out).ravel()) > 1:
+            if best is None or _score((held_out - best[0].held_out).ravel()) > 1:
                 tuned = from_folds(training, floors, training.best_all_day(per_auction))
                 best = (tuned, decay, width, per_auction, floors)
     assert best is not None
     return _with_sizes(training, *best) if training.sizes else best[0]
+
+
+def _score(gains: np.ndarray) -> float:
+    """The sum of hourly gains, in standard errors under the hypothesis of no gain."""
+    return float(gains.sum() / (np.sqrt(gains @ gains) + 1e-9))
 
 
 def _shrunk(hourly: np.ndarray, per_auction: np.ndarray, width: float) -> np.ndarray:
@@ -61,7 +67,7 @@ def _with_sizes(
         hourly = training.by_fold(revenue - training.seller_value * sold, decay)
         floors = training.best(_shrunk(hourly, per_auction, width))
         gain = training.held_out(floors, levels) - training.held_out(slot_floors, levels)
-        if score(gain.ravel()) > BEYOND_NOISE:
+        if _score(gain.ravel()) > _BEYOND_NOISE:
             all_day = training.best_all_day(_shrunk(hourly, per_auction, 0.0))[-1]
             by_size[size], held_out = Tuned(floors[-1], all_day), held_out + gain
     return replace(tuned, held_out=held_out, by_size=by_size)

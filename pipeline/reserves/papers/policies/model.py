@@ -28,9 +28,6 @@ class Tuned:
     held_out: np.ndarray | None = None
     """(days, 24): the surplus on each day, at floors that were fitted without it."""
 
-    all_day_cost: float = 0.0
-    """What the all-day floor gives up of that."""
-
     parameters: dict[str, np.ndarray] = field(default_factory=dict)
     """(24,) each."""
 
@@ -39,10 +36,7 @@ class Tuned:
 
 def from_folds(training: Training, floors: np.ndarray, all_day: np.ndarray) -> Tuned:
     """The plan, and its held-out results, from floors (folds, 24) and all-day floors (folds,)."""
-    held_out, flat, cost = training.held_out(floors), all_day[:, None].repeat(24, axis=1), 0.0
-    if (floors != flat).any():
-        cost = max((held_out - training.held_out(flat)).sum(), 0.0)
-    return Tuned(floors[-1], float(all_day[-1]), held_out, cost)
+    return Tuned(floors[-1], float(all_day[-1]), training.held_out(floors))
 
 
 @dataclass(frozen=True)

@@ -1,1 +1,0 @@
-"""Floors learned and proved by randomised experiment. See docs/methods/experiments.md."""

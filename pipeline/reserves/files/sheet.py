@@ -1,0 +1,59 @@
+"""Floors as Ad Manager's pricing rules, of which the highest that matches holds."""
+
+from collections.abc import Collection, Iterable
+from itertools import product
+
+import numpy as np
+
+from pipeline.reserves.files.losses import losses
+from pipeline.reserves.files.slot_floors import SlotFloors
+from pipeline.reserves.floor_table import ANY, FloorTable, Request
+
+Raises = list[tuple[dict[str, str], float]]
+"""A slot's rule for all requests, and then those that raise it for some."""
+
+
+def own_rules(own: FloorTable, fields: Collection[str]) -> Raises | None:
+    """None if pricing rules on these fields cannot give every request its own floor."""
+    if not set(own.fields) <= set(fields):
+        return None
+    requests = _every_request(own)
+    rules = _never_over(own, requests)
+    return rules if all(highest(rules, each) == own.floor(each) for each in requests) else None
+
+
+def our_rules(ours: FloorTable, own: FloorTable, slot: SlotFloors) -> Raises | None:
+    """None if the requests that no rule can single out would lose more than the others gain."""
+    rules = _never_over(ours, [*slot.requests, *_every_request(own)[1:]])
+    if not ours.fields:
+        return rules
+    wanted, got = np.array([(ours.floor(each), highest(rules, each)) for each in slot.requests]).T
+    return rules if losses(slot.revenue, wanted, got).trace() <= slot.worth.sum() else None
+
+
+def highest(rules: Raises, request: Request) -> float:
+    return max(floor for audience, floor in rules if _matches(audience, request))
+
+
+def _never_over(table: FloorTable, requests: list[Request]) -> Raises:
+    floors, rules = [table.floor(request) for request in requests], Raises()
+    for pattern in _every_request(table):
+        audience = {field: value for field, value in pattern.items() if value != ANY}
+        pairs = zip(requests, floors, strict=True)
+        lowest = min((floor for request, floor in pairs if _matches(audience, request)), default=0)
+        if not rules or lowest > highest(rules, pattern):
+            rules.append((audience, lowest))
+    return rules
+
+
+def _every_request(table: FloorTable) -> list[Request]:
+    """All that the table tells apart, the most general first."""
+    keys: Iterable[tuple[str, ...]] = product(*((ANY, *named) for named in table.values.values()))
+    keys = sorted(keys, key=lambda key: -key.count(ANY))
+    return [dict(zip(table.fields, key, strict=True)) for key in keys]
+
+
+def _matches(audience: Request, request: Request) -> bool:
+    return all(
+        request.get(field, ANY).lower() == value.lower() for field, value in audience.items()
+    )
