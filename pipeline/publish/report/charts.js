@@ -6,6 +6,10 @@ const GREY = "#9aa5b4";
 const currency = document.body.dataset.currency;
 const stored = (id) => JSON.parse(document.getElementById(id).textContent);
 
+const number = (value, digits) => value.toLocaleString("en", { minimumFractionDigits: digits, maximumFractionDigits: digits });
+const price = (value) => (value ? number(value, value < 0.01 ? 4 : 2) : "none");
+const change = (value) => `${value < 0 ? "−" : "+"}${number(100 * Math.abs(value), 1)}%`;
+
 function element(tag, text = "", className = "") {
   return Object.assign(document.createElement(tag), { textContent: text, className });
 }
@@ -38,11 +42,107 @@ const whiskers = (scores) => ({
   thickness: 1, width: 2,
 });
 
-function hourlyFloors(parent, { floors }) {
+function hourlyFloors(parent, { floors, audience_fields: fields }) {
   if (!floors || floors.length < 2) return null;
-  return figure(parent, "Floor by hour", "The recommendation for the next day.",
+  return figure(parent, "Floor by hour", `The recommendation for the next day${fields ? ", if an ad server takes one floor for all audiences" : ""}.`,
     [line("floor", floors.map((_, hour) => hour), floors, { shape: "hvh" })],
     titled("hour", { dtick: 3 }), fromZero("CPM"));
+}
+
+const DEVIATIONS_95 = 1.96;
+const [BAND, RISKY] = ["#1f5fbf2e", "#fbe6e3c4"];
+
+function audienceName({ audience }) {
+  const stated = Object.entries(JSON.parse(audience)).filter(([, value]) => value !== "*");
+  return stated.map(([field, value]) => `${field.replaceAll("_", " ")} ${value}`).join(", ") || "requests in no other audience";
+}
+
+// Each run of risky floors, as [from, to]. It ends halfway to the next safe floor.
+function riskySpans({ floors, is_too_risky: isRisky }) {
+  const edge = (at) => ((floors[at - 1] ?? floors[at]) + (floors[at] ?? floors[at - 1])) / 2;
+  const spans = [];
+  isRisky.forEach((is, at) => {
+    if (is && !isRisky[at - 1]) spans.push([edge(at)]);
+    if (is && !isRisky[at + 1]) spans.at(-1).push(edge(at + 1));
+  });
+  return spans;
+}
+
+// A high floor loses most of the revenue, which would flatten a gain of 1%. So the frame fits the
+// floors up to the peak and the chosen one, and lets the rest of the curve run out of it.
+function beliefFrame({ floors, gains, own_floor: own, chosen_floor: chosen, price_level: level }, low, high) {
+  const last = Math.max(own, chosen, floors[gains.indexOf(Math.max(...gains))]);
+  const near = (values) => values.filter((_, at) => floors[at] <= last);
+  const top = Math.max(0.01, ...near(high));
+  const atChosen = gains[floors.findIndex((floor) => floor >= chosen)] ?? 0;
+  return { x: [0, 1.1 * Math.max(last, level)], y: [Math.min(-2 * top, 1.2 * atChosen), 1.3 * top] };
+}
+
+function chartKey(entries) {
+  const key = element("ul", "", "key quiet");
+  for (const [background, text] of entries) {
+    const [item, swatch] = [element("li"), element("i")];
+    swatch.style.background = background;
+    item.append(swatch, element("span", text));
+    key.append(item);
+  }
+  return key;
+}
+
+function gainAgainstFloor(parent, { belief }) {
+  if (!belief) return null;
+  const { floors, gains, errors } = belief;
+  const [low, high] = [-1, 1].map((side) => gains.map((gain, at) => Math.max(-1, gain + side * DEVIATIONS_95 * errors[at])));
+  const frame = beliefFrame(belief, low, high);
+  const marks = [
+    { name: "Price level", x: belief.price_level, color: COLOURS[3], dash: "dot" },
+    ...(belief.is_own ? [] : [{ name: "Your own floor", x: belief.own_floor, color: "#5b6675", dash: "dash" }]),
+    { name: belief.is_own ? "Your own floor stays" : "Chosen floor", x: belief.chosen_floor, color: COLOURS[2], width: 2.5 },
+  ].sort((a, b) => b.x - a.x);
+  // Each label has a row of its own above the curve, so that close floors stay readable.
+  const rowTop = (row) => 1 + 0.075 * (row + 1);
+  const annotations = marks.map(({ name, x, color }, row) => ({
+    text: `${name}: <b>${price(x)}</b>`, x, y: rowTop(row), yref: "paper", yanchor: "top", showarrow: false,
+    xanchor: x > frame.x[1] / 2 ? "right" : "left", font: { color }, bgcolor: "white", borderpad: 0,
+    xshift: x > frame.x[1] / 2 ? -3 : 3,
+  }));
+  const spans = riskySpans(belief).filter(([from]) => from < frame.x[1]).map(([from, to]) => [from, Math.min(to, frame.x[1])]);
+  // The band is a shape under the risky parts, because its colour on top would hide theirs.
+  const corners = (values) => values.map((value, at) => `${floors[at]},${value.toFixed(6)}`);
+  const outline = [...corners(low), ...corners(high).reverse()];
+  const shapes = [
+    { type: "path", layer: "below", path: `M${outline.join("L")}Z`, fillcolor: BAND, line: { width: 0 } },
+    ...spans.map(([x0, x1]) => ({ type: "rect", layer: "below", x0, x1, y0: frame.y[0], y1: frame.y[1], fillcolor: RISKY, line: { width: 0 } })),
+    ...marks.map(({ name, x, color, dash, width = 1.5 }, row) => (
+      { type: "line", name, x0: x, x1: x, yref: "paper", y0: 0, y1: rowTop(row), line: { color, dash, width } })),
+  ];
+  for (const [from, to] of spans.filter(([from, to]) => to - from > frame.x[1] / 4)) {
+    annotations.push({ text: "too risky", x: (from + to) / 2, y: 1, yref: "paper", yanchor: "top", showarrow: false, font: { color: "#a82a1e" } });
+  }
+  const edge = (name, y) => ({ ...line(name, floors, y, { color: "#1f5fbf66", width: 1 }), hoverinfo: "skip" });
+  const traces = [edge("low", low), edge("high", high), {
+    ...line("expected", floors, gains, { color: COLOURS[0], width: 2.5 }), hoverinfo: "text",
+    hovertext: floors.map((floor, at) => `Floor ${price(floor)}: ${change(gains[at])}<br>${change(low[at])} to ${change(high[at])}`),
+  }];
+  const share = belief.revenue_share ? ` (${number(100 * belief.revenue_share, 0)}% of the slot's revenue)` : "";
+  const whose = belief.audiences > 1 ? `the audience that earns most: ${audienceName(belief)}${share}` : "all of this slot's requests";
+  const countsUnsold = belief.has_contracts || Number(document.body.dataset.sellerValue) > 0;
+  const note = `The next day with one floor all day, for ${whose}.${countsUnsold ? " Revenue includes what unsold impressions are worth to you." : ""}`;
+  const draw = figure(parent, "What each floor would earn", note, traces,
+    titled(`floor, ${currency} CPM`, { range: frame.x, zeroline: false }),
+    titled("revenue against your own floor", { range: frame.y, tickformat: "+.1~%" }),
+    { shapes, annotations, showlegend: false, hovermode: "x", margin: { l: 10, r: 10, t: 22 * marks.length, b: 10 } });
+  const card = parent.lastElementChild;
+  card.className = "wide";
+  card.querySelector("h3").append(" ", element("span", "modelled", "tag modelled"));
+  const stroke = (color) => `linear-gradient(${color}, ${color}) center / 100% 2px no-repeat`;
+  card.append(chartKey([
+    [`${stroke(COLOURS[0])}, ${BAND}`, "The expected gain or loss, with its 95% range."],
+    ...(spans.length ? [[RISKY, "Too risky: these floors would lose too much if prices moved unexpectedly. That is why the chosen floor may lie left of the peak."]] : []),
+    [stroke(COLOURS[2]), "The chosen floor must also gain clearly, lie near floors that were served, and obey your settings."],
+    [stroke(COLOURS[3]), "The price level is the forecast of a high top bid: about one request in 14 reaches it."],
+  ]));
+  return draw;
 }
 
 function revenueAgainstFloor(parent, { revenue_curve: curve, floors }) {
@@ -60,16 +160,17 @@ function revenueAgainstFloor(parent, { revenue_curve: curve, floors }) {
 function policiesCompared(parent, { policies = [] }) {
   const known = policies.filter((score) => score.uplift != null);
   if (known.length < 2 || known.every((score) => score.uplift === 0)) return null;
-  const unknown = policies.filter((score) => score.uplift == null).map((score) => score.policy);
+  const name = ({ policy, is_recommended: isPlan }) => (isPlan && ["planned", "experiment", "audience"].includes(policy) ? "our plan" : policy);
+  const unknown = policies.filter((score) => score.uplift == null).map(name);
   const note = "The plans in force on this day's auctions, with 95% intervals. Blue was recommended."
     + (unknown.length ? ` The log cannot show: ${unknown.join(", ")}.` : "");
   return figure(parent, "Floor policies compared", note, [{
     type: "bar", orientation: "h",
-    y: known.map((score) => `${score.policy} (${score.evidence}) `),
+    y: known.map((score) => `${name(score)} (${score.evidence}) `),
     x: known.map((score) => score.uplift),
     marker: { color: known.map((score) => (score.is_recommended ? COLOURS[0] : GREY)) },
     error_x: whiskers(known),
-  }], titled("uplift over the logged floor", { tickformat: "+.1~%" }), { dtick: 1 });
+  }], titled("uplift over your own floors", { tickformat: "+.1~%" }), { dtick: 1 });
 }
 
 function armsCompared(parent, { arms = [] }) {
@@ -124,7 +225,8 @@ function sixRevenues(parent, { six_revenues: models }) {
 }
 
 const SLOT_CHARTS = [
-  armsCompared, hourlyFloors, revenueAgainstFloor, policiesCompared, marketCurves, priceSchedules, sixRevenues,
+  gainAgainstFloor, armsCompared, hourlyFloors, revenueAgainstFloor, policiesCompared,
+  marketCurves, priceSchedules, sixRevenues,
 ];
 
 function leverTraces(name, rows, color) {

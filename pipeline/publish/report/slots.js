@@ -10,10 +10,8 @@ const SHOWS = {
 };
 const slots = stored("slots");
 const byId = (id) => document.getElementById(id);
-const number = (value, digits) => value.toLocaleString("en", { minimumFractionDigits: digits, maximumFractionDigits: digits });
 let chosen = slots[0];
 
-const change = (value) => `${value < 0 ? "−" : "+"}${number(100 * Math.abs(value), 1)}%`;
 const VERDICTS = { gain: "a gain", loss: "a loss", no_difference: "no difference", open: "still open" };
 
 function experimentFact(all) {
@@ -26,6 +24,23 @@ function experimentFact(all) {
     + (all.replayed == null ? "" : ` A replay, in which nobody reacts, gives ${change(all.replayed)}.`);
 }
 
+function floorFact(slot) {
+  const [low, high] = [Math.min(...slot.floors), Math.max(...slot.floors)].map(price);
+  const floor = slot.typical_floor != null ? `typically ${price(slot.typical_floor)}` : low === high ? low : `${low} to ${high} by hour`;
+  const own = slot.own_floor ? `; your own is ${slot.audience_fields ? "typically " : ""}${price(slot.own_floor)}` : "; you have none of your own";
+  const whose = ["logged", "own"].includes(slot.policy) ? ", your own" : own;
+  const by = slot.audience_fields ? ` by ${slot.audience_fields.replaceAll("_", " ")}` : "";
+  return `Floor${by}: ${floor}${floor === "none" && whose !== own ? "" : whose}. ${slot.floor_reason ?? ""}`;
+}
+
+// Where audiences have different floors, they have different trials too.
+function trialFact({ belief, trials, typical_floor: typical }) {
+  if (belief?.audiences > 1) {
+    return belief.trials.length ? `The Prebid file also tries ${belief.trials.map(price).join(", ")} for ${audienceName(belief)}.` : null;
+  }
+  return trials && `The Prebid file also tries ${typical == null ? trials.map(price).join(", ") : "other floors"}.`;
+}
+
 function facts(slot) {
   const lines = [];
   if (slot.auctions) {
@@ -35,14 +50,15 @@ function facts(slot) {
   } else {
     lines.push("No auctions on this day.");
   }
-  if (slot.floors) {
-    const [low, high] = [Math.min(...slot.floors), Math.max(...slot.floors)];
-    lines.push(`Floor: ${low === high ? low : `${low} to ${high}`} (${slot.policy}). ${slot.floor_reason ?? ""}`);
+  if (slot.floors) lines.push(floorFact(slot));
+  if (slot.expected_gain) {
+    lines.push(`Expected gain over your own floors (modelled): ${number(slot.expected_gain, 2)} ${currency} a day, `
+      + `give or take ${number(DEVIATIONS_95 * slot.gain_error, 2)}.`);
   }
   if (slot.is_raised) {
     lines.push("Contracts raise this floor to keep impressions for themselves, so exchange revenue alone may fall.");
   }
-  if (slot.trials) lines.push(`The Prebid file also tries ${slot.trials.join(", ")}.`);
+  lines.push(trialFact(slot));
   const all = slot.arms?.find((row) => row.arm === "all");
   if (all) lines.push(experimentFact(all));
   if (slot.guaranteed_share) {
@@ -50,7 +66,7 @@ function facts(slot) {
   } else if (slot.offer_reason) {
     lines.push(`Guaranteed: sell nothing in advance. ${slot.offer_reason}`);
   }
-  return slot.caveat ? [...lines, slot.caveat] : lines;
+  return [...lines, slot.caveat].filter(Boolean);
 }
 
 function show(slot) {

@@ -6,6 +6,8 @@ select
     ) as audience,
     daily_auctions,
     price_level,
+    -- Older releases stored a typical top bid here.
+    slot in (select slot from floor_plan) as is_forecast,
     own_floor,
     previous_floor,
     floor

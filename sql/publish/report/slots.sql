@@ -5,18 +5,67 @@ with floors as (
         any_value(policy) as policy,
         any_value(reason) as reason,
         any_value(caveat) as caveat,
-        list(shown(reserve) order by hour) as hourly
+        list(round(reserve, 4) order by hour) as hourly
     from reserve_prices
     where is_recommended
     group by slot
 ),
 
+plan_cells as (
+    select
+        *,
+        coalesce(best, own_floor) as chosen_floor,
+        count(*) over (partition by slot) as audiences,
+        daily_revenue / nullif(sum(daily_revenue) over (partition by slot), 0) as revenue_share
+    from floor_plan
+    where hour is null
+),
+
+typical as (
+    select slot, weighted_avg(own_floor, daily_revenue) as own_floor
+    from plan_cells
+    group by slot
+),
+
+belief_curves as (
+    select
+        slot,
+        audience,
+        list(round(floor, 4) order by floor) as floors,
+        list(shown(gain) order by floor) as gains,
+        list(shown(gain_error) order by floor) as errors,
+        list(is_too_risky order by floor) as is_too_risky
+    from floor_beliefs
+    group by slot, audience
+),
+
+beliefs as (
+    select
+        belief_curves.*,
+        audiences,
+        shown(revenue_share) as revenue_share,
+        -- Rounded twice, a price could differ by a cent from the one in the page's tables.
+        level as price_level,
+        own_floor,
+        chosen_floor,
+        best is null as is_own,
+        to_contracts > 0 as has_contracts,
+        list_sort(list_distinct([
+            coalesce(trial, own_floor) for trial in [far_down, down, up, far_up]
+            if trial is distinct from best
+        ])) as trials
+    from belief_curves
+    join plan_cells using (slot, audience)
+),
+
+-- The replay is for slots without a belief: small ones, and all on a day from an older release.
 revenue_curves as (
     select
         slot,
         list(shown(reserve) order by reserve) as reserve,
         list(shown(revenue) order by reserve) as revenue
     from reserve_curves
+    anti join beliefs using (slot)
     group by slot
 ),
 
@@ -152,9 +201,13 @@ select
             'floors': case when len(list_distinct(hourly)) = 1 then hourly[:1] else hourly end,
             'floor_reason': floors.reason,
             'caveat': floors.caveat,
-            'is_raised': slots.slot in (
-                select slot from reserve_recommendations where is_raised_by_contracts
-            ),
+            'is_raised': plans.is_raised_by_contracts,
+            'audience_fields': plans.audience_fields,
+            'typical_floor': plans.typical_floor,
+            'own_floor': coalesce(typical.own_floor, plans.own_floor),
+            'expected_gain': plans.expected_gain,
+            'gain_error': shown(plans.gain_error),
+            'belief': case when beliefs.slot is not null then beliefs end,
             'revenue_curve': case
                 when revenue_curves.slot is not null
                     then {'reserve': revenue_curves.reserve, 'revenue': revenue_curves.revenue}
@@ -173,6 +226,9 @@ select
 from slots
 left join slot_market as market using (slot)
 left join floors using (slot)
+left join reserve_recommendations as plans using (slot)
+left join typical using (slot)
+left join beliefs using (slot)
 left join revenue_curves using (slot)
 left join curves using (slot)
 left join hours using (slot)

@@ -1,5 +1,6 @@
 import base64
 import csv
+import json
 import re
 from dataclasses import replace
 from xml.etree import ElementTree
@@ -9,6 +10,7 @@ import pytest
 from assets.pictures import picture
 from pipeline.publish.report import _with_code, write_report
 from pipeline.publish.served import publish_exports
+from pipeline.runtime import stored_day
 from pipeline.runtime.stored_day import read_day
 from tests.support import SLOTS, Project, day
 
@@ -29,7 +31,30 @@ def odd_names(tmp_path_factory):
     return project
 
 
-def test_the_report_works_offline_and_shows_names_as_text(odd_names, page):
+def assert_the_chart_shows_the_plan(project, page, slot):
+    plan = project.stored("floor_plan", day(2)).filter(slot=slot)
+    [cell] = plan.filter(plan["hour"].is_null()).to_dicts()
+    belief = project.stored("floor_beliefs", day(2)).filter(slot=slot).sort("floor")
+    chart = page.locator("figure", has_text="What each floor would earn modelled").locator(".plot")
+    traces, shapes = chart.evaluate("plot => [plot.data, plot.layout.shapes]")
+    lines = {trace["name"]: trace for trace in traces}
+    assert lines["expected"]["x"] == pytest.approx(list(belief["floor"]))
+    for name, deviations in {"low": -1.96, "expected": 0, "high": 1.96}.items():
+        gains = (belief["gain"] + deviations * belief["gain_error"]).clip(-1)
+        assert lines[name]["y"] == pytest.approx(list(gains), abs=2e-4)
+    assert {shape["name"]: shape["x0"] for shape in shapes if shape["type"] == "line"} == {
+        "Price level": cell["level"],
+        "Your own floor": cell["own_floor"],
+        "Chosen floor": cell["best"],
+    }
+    shaded = [(shape["x0"], shape["x1"]) for shape in shapes if shape["type"] == "rect"]
+    in_frame = belief.filter(belief["floor"] <= cell["level"])
+    is_shaded = [any(low <= floor <= high for low, high in shaded) for floor in in_frame["floor"]]
+    assert any(is_shaded) and is_shaded == list(in_frame["is_too_risky"])
+    assert "Revenue against floor" not in page.inner_text("#slot-charts")
+
+
+def test_the_report_works_offline_charts_the_plan_and_shows_names_as_text(odd_names, page):
     page.goto((odd_names.folder / "report.html").as_uri())
     [(paid,)] = odd_names.query("select sum(payment) / 1000 from auctions where day = ?", day(2))
     assert f"{paid:,.2f} USD" in page.inner_text("main")
@@ -39,6 +64,12 @@ def test_the_report_works_offline_and_shows_names_as_text(odd_names, page):
         page.locator("#slot-list button").click()
         assert page.inner_text("#slot-name") == name
         assert page.locator("#slot-charts .js-plotly-plot").count() >= 5
+    assert_the_chart_shows_the_plan(odd_names, page, NAMES[-1])
+    page.evaluate(
+        "audience => show({...chosen, belief: {...chosen.belief, audience, audiences: 2}})",
+        json.dumps({"country": "<img src=x onerror=alert(3)>"}),
+    )
+    assert "country <img src=x onerror=alert(3)>" in page.inner_text("#slot-charts")
     assert page.problems == []
 
 
@@ -79,16 +110,40 @@ def test_a_day_without_results_gets_a_message(odd_names, slotyield):
 
 def test_the_report_lists_the_changes_of_floors_by_the_money_at_stake(odd_names, page):
     page.goto((odd_names.folder / "report.html").as_uri())
-    shown = [row.split("\t") for row in page.locator("table.changes tr").all_inner_texts()[1:]]
+    head, *rows = page.locator("table.changes tr").all_inner_texts()
+    shown = [row.split("\t") for row in rows]
     expected = odd_names.query(
-        "select slot, any_value(all_day_reserve) from auctions"
+        "select slot, any_value(all_day_reserve), any_value(expected_gain) from auctions"
         " join (from reserve_recommendations where day = ?) using (slot)"
         " group by slot order by sum(payment) desc",
         day(2),
     )
-    assert [(r[0], r[2], r[3], r[4]) for r in shown] == [
-        (slot, "none", "none", f"{floor:.2f}") for slot, floor in expected
+    assert "modelled" in head
+    assert [(r[0], *r[2:6]) for r in shown] == [
+        (slot, "none", "none", f"{floor:.2f}", f"{gain:.2f}") for slot, floor, gain in expected
     ]
+
+
+def test_a_day_from_an_older_release_keeps_its_replayed_curves(odd_names, monkeypatch, tmp_path):
+    select = stored_day.table_select
+
+    def as_stored_then(table, root, files):
+        rows = select(table, root, [] if table.name in ("floor_plan", "floor_beliefs") else files)
+        if table.name != "reserve_recommendations":
+            return rows
+        # One slot's floor is the one already in force, so it is no change.
+        return f"""select * replace (
+            null::double as expected_gain, null::varchar as reason, 'myerson' as policy,
+            if(slot = '=1+1', all_day_reserve, previous_floor) as previous_floor
+        ) from ({rows})"""
+
+    monkeypatch.setattr(stored_day, "table_select", as_stored_then)
+    write_report(odd_names.warehouse, odd_names.settings, tmp_path / "report.html", day(2))
+    text = (tmp_path / "report.html").read_text("utf-8")
+    slots = json.loads(re.search(r'id="slots">(.*?)</script>', text)[1])
+    assert [("revenue_curve" in slot, "belief" in slot) for slot in slots] == [(True, False)] * 4
+    assert "3 <small>of 4 slots get a new floor" in text
+    assert "<td>None" not in text
 
 
 def test_a_setting_in_a_note_is_shown_as_code_and_the_rest_stays_text():
