@@ -1,65 +1,76 @@
 """What one address can do to a first-price floor, if it uses its whole allowance every day.
 
+    python -m benchmarks.bench_false_sender [auctions a day ...]
+
 The simulated slot learns for 21 nights from no floor. The sender's auctions pay the highest price
 that is logged, and join the arms that suit its aim, as many as the server would take.
 """
 
-from dataclasses import replace
-from datetime import date, timedelta
-from unittest.mock import patch
+import sys
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from datetime import date
 
 import numpy as np
 import polars as pl
 
 from benchmarks.measure import show
+from benchmarks.planner_loop import play
+from pipeline.reserves.evidence.arms import has_role
 from pipeline.settings.server import ServerSettings
-from pipeline.simulator import loop
-from pipeline.simulator.first_price import FirstPriceSlot, payments
-from pipeline.web.floors import role_of
+from pipeline.simulator.bidders import Bidders
+from pipeline.simulator.live import Exports, LiveDay, LiveSlot, Publisher
+from pipeline.simulator.markets import Market
 from pipeline.web.prices import USUAL_MOST_DOLLARS
 from pipeline.web.senders import arm_limit
 
-DAYS = [date(2026, 1, 5) + timedelta(days) for days in range(21)]
-SEEDS = range(3)
+START, NIGHTS, SEEDS = date(2026, 1, 5), 21, range(3)
 AIMS = {
-    "raise": {"far_up": USUAL_MOST_DOLLARS, "up": USUAL_MOST_DOLLARS, "control": np.nan},
+    "raise": {"far_up": USUAL_MOST_DOLLARS, "up": USUAL_MOST_DOLLARS, "control": 0},
     "lower": dict.fromkeys(("far_down", "down", "control"), USUAL_MOST_DOLLARS),
 }
 
 
-def with_false_auctions(day, prices):
-    count = arm_limit(ServerSettings().sender_auctions, 0.05)
-    for name in day.arms.unique().drop_nulls().sort():
-        if role_of(name) in prices:
-            bids = np.full((count, day.slot.bidders), np.nan)
-            bids[:, 0] = prices[role_of(name)]
-            day = replace(
-                day,
-                seconds=np.r_[day.seconds, np.linspace(0, 86_399, count)],
-                arms=pl.concat([day.arms, pl.Series([name] * count)]),
-                floors=np.r_[day.floors, [day.floors[day.arms.index_of(name)]] * count],
-                bids=np.r_[day.bids, bids],
-            )
-    return day
+@dataclass(frozen=True)
+class WithSender(Publisher):
+    """A publisher with one slot. False auctions are in its log, and in none of its revenues."""
+
+    prices: Mapping[str, float] = field(default_factory=dict)
+    """The sender's bid in each arm that it joins, 0 for none."""
+
+    def serve(self, day: date, exports: Exports, earlier: Exports = None) -> LiveDay:
+        [real] = parts = super().serve(day, exports, earlier).parts
+        count = arm_limit(ServerSettings().sender_auctions, 0.05)
+        for role, price in self.prices.items():
+            if len(arm := real.auctions.filter(has_role(real.auctions, role))):
+                false = arm[np.linspace(0, len(arm) - 1, count).astype(int)].with_columns(
+                    stem=pl.lit(f"{day}-false-{role}"),
+                    **dict.fromkeys(("top_bid", "payment"), float(price)),
+                    **dict.fromkeys(("second_bid", "revenue"), 0.0),
+                )
+                nothing = dict.fromkeys(("served_revenue", "own_revenue", "best_revenue"), 0.0)
+                bids = np.full((count, 1), price or np.nan)
+                parts.append(replace(real, auctions=false, bids=bids, **nothing))
+        return LiveDay(parts)
 
 
-def last_week(slot, prices, seed):
-    """What the real auctions paid, and their usual floor."""
-    serve, real = loop.Site.serve, []
+def last_week(slot: LiveSlot, prices: Mapping[str, float], seed: int) -> tuple[float, float]:
+    """What the real auctions earn over what they would without floors, and the last floor."""
+    publisher, floors = WithSender((slot,), "page_script", seed=seed, prices=prices), []
 
-    def serve_with_sender(site, day, file_text):
-        real.extend(serve(site, day, file_text))
-        return [with_false_auctions(real[-1], prices)]
+    def note_floor(day, played, plan, *_):
+        floors.append(plan.filter(pl.col("hour").is_null())["best"].item() or 0.0)
 
-    with patch.object(loop.Site, "serve", serve_with_sender):
-        list(loop.closed_loop([slot], DAYS, seed))
-    return sum(payments(d.bids, d.floors).sum() for d in real[-7:]), np.median(real[-1].floors)
+    week = play(Market(publisher, START, (), frozenset(), {}), NIGHTS, watch=note_floor)[-7:]
+    return sum(day.served for day in week) / sum(day.own for day in week), floors[-1]
 
 
-def main():
-    for auctions in (4000, 40_000, 200_000):
+def main(sizes: list[int]) -> None:
+    for auctions in sizes:
         for response, bidders in ((1.0, "respond"), (0.0, "do not respond")):
-            slot = FirstPriceSlot("top", auctions, 2, response=response)
+            slot = LiveSlot(
+                "top", Bidders(2, 1.0, "first_price", response), daily_auctions=auctions
+            )
             clean = np.array([last_week(slot, {}, seed) for seed in SEEDS])
             for aim, prices in AIMS.items():
                 moved = np.array([last_week(slot, prices, seed) for seed in SEEDS])
@@ -72,4 +83,4 @@ def main():
 
 
 if __name__ == "__main__":
-    main()
+    main([int(size) for size in sys.argv[1:]] or [4000, 40_000])

@@ -13,8 +13,7 @@ import polars as pl
 
 from benchmarks.measure import show
 from pipeline.publish.served import publish_exports
-from pipeline.simulator.first_price import FirstPriceSlot
-from pipeline.simulator.guaranteed import AuctionSlot, Buyers, Market
+from pipeline.simulator.guaranteed import AuctionSlot, Buyers, Market, SlotBidders
 from pipeline.simulator.publisher import write_log
 from tests.steps.reserves.warehouse import run_floors
 from tests.support import Project, day
@@ -22,11 +21,9 @@ from tests.support import Project, day
 NIGHTS, AUCTIONS = 12, 3000
 
 
-def _slot(name: str, count: int, sigma: float, floor: float = 0.0, **more: object) -> AuctionSlot:
-    response = more.pop("response", 1.0)
-    return AuctionSlot(
-        FirstPriceSlot(name, AUCTIONS, count, 0.0, sigma, response, floor=floor), **more
-    )
+def _slot(name, count, sigma, floor=0.0, hides_low_bids=False, **more) -> AuctionSlot:
+    bidders = SlotBidders(count, sigma, name=name, **more)
+    return AuctionSlot(bidders, AUCTIONS, floor, hides_low_bids)
 
 
 # Those named `served` take each night's Prebid file. The others keep their own floor, or none.
@@ -37,9 +34,9 @@ SLOTS = (
     _slot("second-6-bidders-own-floor", 6, 0.8, 0.9, hides_low_bids=True),
     _slot("second-2.8-bidders-served", 7, 0.8, presence=0.4),
     _slot("second-8-bidders-served", 8, 0.7, hides_low_bids=True),
-    _slot("first-4-bidders-no-floor", 4, 0.8, is_first_price=True),
-    _slot("first-3-bidders-own-floor", 3, 0.8, 1.1, is_first_price=True, response=0.0),
-    _slot("first-5-bidders-served", 5, 0.8, 0.5, is_first_price=True),
+    _slot("first-4-bidders-no-floor", 4, 0.8, auction_type="first_price"),
+    _slot("first-3-bidders-own-floor", 3, 0.8, 1.1, auction_type="first_price", response=0.0),
+    _slot("first-5-bidders-served", 5, 0.8, 0.5, auction_type="first_price"),
 )
 CASES = {
     "none_bid": (Buyers(0.0), ""),

@@ -1,15 +1,24 @@
-"""Who bids in a simulated auction, and what the page then earns. Prices are at a level of 1."""
+"""Who bids in a simulated auction, and what the page then earns. Prices are at a level of 1.
+
+At first price, n bidders with values from F, and a known reserve r, bid in equilibrium
+
+    b(v) = v − ∫ G(t) dt / G(v), integrated from r to v,
+
+and not at all if v < r (Riley and Samuelson, "Optimal Auctions"). G = (1 − p + pF)ⁿ⁻¹ is the chance
+to beat every rival, if each takes part with the chance p.
+"""
 
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Literal
 
 import numpy as np
 from scipy import special
 
-from pipeline.simulator.first_price import FirstPriceSlot, equilibrium_bids
-
 AT_THE_FLOOR = 1 - 1e-9
 """A bid this close to a floor has met it."""
+
+_SCORES = np.linspace(-7, 7, 5601)
 
 
 @dataclass(frozen=True)
@@ -42,9 +51,23 @@ class Bidders:
     """At first price, the days that bidders take to meet a floor higher than any before."""
 
     def bid_at(self, values: np.ndarray, reserve: np.ndarray) -> np.ndarray:
-        """The first-price equilibrium, for values of at least the reserve."""
-        rivals = FirstPriceSlot("", 0, self.count, sigma=self.sigma)
-        return equilibrium_bids(rivals, values, reserve, self.presence)
+        """The first-price equilibrium. It is NaN for a value under the reserve."""
+        table = _integral(self)
+        area = np.interp(values, *table) - np.interp(reserve, *table)
+        chance = _chance_to_win(self, special.ndtr(np.log(values) / self.sigma))
+        return np.where(values >= reserve, np.maximum(values - area / chance, reserve), np.nan)
+
+
+def _chance_to_win(bidders: Bidders, share_below: np.ndarray) -> np.ndarray:
+    return (1 - bidders.presence + bidders.presence * share_below) ** (bidders.count - 1)
+
+
+@lru_cache(maxsize=64)
+def _integral(bidders: Bidders) -> tuple[np.ndarray, np.ndarray]:
+    """Values, and ∫ G from 0 to each."""
+    values = np.append(0, np.exp(bidders.sigma * _SCORES))
+    chance = _chance_to_win(bidders, np.append(0, special.ndtr(_SCORES)))
+    return values, np.r_[0, np.cumsum(np.diff(values) * (chance[1:] + chance[:-1]) / 2)]
 
 
 def draw_bids(

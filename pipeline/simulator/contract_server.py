@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 
 from pipeline.contracts.policy import Offer, Policy
-from pipeline.simulator.first_price import FirstPriceSlot, equilibrium_bids
+from pipeline.simulator.bidders import Bidders
 
 _COUNTRIES = {"US": 1.2, "GB": 0.8}
 """Each has half of the traffic, and its own price level."""
@@ -59,9 +59,9 @@ class Traffic:
         market, level = self.market, self.impressions["level"].to_numpy()[:, None]
         if market.auction_type == "second_price":
             return (level * self.values).round(4)
-        rivals = FirstPriceSlot("", 0, market.bidders, sigma=market.sigma)
+        rivals = Bidders(market.bidders, market.sigma)
         told = np.where(self.values >= reserves[:, None] / level, reserves[:, None] / level, 0.0)
-        bids = level * equilibrium_bids(rivals, self.values, told * market.is_responsive)
+        bids = level * rivals.bid_at(self.values, told * market.is_responsive)
         return np.ceil(bids * 1e4) / 1e4
 
     def payments(self, reserves: np.ndarray) -> np.ndarray:

@@ -15,19 +15,37 @@ import numpy as np
 import polars as pl
 
 from pipeline.simulator.ad_server import Arm, draw_arms, prebid_arms
-from pipeline.simulator.first_price import FirstPriceDay, FirstPriceSlot, draw_bids
+from pipeline.simulator.bidders import Bidders, paid, top_two
+
+
+@dataclass(frozen=True, kw_only=True)
+class SlotBidders(Bidders):
+    name: str
+    """Of their slot."""
+
+
+@dataclass(frozen=True)
+class AuctionDay:
+    """One slot's auctions, in time order."""
+
+    day: date
+    seconds: np.ndarray
+    arms: pl.Series
+    floors: np.ndarray
+    bids: np.ndarray
 
 
 @dataclass(frozen=True)
 class AuctionSlot:
-    bidders: FirstPriceSlot
-    """Its traffic, values and own floor. At second price they bid their values."""
+    """Unlike a live slot's, its bidders' values are known days ahead, when they may buy instead."""
 
-    is_first_price: bool = False
-    presence: float = 1.0
-    """The chance that each bidder takes part in an auction."""
+    bidders: SlotBidders
+    """They have no exchange, shared factor or delay here."""
 
+    daily_auctions: int
+    own_floor: float = 0.0
     hides_low_bids: bool = False
+    size: str = "300x250"
 
     def stream(self, day: date, seed: int, purpose: int) -> np.random.Generator:
         name = zlib.crc32(self.bidders.name.encode())
@@ -35,37 +53,49 @@ class AuctionSlot:
 
     def values(self, day: date, seed: int) -> np.ndarray:
         """(auctions, bidders), NaN for one who takes no part."""
-        slot = self.bidders
-        shape = (slot.daily_auctions, slot.bidders)
-        values = self.stream(day, seed, 0).lognormal(slot.mu, slot.sigma, shape)
-        return np.where(self.stream(day, seed, 1).random(shape) < self.presence, values, np.nan)
+        bidders, shape = self.bidders, (self.daily_auctions, self.bidders.count)
+        values = self.stream(day, seed, 0).lognormal(0, bidders.sigma, shape)
+        return np.where(self.stream(day, seed, 1).random(shape) < bidders.presence, values, np.nan)
 
     def bids(self, day: date, seed: int, floors: np.ndarray) -> np.ndarray:
-        bids = self.values(day, seed).round(4)
-        if self.is_first_price:
-            shaded = draw_bids(self.bidders, floors, self.stream(day, seed, 0))
-            bids = np.where(np.isnan(bids), np.nan, shaded)
+        bids = self.values(day, seed)
+        if self.bidders.auction_type == "first_price":
+            responds = self.stream(day, seed, 4).random(bids.shape) < self.bidders.response
+            bids = self.bidders.bid_at(bids, floors[:, None] * responds)
+        bids = bids.round(4)
         return np.where(self.hides_low_bids & (bids < floors[:, None]), np.nan, bids)
 
     def payments(self, bids: np.ndarray, floors: np.ndarray) -> np.ndarray:
-        *_, second, top = np.sort(np.nan_to_num(bids), axis=1).T
-        price = top if self.is_first_price else np.maximum(second, floors)
-        return price * ((top >= floors) & (top > 0))
+        return paid(self.bidders, *top_two(bids), floors)
 
-    def served(self, day: date, seed: int, floors_file: str | None) -> FirstPriceDay:
+    def served(self, day: date, seed: int, floors_file: str | None) -> AuctionDay:
         """The day's auctions under a Prebid file, or without one under the own floor."""
-        slot, rng = self.bidders, self.stream(day, seed, 2)
-        request = {"adUnitCode": slot.name, "size": slot.size, "mediaType": "banner"}
-        arms = prebid_arms(floors_file, request) if floors_file else [Arm(None, 1.0, slot.floor)]
-        drawn = draw_arms(arms, rng.random(slot.daily_auctions))
+        rng, own = self.stream(day, seed, 2), Arm(None, 1.0, self.own_floor)
+        request = {"adUnitCode": self.bidders.name, "size": self.size, "mediaType": "banner"}
+        arms = prebid_arms(floors_file, request) if floors_file else [own]
+        drawn = draw_arms(arms, rng.random(self.daily_auctions))
         floors = np.array([arm.floor for arm in arms], float)[drawn]
         names = pl.Series([arm.name for arm in arms], dtype=pl.String).gather(drawn)
-        seconds = np.sort(86400 * rng.random(slot.daily_auctions))
-        return FirstPriceDay(slot, day, seconds, names, floors, self.bids(day, seed, floors))
+        seconds = np.sort(86400 * rng.random(self.daily_auctions))
+        return AuctionDay(day, seconds, names, floors, self.bids(day, seed, floors))
 
-    def log(self, auctions: FirstPriceDay) -> pl.DataFrame:
-        rule = "first_price" if self.is_first_price else "second_price"
-        return auctions.log().with_columns(auction_type=pl.lit(rule))
+    def log(self, auctions: AuctionDay) -> pl.DataFrame:
+        """A plain log with a row a bid, and an empty bid for an auction that nobody bid in."""
+        has_bid, count, slot = ~np.isnan(auctions.bids), self.bidders.count, self.bidders.name
+        auction, bidder = np.nonzero(np.column_stack([has_bid, ~has_bid.any(axis=1)]))
+        names = pl.Series([*(f"dsp-{n:02}" for n in range(count)), None])
+        since = (auctions.seconds[auction] * 1000).astype("timedelta64[ms]")
+        return pl.DataFrame({"auction_id": auction}).with_columns(
+            auction_id=pl.format("{}-{}-{}", pl.lit(auctions.day), pl.lit(slot), "auction_id"),
+            timestamp=np.datetime64(auctions.day, "ms") + since,
+            slot=pl.lit(slot),
+            bidder=names.gather(bidder),
+            bid=pl.Series(auctions.bids[auction, np.minimum(bidder, count - 1)], nan_to_null=True),
+            floor=auctions.floors[auction],
+            size=pl.lit(self.size),
+            auction_type=pl.lit(self.bidders.auction_type),
+            arm=auctions.arms.gather(auction),
+        )
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,8 @@ import pytest
 from polars.testing import assert_frame_equal
 
 from pipeline.reserves import myerson_gain, myerson_reserve
-from pipeline.reserves.files.prebid import ModelGroup, Schema, floors_file
+from pipeline.reserves.evidence.arms import BEST, Split
+from pipeline.simulator.ad_server import experiment_file
 from pipeline.simulator.bidders import Bidders
 from pipeline.simulator.live import Audience, FixedBuyer, LiveSlot, Publisher
 from pipeline.simulator.markets import draw_market
@@ -75,10 +76,7 @@ def test_both_price_rules_earn_the_same_from_bidders_who_seldom_take_part():
 
 
 def with_floor(floor):
-    text = floors_file(
-        [ModelGroup("x", {("a",): floor})], Schema(("adUnitCode",), "|"), "USD", day(0)
-    )
-    return {"prebid-floors.json": text}
+    return {"prebid-floors.json": experiment_file(day(0), {BEST: {"a": floor}}, Split.of(0, 0))}
 
 
 def test_late_bidders_first_lose_to_a_floor_what_deaf_ones_do_and_then_meet_it():

@@ -3,16 +3,19 @@ import io
 import json
 import shutil
 from collections import Counter
+from types import SimpleNamespace
 
 import numpy as np
 import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
 
+from benchmarks.planner_loop import play
 from pipeline.reserves.evidence.arms import Split, read_names
-from pipeline.reserves.files.prebid import ModelGroup, Schema, floors_file
-from pipeline.simulator.first_price import FirstPriceSlot
-from pipeline.simulator.loop import Site, closed_loop
+from pipeline.simulator.ad_server import experiment_file
+from pipeline.simulator.bidders import Bidders
+from pipeline.simulator.live import Audience, LiveSlot, Publisher
+from pipeline.simulator.markets import Market
 from pipeline.simulator.publisher import write_log
 from tests.ingest.formats.support import json_lines, prebid_bid, prebid_event
 from tests.prebid.harness import run_auctions
@@ -20,24 +23,36 @@ from tests.reserves.markets import draw
 from tests.steps.reserves.warehouse import export, run_floors
 from tests.support import Project, day
 
-SLOTS = (
-    FirstPriceSlot("deaf", 4000, 2, response=0.0, floor=1.0),
-    FirstPriceSlot("keen", 10_000, 2, floor=0.6),
-    FirstPriceSlot("new", 2000, 3),
-    FirstPriceSlot("tiny", 2, 2),
+
+def first_price(name, auctions, bidders, own_floor=0.0, response=1.0):
+    bidders = Bidders(bidders, 1.0, "first_price", response)
+    return LiveSlot(name, bidders, (Audience(own_floor=own_floor),), auctions)
+
+
+SITE = Publisher(
+    (
+        first_price("deaf", 4000, 2, own_floor=1.0, response=0.0),
+        first_price("keen", 10_000, 2, own_floor=0.6),
+        first_price("new", 2000, 3),
+        first_price("tiny", 2, 2),
+    )
 )
 LAST = day(3)
+
+
+def served(project, when):
+    """The site's day under the file that was exported for it."""
+    return SITE.serve(when, project.folder / "out" / str(when))
 
 
 @pytest.fixture(scope="module")
 def looped(tmp_path_factory):
     """Four days, each served the file that the stages exported the night before."""
-    project, site, text = Project(tmp_path_factory.mktemp("loop")), Site(SLOTS, 0), None
+    project = Project(tmp_path_factory.mktemp("loop"))
     for number in range(4):
-        log = pl.concat(slot.log() for slot in site.serve(day(number), text))
-        write_log(log, project.logs / f"{number}.csv")
+        write_log(served(project, day(number)).log, project.logs / f"{number}.csv")
         project.run()
-        text = export(project, "prebid", "floors.json").text
+        export(project, "prebid", f"{day(number + 1)}/prebid-floors.json")
     return project
 
 
@@ -62,33 +77,36 @@ def test_the_first_file_keeps_the_logged_floors_and_tries_others(looped):
     assert recommended(looped, day(0))["new"] == ["logged", 0]
     tried = looped.table("experiment_arms").filter(day=day(0), slot="new")["floor"]
     top = looped.table("auctions").filter(day=day(0), slot="new")["top_bid"]
-    assert top.quantile(0.1) < tried.max() < top.quantile(0.4)
+    # If nobody responded, it would lose at most a tenth, and the next price on the grid over 3%.
+    lost, next_lost = (top.filter(top < tried.max() * f).sum() / top.sum() for f in (1, 1.11))
+    assert lost <= 0.1 and next_lost > 0.03
 
 
 def test_the_stages_learn_what_the_loop_in_memory_does(looped):
-    *_, served = closed_loop(SLOTS, [day(n) for n in range(5)], 0)
-    chosen = recommended(looped)
-    assert chosen["keen"][0] == "experiment" and chosen["keen"][1] > 0.9
-    for slot in served[:3]:
-        assert np.median(slot.floors) == pytest.approx(chosen[slot.slot.name][1], abs=2e-4)
+    days, plans = {day(n): served(looped, day(n)) for n in range(4)}, []
+    same_logs = SimpleNamespace(slots=SITE.slots, serve=lambda when, files: days[when])
+    play(Market(same_logs, day(0), (), frozenset(), {}), 4, watch=lambda *s: plans.append(s[2]))
+    in_memory = plans[-1].filter(pl.col("hour").is_null())
+    in_memory = dict(in_memory.select("slot", pl.coalesce("best", "own_floor")).rows())
+    chosen = looped.table("reserve_recommendations").filter(day=LAST)
+    assert dict(chosen.select("slot", "all_day_reserve").rows()) == pytest.approx(in_memory)
     sheet = csv.DictReader(io.StringIO(export(looped, "gam", "rules.csv").text))
     [entered] = [float(row["floor"]) for row in sheet if row["ad_unit"] == "keen"]
-    assert 0 <= chosen["keen"][1] - entered < 0.01
+    assert 0 <= in_memory["keen"] - entered < 0.01
+
+
+def test_three_days_of_trials_lift_a_low_own_floor_that_bidders_meet(looped):
+    policy, floor = recommended(looped)["keen"]
+    assert policy == "experiment" and floor > 0.9
 
 
 def test_a_losing_slot_returns_to_its_own_floor_with_a_warning(project):
-    site, split = Site([FirstPriceSlot("a", 6000, 2, response=0.0, floor=0.2)], 0), Split.of(0.2, 0)
-    floors = {"best": 1.0, "control": 0.2}
-    groups = [
-        ModelGroup(split.version(day(0), arm), {("a",): floors[arm]}, weight)
-        for arm, weight in split.weights.items()
-    ]
-    for number, text in enumerate(
-        [None, floors_file(groups, Schema(("adUnitCode",), "|"), "USD", day(0))]
-    ):
-        write_log(site.serve(day(number), text)[0].log(), project.logs / f"{number}.csv")
-    run_floors(project)
-    assert recommended(project, day(1))["a"] == ["experiment", 0.2]
+    site = Publisher((first_price("a", 6000, 2, own_floor=0.2, response=0.0),))
+    text = experiment_file(day(0), {"best": {"a": 1.0}, "control": {"a": 0.2}}, Split.of(0.2, 0))
+    for number, files in enumerate([None, {"prebid-floors.json": text}]):
+        write_log(site.serve(day(number), files).log, project.logs / f"{number}.csv")
+    run_floors(project, "experiment_results")
+    assert recommended(project, day(1))["a"] == ["own", 0.2]
     assert "1 slot(s) ('a')" in warnings(project, day(1))["floors_beat_control"]
 
 
@@ -115,7 +133,7 @@ def test_the_summary_sets_the_whole_day_against_the_own_floors(looped):
     )
     assert (tested["evidence"], tested["impressions"]) == ("experiment", paid["impressions"])
     assert tested["revenue"] == pytest.approx(paid["revenue"])
-    own = sum(slot.auctions()["payment"].sum() for slot in Site(SLOTS, 0).serve(LAST, None))
+    own = SITE.serve(LAST, None).auctions["payment"].sum()
     truth = 1000 * paid["revenue"] / own - 1
     assert tested["uplift_low"] < truth < tested["uplift_high"] < truth + 0.2
 
@@ -123,7 +141,7 @@ def test_the_summary_sets_the_whole_day_against_the_own_floors(looped):
 def test_days_are_the_same_when_computed_afresh_in_small_batches(looped, project):
     shutil.copytree(looped.logs, project.logs, dirs_exist_ok=True)
     project.config.write_text("[compute]\nbatch_auctions = 1\nthreads = 1")
-    run_floors(project)
+    run_floors(project, "experiment_results")
     for name in ("experiment_cells", "experiment_results", "experiment_arms", "reserve_prices"):
         assert_frame_equal(project.table(name), looped.table(name), rel_tol=1e-9)
 
@@ -145,7 +163,7 @@ def test_prebid_js_splits_traffic_as_the_exported_file_intends(copy):
 
 def test_every_arm_respects_the_reserves_settings(copy):
     copy.config.write_text("[reserves]\nmin_floor = 0.3\nmax_floor = 0.9\nmax_move = 0.05")
-    run_floors(copy)
+    run_floors(copy, "experiment_results")
     arms = copy.table("experiment_arms")
     assert (arms["floor"].min(), arms["floor"].max()) == (0.3, 0.9)
     assert arms.filter(day=day(1), slot="keen")["floor"].is_between(0.55, 0.65).all()
@@ -153,7 +171,7 @@ def test_every_arm_respects_the_reserves_settings(copy):
 
 def test_a_floor_stops_short_of_the_least_fill_rate(copy):
     copy.config.write_text("[reserves]\nmin_fill_rate = 0.85")
-    run_floors(copy)
+    run_floors(copy, "experiment_results")
     # Two bidders leave 15% unsold at the floor where F² = 0.15, which is 0.75.
     arms = copy.table("experiment_arms").filter(day=LAST, slot="keen")
     assert arms["floor"].max() == pytest.approx(0.75, abs=0.08)
@@ -161,7 +179,7 @@ def test_a_floor_stops_short_of_the_least_fill_rate(copy):
 
 def test_turned_off_the_file_has_one_group_and_no_control(copy):
     copy.config.write_text("[experiments]\nis_enabled = false")
-    run_floors(copy)
+    run_floors(copy, "experiment_results")
     file = json.loads(export(copy, "prebid", "floors.json").text)
     [group] = file["modelGroups"]
     live = copy.table("auctions").filter(pl.col("arm").str.contains("best"), day=LAST, slot="keen")
@@ -171,12 +189,12 @@ def test_turned_off_the_file_has_one_group_and_no_control(copy):
 def test_contracts_and_guaranteed_plans_rest_on_first_price_payments(project):
     contract = f"contract,start,end,impressions,slot\nbrand,{day(0)},{day(9)},20000,a\n"
     (project.folder / "contracts.csv").write_text(contract)
-    site = Site([FirstPriceSlot("a", 4000, 3)], 0)
-    served = [site.serve(day(number), None)[0] for number in range(2)]
-    for number, slot in enumerate(served):
-        write_log(slot.log(), project.logs / f"{number}.csv")
+    site = Publisher((first_price("a", 4000, 3),))
+    days = [site.serve(day(number), None) for number in range(2)]
+    for number, live in enumerate(days):
+        write_log(live.log, project.logs / f"{number}.csv")
     project.run()
-    top = np.concatenate([slot.bids.max(axis=1) for slot in served])
+    top = np.concatenate([live.auctions["top_bid"] for live in days])
     curve = project.table("slot_curves").filter(day=day(1))
     assert np.interp(3, curve["xi"], curve["phi"]) == pytest.approx(top.mean(), rel=0.01)
     assert len(project.table("pg_plans").filter("is_recommended", day=day(1))) > 0
@@ -194,7 +212,7 @@ def prebid_log(project, kinds):
         for n, floors in enumerate(kinds)
     ]
     (project.logs / "events.jsonl").write_text(json_lines(events))
-    run_floors(project)
+    run_floors(project, "experiment_results")
     return dict(project.table("experiment_results").select("arm", "auctions").rows())
 
 
@@ -243,7 +261,7 @@ def second_price_days(project, days, staying=1.0):
         }
         log = pl.DataFrame(log).with_columns(slot=pl.lit("a"), floor=floor, arm=pl.Series(arm))
         write_log(log, project.logs / f"{number}.csv")
-    run_floors(project, "reserve_evaluation")
+    run_floors(project, "experiment_results", "reserve_evaluation")
     return project.table("experiment_results").row(
         by_predicate=(pl.col("arm") == "all") & (pl.col("day") == day(days - 1)), named=True
     )
@@ -256,9 +274,12 @@ def test_a_live_second_price_floor_is_confirmed_by_a_control_that_had_no_floor(p
     assert found["replayed_uplift"] == pytest.approx(0.25, abs=0.03)
     assert not {"replay_holds", "split_is_as_planned"} & set(warnings(project, day(2)))
     chosen = project.table("reserve_recommendations").filter(day=day(2))
-    assert chosen.select(
+    [(policy, floor, *flags)] = chosen.select(
         "policy", "all_day_reserve", "is_exported", "has_varying_floor"
-    ).rows() == [("logged", 0.5, True, False)]
+    ).rows()
+    # A floor r earns 1/3 + r² − 4r³/3, which is 7.5% under none at 0.781. After a fall of 40%, a
+    # floor of 0.469 would be there, so ours is the price on the grid just under that.
+    assert (policy, flags) == ("planned", [True, False]) and 0.469 / 1.11 < floor <= 0.469
     scored = project.table("reserve_evaluation").filter("is_recommended")
     assert scored["evidence"].to_list() == ["experiment"] * 2
     assert (scored["uplift_low"] > 0).all() and (scored["uplift_high"] > 0.7 * 0.25).all()
@@ -268,7 +289,7 @@ def test_second_price_bidders_who_leave_refute_the_replay(project):
     found = second_price_days(project, 2, staying=0.7)
     assert found["uplift_high"] < 0 < found["replayed_uplift"]
     assert {"replay_holds", "floors_beat_control"} <= set(warnings(project, day(1)))
-    assert recommended(project, day(1)) == {"a": ["experiment", 0]}
+    assert recommended(project, day(1)) == {"a": ["own", 0]}
     groups = json.loads(export(project, "prebid", "floors.json").text)["modelGroups"]
     assert all("a" not in group["values"] for group in groups)
 
@@ -305,4 +326,6 @@ def test_odd_arms_and_slots_that_vanish_stop_nothing(project):
     found = project.table("experiment_results").filter(day=day(1), arm="all")
     assert found.select("slot", "auctions").rows() == [("odd", 120), ("unsold", 80)]
     assert set(found["verdict"]) == {"open"}
-    assert set(project.table("experiment_arms").filter(day=day(1))["slot"]) == {"odd"}
+    arms = project.table("experiment_arms").filter(day=day(1))
+    assert set(arms["slot"]) == {"odd", "unsold"}
+    assert arms.filter(slot="unsold").select("arm", "floor").rows() == [("best", 0)]

@@ -5,7 +5,7 @@ import pytest
 from pipeline.reserves.evidence.arms import Split
 from pipeline.reserves.measure.cells import summarise_arms
 from pipeline.reserves.measure.page import total_on_page
-from tests.reserves.audiences.markets import auctions
+from tests.reserves.evidence.markets import auctions
 from tests.support import day
 
 

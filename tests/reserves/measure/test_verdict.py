@@ -6,7 +6,7 @@ from scipy import integrate, stats
 from benchmarks.bench_verdict import MARKETS, verdicts
 from pipeline.reserves.measure.adjustment import adjusted_payments
 from pipeline.reserves.measure.verdict import site_verdict
-from tests.reserves.audiences.markets import auctions
+from tests.reserves.evidence.markets import auctions
 
 
 def days(gains, error=1.0):
