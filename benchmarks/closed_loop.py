@@ -58,8 +58,11 @@ class Loop:
         settings: str = "",
         revenue_lag: int | None = None,
         start: date = START,
+        stages: tuple[str, ...] = (),
     ) -> None:
-        """With `revenue_lag`, revenue.csv gets each day so many nights late."""
+        """With `revenue_lag`, revenue.csv gets each day so many nights late. `stages` are run
+        beside those that the floors and their results need."""
+        self._stages = stages
         self._lag, self._earned, self._start = revenue_lag, [], start
         self.project, self.publisher = Project(folder), publisher
         self.project.config.write_text(SETTINGS + settings)
@@ -94,7 +97,7 @@ class Loop:
         self._report_revenue(live.earned.with_columns(day=today))
         # The checks on the logs would take a third of the time, and have no part in the floors.
         with patch("pipeline.steps.auctions.checks._failed", return_value=set()):
-            run_floors(project, "revenue_summary", "site_verdict")
+            run_floors(project, "revenue_summary", "site_verdict", *self._stages)
         published = publish_exports(project.warehouse, project.settings)
         summary = project.stored("revenue_summary", today).filter(lever="reserves")
         # Where a control gives a figure, that is the headline.

@@ -1,20 +1,28 @@
 """Simulated markets as rows of `auctions`, and the nightly floors on them without a warehouse."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from datetime import date, timedelta
+from functools import cached_property
 
 import numpy as np
 import polars as pl
-from pipeline.reserves.stepping import stepped_floors
 
+from pipeline.reserves.evidence import day as for_planner
 from pipeline.reserves.evidence.replay import payments
 from pipeline.reserves.evidence.summary import Summary, summarise
+from pipeline.reserves.files.switches import within_settings
+from pipeline.reserves.floor_table import FloorTable
 from pipeline.reserves.measure.diagnostics import log_moments
+from pipeline.reserves.measure.evaluation import Plan
 from pipeline.reserves.papers.slot_tuning import plan_slots
-from pipeline.reserves.papers.tables import Plan, conclude
+from pipeline.reserves.papers.tables import PolicyFloors, policy_floors
 from pipeline.reserves.papers.window import open_window
+from pipeline.reserves.planner.facts import WORTH, Facts
+from pipeline.reserves.planner.plan import plan_floors
+from pipeline.reserves.planner.tuning import Tuning
 from pipeline.reserves.rules import Rules
+from pipeline.reserves.views import Views
 from pipeline.simulator.market import SlotSpec, draw_day
 
 START = date(2026, 1, 5)
@@ -26,6 +34,10 @@ class Day:
     auctions: pl.DataFrame
     summary: Summary
     moments: pl.DataFrame
+
+    @cached_property
+    def evidence(self) -> for_planner.Summary:
+        return for_planner.summarise(self.auctions, ["size"])
 
 
 def auction_rows(
@@ -44,6 +56,7 @@ def auction_rows(
         auction_id=pl.int_range(pl.len()).cast(pl.String),
         bid_count=pl.lit(None, pl.Int32),
         size=pl.lit(None, pl.String),
+        arm=pl.lit(None, pl.String),
         auction_type=pl.lit("second_price"),
         log_detail=pl.lit("all_bids"),
     )
@@ -69,16 +82,44 @@ def simulate(slots: Iterable[SlotSpec], number: int, seed: int = 0) -> Day:
     return as_day(number, pl.concat(auctions), pl.concat(bids))
 
 
-def plan(days: list[Day], contract_values: dict[str, float] | None = None, **rules: float) -> Plan:
-    def stacked(frames: Iterable[pl.DataFrame]) -> pl.DataFrame:
-        return pl.concat(f.with_columns(day=d.day) for f, d in zip(frames, days, strict=True))
+def _stacked(days: list[Day], frames: Iterable[pl.DataFrame]) -> pl.DataFrame:
+    return pl.concat(f.with_columns(day=d.day) for f, d in zip(frames, days, strict=True))
 
-    cells, levels, samples, steps = (
-        stacked(getattr(day.summary, name) for day in days)
-        for name in ("cells", "levels", "samples", "steps")
+
+def policies(days: list[Day], worth: dict[str, float] | None = None, **rules) -> PolicyFloors:
+    cells, levels, samples = (
+        _stacked(days, (getattr(day.summary, name) for day in days))
+        for name in ("cells", "levels", "samples")
     )
-    window, thin = open_window(cells, samples, Rules(**rules), contract_values or {})
-    moments = stacked(day.moments for day in days)
-    names = window.planned["slot"].to_list()
-    plans = plan_slots(window, names, levels, samples, moments)
-    return conclude(window, thin, plans, stepped_floors(window, steps))
+    window, thin = open_window(cells, samples, Rules(**rules), worth or {})
+    moments = _stacked(days, (day.moments for day in days))
+    plans = plan_slots(window, window.planned["slot"].to_list(), levels, samples, moments)
+    return policy_floors(window, thin, plans)
+
+
+def plan(days: list[Day], worth: dict[str, float] | None = None, own=None, **rules) -> Plan:
+    """`worth` is that to contracts. Without tables in `own`, own floors are the logged ones."""
+    papers, last = policies(days, worth, **rules), days[-1].day
+    logged = pl.concat(day.auctions.select("slot", "floor") for day in days).group_by("slot").max()
+    own = own or {slot: FloorTable.flat(floor) for slot, floor in logged.iter_rows()}
+    owed = [(last + timedelta(days=1), *each) for each in (worth or {}).items()]
+    facts = Facts(
+        own,
+        Rules(**rules),
+        to_contracts=pl.DataFrame(owed, WORTH, orient="row"),
+        suggested=papers.candidates,
+    )
+    parts = (
+        _stacked(days, (getattr(day.evidence, part.name) for day in days))
+        for part in fields(for_planner.Summary)
+    )
+    plans = plan_floors(for_planner.Summary(*parts), last, facts, Tuning())
+    standings = logged.select(
+        "slot",
+        own_floor="floor",
+        is_known=True,
+        lacking_fields=None,
+        **dict.fromkeys(("is_by_audience", "is_split"), False),
+    )
+    views = Views(within_settings(pl.concat(p.floors for p in plans), facts.rules), standings)
+    return Plan(views.slots, views.prices(papers), views.size_prices(papers), papers.parameters)

@@ -1,5 +1,6 @@
 """What tests share: real data, small logs, and a project that runs without Dagster."""
 
+import json
 import os
 from datetime import date, timedelta
 from functools import partial
@@ -114,3 +115,18 @@ class Project:
 
     def daily_tables(self):
         return {name: self.table(name) for name in TABLES if name != "rejected_rows"}
+
+
+def prebid_file(*groups, fields=("adUnitCode",)):
+    """Each group is its version, its floors by the fields' values, and its weight."""
+    written = [
+        {
+            "modelVersion": version,
+            "modelWeight": weight,
+            "schema": {"fields": fields},
+            "values": {"|".join(key): floor for key, floor in floors.items()},
+            "default": 0,
+        }
+        for version, floors, weight in groups
+    ]
+    return json.dumps({"floorsSchemaVersion": 2, "currency": "USD", "modelGroups": written})

@@ -24,8 +24,8 @@ class Reason(StrEnum):
     WITHOUT_ARMS = "Only test groups can show what a floor earns here, and the log has none."
     AWAITING_ARMS = "Only test groups can show what a floor earns here. The Prebid file has them."
     ONE_DAY = "One day of logs is too little to change a floor."
-    LEARNED = "The test groups show that it earns more at tomorrow's forecast prices."
-    REPLAYED = "The logged bids show that it earns more at tomorrow's forecast prices."
+    LEARNED = "By the test groups so far, it should earn more at tomorrow's forecast prices."
+    REPLAYED = "By the logged bids, it should earn more at tomorrow's forecast prices."
     STAND_IN = "A file cannot express your own floors here, so their lowest usual one stands in."
     NO_GAIN = "No other floor earns clearly more than your own at an acceptable risk."
 

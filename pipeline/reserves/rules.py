@@ -6,6 +6,11 @@ from dataclasses import dataclass
 import polars as pl
 
 
+def in_ticks(prices: pl.Expr) -> pl.Expr:
+    """Rounded down to the four decimals that a Prebid file has."""
+    return ((prices * 1e4 + 1e-6).floor() / 1e4).round(4)
+
+
 @dataclass(frozen=True)
 class Rules:
     seller_value: float = 0.0
@@ -41,7 +46,16 @@ class Rules:
     def least_allowed(self, to_contracts: pl.Expr) -> pl.Expr:
         """No floor is under what an unsold impression is worth, unless the maximum says so."""
         wanted = pl.max_horizontal(to_contracts, self.seller_value, self.min_floor)
-        return wanted.clip(upper_bound=self.most_allowed)
+        return in_ticks(wanted.clip(upper_bound=self.most_allowed))
+
+    def bounds(self, least: pl.Expr, previous: pl.Expr) -> tuple[pl.Expr, pl.Expr]:
+        """Of a floor of ours, to four decimals. The least and the most go before `max_move`."""
+        low, high = (
+            (previous + side * self.largest_move).fill_null(side * math.inf) for side in (-1, 1)
+        )
+        return in_ticks(low.clip(least, self.most_allowed)), in_ticks(
+            high.clip(least, self.most_allowed)
+        )
 
     @property
     def largest_move(self) -> float:

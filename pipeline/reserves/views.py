@@ -12,7 +12,7 @@ from pipeline.reserves.evidence.replay import TICK
 from pipeline.reserves.files.slot_floors import SlotFloors, changed_slots
 from pipeline.reserves.files.wildcards import OWN, steps
 from pipeline.reserves.floor_table import ANY, HOUR, in_order
-from pipeline.reserves.papers.tables import LOGGED
+from pipeline.reserves.papers.tables import LOGGED, PolicyFloors
 from pipeline.reserves.reasons import FALLBACKS, Reason, holds, sentence
 
 _REVENUE, _OWN = pl.col("daily_revenue"), pl.col("own_floor")
@@ -77,7 +77,6 @@ class Views:
         standing = self.standings.select(
             "slot",
             "is_by_audience",
-            "is_live",
             "own_floor",
             is_in_force="is_split",
             is_exact=pl.col("is_known") & pl.col("lacking_fields").is_null(),
@@ -94,7 +93,7 @@ class Views:
             price_level=_typical(pl.col("level")),
             spread=(pl.col("level") / _OWN.replace(0, 1)).log().std(0),
             lowest_reserve=pl.col("least_allowed").first(),
-            expected_gain=_GAIN.sum(),
+            expected_gain=pl.when(~pl.col("gain").has_nulls()).then(_GAIN.sum()),
             gain_error=(pl.col("gain_error") * _REVENUE).sum(),
         )
         slots = slots.join(whole, on="slot").join(leading, on="slot").join(standing, "slot", "left")
@@ -103,12 +102,14 @@ class Views:
         )
         return _described(slots.with_columns(fields=fields).drop("audience")).sort("slot")
 
-    def prices(self) -> pl.DataFrame:
-        """The recommended rows of `reserve_prices`."""
-        return _each_hour(self._leading, self.slots, "slot")
+    def prices(self, policies: PolicyFloors) -> pl.DataFrame:
+        """The rows of `reserve_prices`."""
+        rows = self._beside(_each_hour(self._leading, self.slots, "slot"), policies.prices, HOUR)
+        about = self.slots.select("slot", "reason", "history_days", "is_one_buyer")
+        return rows.join(about, on="slot", maintain_order="left")
 
-    def size_prices(self) -> pl.DataFrame:
-        """The recommended rows of `reserve_size_prices`: each size's richest audience."""
+    def size_prices(self, policies: PolicyFloors) -> pl.DataFrame:
+        """The rows of `reserve_size_prices`. A size has the floors of its richest audience."""
         size = pl.col("audience").str.json_path_match("$.size")
         richest = (
             self._all_day.with_columns(size=size)
@@ -120,7 +121,14 @@ class Views:
             .unique(["slot", "size"], keep="last")
         )
         rows = self.plan.join(richest.select("slot", "audience", "size"), on=["slot", "audience"])
-        return _each_hour(rows, self.slots, "slot", "size")
+        ours = _each_hour(rows, self.slots, "slot", "size")
+        return self._beside(ours, policies.size_prices, "size", HOUR)
+
+    def _beside(self, ours: pl.DataFrame, theirs: pl.DataFrame, *order: str) -> pl.DataFrame:
+        """Where the own floors stay as they were logged, the plan's rows stand for those."""
+        theirs = theirs.join(self.slots, on=["slot", "policy"], how="anti")
+        parts = [ours.with_columns(is_recommended=True), theirs.with_columns(is_recommended=False)]
+        return pl.concat(parts, how="diagonal_relaxed").sort("slot", "policy", *order)
 
     def arms(self) -> pl.DataFrame:
         """The rows of `experiment_arms`."""
@@ -177,7 +185,7 @@ def _described(slots: pl.DataFrame) -> pl.DataFrame:
     stands_in = ~pl.col("is_exact").fill_null(True) & ~is_changed & holds(Reason.NO_GAIN)
     slots = slots.with_columns(
         pl.col("is_by_audience", "is_in_force").fill_null(False),
-        own_floor=pl.coalesce(own, "typical_own"),
+        own_floor=pl.coalesce(pl.when(holds(Reason.MIXED)).then(own), "typical_own"),
         code=pl.col("reason").cast(pl.String),
     )
     return slots.with_columns(

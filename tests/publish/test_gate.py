@@ -14,7 +14,6 @@ from pipeline.publish.exports import Kind
 from pipeline.publish.exports.model import Export
 from pipeline.publish.gate.floors import floors_problem
 from pipeline.publish.served import publish_exports
-from pipeline.reserves.files.prebid import ModelGroup, Schema, floors_file
 from pipeline.runtime.clock import now
 from pipeline.runtime.execute import run_stage
 from pipeline.runtime.state import served_day
@@ -23,7 +22,7 @@ from pipeline.simulator.live import Audience, FixedBuyer, LiveSlot, Publisher
 from pipeline.simulator.publisher import write_log
 from pipeline.storage.records import Build
 from tests.steps.reserves.warehouse import run_floors
-from tests.support import SLOTS, START, day
+from tests.support import SLOTS, START, day, prebid_file
 
 FILE, SHEET = "prebid-floors.json", "gam-pricing-rules.csv"
 
@@ -63,8 +62,7 @@ def night(project, monkeypatch):
         project.warehouse.manifest.commit_build(build)
 
     def text(number, floors):
-        group = ModelGroup(f"slotyield-{day(number)}", {(s,): f for s, f in floors.items()})
-        return floors_file([group], Schema(("adUnitCode",), "|"), "USD", day(number))
+        return prebid_file((f"slotyield-{day(number)}", {(s,): f for s, f in floors.items()}, 100))
 
     def run(number, count=1600, force=False, level=1, own=0, first=False, **floors):
         """`owed` is a contract's share and worth, and `others` has more files' floors of `top`."""
@@ -149,10 +147,10 @@ def test_a_first_price_floor_is_judged_by_what_a_trial_at_it_really_earned(
     for name, best in (("served", 0), ("new", 1.1)):
         floors = {"best": (best, 80), "up": (1.1, 15), "control": (0, 5)}
         groups = [
-            ModelGroup(f"slotyield-{START}-{arm}-w{weight}-c5", {("top",): floor}, weight)
+            (f"slotyield-{START}-{arm}-w{weight}-c5", {("top",): floor}, weight)
             for arm, (floor, weight) in floors.items()
         ]
-        text[name] = floors_file(groups, Schema(("adUnitCode",), "|"), "USD", START).encode()
+        text[name] = prebid_file(*groups).encode()
     (project.folder / FILE).write_bytes(text["served"])
     write_log(Publisher((slot,)).serve(START, project.folder).log, project.logs / "0.csv")
     run_floors(project, "own_floors")
@@ -165,8 +163,7 @@ def tried_on_a_day(project, log, fields, new, served):
     write_log(log, project.logs / "0.csv")
     run_floors(project, "own_floors")
     new, served = (
-        {FILE: floors_file([ModelGroup("x", f)], Schema(fields, "|"), "USD", START).encode()}
-        for f in (new, served)
+        {FILE: prebid_file(("x", f, 100), fields=fields).encode()} for f in (new, served)
     )
     return floors_problem(project.warehouse, project.settings, START, new, served)
 

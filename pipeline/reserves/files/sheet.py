@@ -1,13 +1,13 @@
 """Floors as Ad Manager's pricing rules, of which the highest that matches holds."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Mapping
 from itertools import product
 
 import numpy as np
 
 from pipeline.reserves.files.losses import losses
 from pipeline.reserves.files.slot_floors import SlotFloors
-from pipeline.reserves.floor_table import ANY, FloorTable, Request
+from pipeline.reserves.floor_table import ANY, FloorTable, Request, merged_values
 
 Raises = list[tuple[dict[str, str], float]]
 """A slot's rule for all requests, and then those that raise it for some."""
@@ -17,14 +17,14 @@ def own_rules(own: FloorTable, fields: Collection[str]) -> Raises | None:
     """None if pricing rules on these fields cannot give every request its own floor."""
     if not set(own.fields) <= set(fields):
         return None
-    requests = _every_request(own)
+    requests = _every_request(own.values)
     rules = _never_over(own, requests)
     return rules if all(highest(rules, each) == own.floor(each) for each in requests) else None
 
 
 def our_rules(ours: FloorTable, own: FloorTable, slot: SlotFloors) -> Raises | None:
     """None if the requests that no rule can single out would lose more than the others gain."""
-    rules = _never_over(ours, [*slot.requests, *_every_request(own)[1:]])
+    rules = _never_over(ours, [*slot.requests, *_every_request(own.values)[1:]])
     if not ours.fields:
         return rules
     wanted, got = np.array([(ours.floor(each), highest(rules, each)) for each in slot.requests]).T
@@ -37,7 +37,8 @@ def highest(rules: Raises, request: Request) -> float:
 
 def _never_over(table: FloorTable, requests: list[Request]) -> Raises:
     floors, rules = [table.floor(request) for request in requests], Raises()
-    for pattern in _every_request(table):
+    named = ({field: [each.get(field, ANY)] for field in table.fields} for each in requests)
+    for pattern in _every_request(merged_values(named)):
         audience = {field: value for field, value in pattern.items() if value != ANY}
         pairs = zip(requests, floors, strict=True)
         lowest = min((floor for request, floor in pairs if _matches(audience, request)), default=0)
@@ -46,11 +47,11 @@ def _never_over(table: FloorTable, requests: list[Request]) -> Raises:
     return rules
 
 
-def _every_request(table: FloorTable) -> list[Request]:
-    """All that the table tells apart, the most general first."""
-    keys: Iterable[tuple[str, ...]] = product(*((ANY, *named) for named in table.values.values()))
-    keys = sorted(keys, key=lambda key: -key.count(ANY))
-    return [dict(zip(table.fields, key, strict=True)) for key in keys]
+def _every_request(values: Mapping[str, list[str]]) -> list[Request]:
+    """With each of these values or none, the most general first."""
+    every = product(*(dict.fromkeys((ANY, *named)) for named in values.values()))
+    keys = sorted(every, key=lambda key: -key.count(ANY))
+    return [dict(zip(values, key, strict=True)) for key in keys]
 
 
 def _matches(audience: Request, request: Request) -> bool:

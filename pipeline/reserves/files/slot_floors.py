@@ -96,7 +96,7 @@ def changed_slots(plan: pl.DataFrame, most_allowed: float) -> dict[str, SlotFloo
             "own_floor",
             pl.coalesce("previous_floor", "own_floor"),
             "daily_revenue",
-            pl.col("gain") * pl.col("daily_revenue"),
+            pl.col("gain").fill_null(0) * pl.col("daily_revenue"),
             "least_allowed",
         )
         .to_numpy()

@@ -9,6 +9,8 @@ from pipeline.reserves.floor_table import HOUR
 from pipeline.reserves.reasons import Reason, first_that_applies, holds
 from pipeline.reserves.rules import Rules
 
+_GAINS = ("gain", "gain_error")
+
 
 def within_settings(plan: pl.DataFrame, rules: Rules, but: Collection[str] = ()) -> pl.DataFrame:
     """Rows of `floor_plan` under the off switch, `limit_to` and the bounds, with `least_allowed`.
@@ -20,17 +22,16 @@ def within_settings(plan: pl.DataFrame, rules: Rules, but: Collection[str] = ())
     plan = plan.filter(pl.col(HOUR).is_null() | rules.is_hourly).with_columns(
         own.clip(rules.min_floor),
         is_allowed=is_allowed,
-        least_allowed=_round_down(rules.least_allowed(pl.col("to_contracts") * is_allowed)),
+        least_allowed=rules.least_allowed(pl.col("to_contracts") * is_allowed),
         planned=BEST,
     )
 
     def bounded(arm: str) -> pl.Expr:
-        floor = pl.col(arm).clip(previous - rules.largest_move, previous + rules.largest_move)
-        floor = pl.coalesce(_round_down(floor), pl.col(arm), own)
-        floor = floor.clip(least, _round_down(pl.lit(rules.most_allowed)))
+        kept = pl.when(~own.is_between(least, rules.most_allowed)).then(own)
+        floor = pl.coalesce(arm, kept).clip(*rules.bounds(least, previous))
         return pl.when("is_allowed", floor != own).then(floor).alias(arm)
 
-    is_moved = pl.col(BEST).ne_missing(pl.col("planned"))
+    is_own, is_moved = pl.when(pl.col(BEST).is_null()), pl.col(BEST).ne_missing(pl.col("planned"))
     is_owed = pl.col("to_contracts") > max(rules.seller_value, rules.min_floor)
     reasons = {
         Reason.LEFT_ALONE: holds(Reason.LEFT_ALONE),
@@ -41,12 +42,9 @@ def within_settings(plan: pl.DataFrame, rules: Rules, but: Collection[str] = ())
     return (
         plan.with_columns(map(bounded, ARMS))
         .with_columns(
-            pl.col("gain", "gain_error") * pl.col(BEST).is_not_null(),
+            # What the planner expected was of another floor.
+            *(is_own.then(0.0).when(~is_moved).then(name).alias(name) for name in _GAINS),
             reason=first_that_applies(reasons, pl.col("reason")),
         )
         .drop("is_allowed", "planned")
     )
-
-
-def _round_down(prices: pl.Expr) -> pl.Expr:
-    return (prices * 1e4 + 1e-6).floor().truediv(1e4).round(4)

@@ -29,6 +29,9 @@ class Cells:
     highest: np.ndarray
     """The reach of the floors that were served, scaled by the forecast."""
 
+    bounds: np.ndarray
+    """(cells, 2): what the settings allow."""
+
     suggested: np.ndarray
     """(cells, policies), 0 for none."""
 
@@ -81,6 +84,8 @@ def cells_of(
         pl.col("daily_auctions") * part_of_day(shares),
         pl.col("daily_revenue") * part_of_day(shares * np.exp(levels.hours)),
     )
+    worth = facts.unsold_worth(history.slots.select("slot", day=history.days[-1]))[s]
+    bounds = facts.rules.bounds(facts.rules.least_allowed(pl.lit(worth)), pl.col("previous_floor"))
     return rows, Cells(
         g,
         level,
@@ -88,8 +93,9 @@ def cells_of(
         own,
         np.fmin(low, own),
         np.fmax(high, own),
+        rows.select(low=bounds[0], high=bounds[1]).to_numpy(),
         _suggested(history, facts)[s, hour],
-        facts.unsold_worth(history.slots.select("slot", day=history.days[-1])).to_numpy()[s],
+        worth.to_numpy(),
         history.is_first_price[g],
         *_fixed_buyers(history)[:, g],
     )

@@ -60,7 +60,7 @@ def prospects(cells: Cells, belief: Belief, tuning: Tuning) -> Prospects:
     level, own = cells.level[:, None], cells.own[:, None]
     prices = np.exp(_APART * (np.round(np.log(level) / _APART) + STEPS + 0.5))
     others = [0 * own, prices, cells.fixed_prices * max(tuning.fixed_cuts), cells.suggested]
-    floors = np.hstack([own, round_down(np.hstack(others))])
+    floors = np.hstack([own, round_down(np.hstack(others)).clip(*cells.bounds.T[..., None])])
     now = _at(belief.revenue, cells, own / level)
 
     def outcome(factor: np.ndarray | float, buyers: Cells = cells) -> tuple[np.ndarray, np.ndarray]:

@@ -87,18 +87,8 @@ def _write_views(
         caveat=_ONE_BUYER
     )
     context.write("reserve_recommendations", slots)
-
-    def beside(ours: pl.DataFrame, theirs: pl.DataFrame, *order: str) -> pl.DataFrame:
-        """Where the own floors stay as they were logged, the plan's rows stand for those."""
-        theirs = theirs.join(slots, on=["slot", "policy"], how="anti")
-        parts = [ours.with_columns(is_recommended=True), theirs.with_columns(is_recommended=False)]
-        return pl.concat(parts, how="diagonal_relaxed").sort("slot", "policy", *order)
-
-    prices = beside(views.prices(), policies.prices, "hour")
-    about = slots.select("slot", "reason", "history_days", "caveat")
-    context.write("reserve_prices", prices.join(about, on="slot", maintain_order="left"))
-    sizes = beside(views.size_prices(), policies.size_prices, "size", "hour")
-    context.write("reserve_size_prices", sizes)
+    context.write("reserve_prices", views.prices(policies).with_columns(caveat=_ONE_BUYER))
+    context.write("reserve_size_prices", views.size_prices(policies))
     context.write("reserve_parameters", policies.parameters)
     context.write("reserve_curves", policies.curves)
     context.figures["slots_with_new_floors"] = int((slots["policy"] != LOGGED).sum())

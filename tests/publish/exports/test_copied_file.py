@@ -22,7 +22,8 @@ from pipeline.simulator.bidders import Bidders
 from pipeline.simulator.live import Audience, LiveSlot, Publisher
 from pipeline.simulator.publisher import write_log
 from pipeline.steps.reserves.own import own_tables
-from pipeline.steps.reserves.serving import prebid_rules, read_plan
+from pipeline.steps.reserves.plans import read_plan
+from pipeline.steps.reserves.serving import prebid_rules
 from tests.prebid.lookups import look_up
 from tests.publish.exports.server_stand_in import floor_on_server
 from tests.steps.reserves.warehouse import export, run_floors

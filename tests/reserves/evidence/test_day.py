@@ -12,14 +12,18 @@ def auctions(slot, **market):
     return Publisher((slot,), **market).serve(day(0), None).auctions
 
 
+def in_cents(rows):
+    return rows.with_columns(rows[name].round(2) for name in ("top_bid", "second_bid", "payment"))
+
+
 def test_a_fixed_bid_is_found_with_its_share_and_whole_cents_are_not():
     slot = LiveSlot("a", audiences=(Audience(level=0.2),), daily_auctions=20_000)
     rows = auctions(LiveSlot(**vars(slot) | {"fixed_buyer": FixedBuyer(0.9, 0.25)}))
-    rows = rows.with_columns(rows["top_bid"].round(2), rows["second_bid"].round(2))
+    rows = in_cents(rows)
     [(_, _, price, share)] = summarise(rows, ()).fixed.rows()
     assert (price, share) == (0.9, pytest.approx(0.25, abs=0.025))
     plain = auctions(slot)
-    assert summarise(plain.with_columns(plain["top_bid"].round(2)), ()).fixed.is_empty()
+    assert summarise(in_cents(plain), ()).fixed.is_empty()
 
 
 def test_first_price_bids_at_the_floor_are_no_fixed_bid():

@@ -65,8 +65,10 @@ def test_second_price_floors_end_once_the_arms_show_that_bidders_stay_away(monke
 
     monkeypatch.setattr("benchmarks.planner_loop.summarise", with_fewer_bids)
     floors = []
-    month(LiveSlot("a", Bidders(2, 0.8)), 8, lambda *seen: floors.append(seen[2]["best"].max()))
-    assert floors[0] > 0 and floors[-3:] == [0, 0, 0]
+    month(
+        LiveSlot("a", Bidders(2, 0.8)), 8, lambda *seen: floors.append(seen[2]["best"].max() or 0)
+    )
+    assert floors[1] > 0 and floors[-3:] == [0, 0, 0]
 
 
 def test_the_brake_stops_floors_whose_payments_fall_short_of_their_bids(monkeypatch):
@@ -76,7 +78,9 @@ def test_the_brake_stops_floors_whose_payments_fall_short_of_their_bids(monkeypa
 
     monkeypatch.setattr("benchmarks.planner_loop.summarise", with_short_payments)
     floors = []
-    month(LiveSlot("a", Bidders(2, 1.0)), 9, lambda *seen: floors.append(seen[2]["best"].max()))
+    month(
+        LiveSlot("a", Bidders(2, 1.0)), 9, lambda *seen: floors.append(seen[2]["best"].max() or 0)
+    )
     assert floors[7] > 1 and floors[8] == 0
 
 

@@ -9,19 +9,19 @@ from polars.testing import assert_frame_equal
 from scipy import stats
 
 from pipeline.reserves import myerson_gain, myerson_reserve
-from pipeline.reserves.evidence.arms import TRIALS
+from pipeline.reserves.evidence.arms import ARMS, TRIALS
 from pipeline.reserves.evidence.day import Summary, summarise
 from pipeline.reserves.floor_table import FloorTable
-from pipeline.reserves.planner.cells import PUBLISHED, Facts
+from pipeline.reserves.planner.facts import Facts
 from pipeline.reserves.planner.plan import plan_floors
 from pipeline.reserves.planner.tuning import Tuning
+from pipeline.reserves.rules import Rules
 from pipeline.simulator.bidders import Bidders
 from pipeline.simulator.live import Audience, FixedBuyer, LiveSlot, Publisher
 from pipeline.simulator.seasons import Seasons
 from pipeline.simulator.truth import expected_payment
 from tests.support import day
 
-NO_PAGE = pl.DataFrame(schema={"day": pl.Date, "slot": str, "role": str, "revenue": float})
 WEAK = LiveSlot("a", Bidders(2, 1.0), daily_auctions=4000)
 UNAFRAID = Tuning(shock_loss=1, bad_day_loss=1)
 
@@ -40,10 +40,10 @@ def summary_of(publisher, days, audiences=(), change=lambda rows, number: rows):
     )
 
 
-def plan(summary, number, tuning=None, audiences=(), own=0.0, **more):
-    tables = dict.fromkeys(summary.arms["slot"], FloorTable.flat(own))
-    facts = Facts(audiences, tables, PUBLISHED.to_frame(), NO_PAGE, **more)
-    return plan_floors(summary, day(number), facts, tuning or Tuning())
+def plan(summary, number, tuning=None, own=0.0, **more):
+    facts = Facts({None: FloorTable.flat(own)}, **more)
+    [planned] = plan_floors(summary, day(number), facts, tuning or Tuning())
+    return planned.floors.with_columns(pl.col(ARMS).fill_null(pl.col("own_floor")))
 
 
 def all_day(plan):
@@ -57,7 +57,7 @@ def weak():
 
 @pytest.mark.parametrize("worth", [0, 1.5])
 def test_without_fear_of_shocks_the_floor_earns_what_myersons_does(weak, worth):
-    row = all_day(plan(weak, 9, UNAFRAID, unsold_worth={"a": worth}))
+    row = all_day(plan(weak, 9, UNAFRAID, rules=Rules(seller_value=worth)))
     floors = np.array([0, row["best"], myerson_reserve(0, 1, worth)])
     unsold = stats.lognorm.cdf(floors, 1) ** 2
     none, ours, best = expected_payment(WEAK.bidders, floors) + worth * unsold
@@ -84,7 +84,7 @@ def test_the_level_follows_hours_audiences_and_weekdays_and_a_shock_at_once():
     )
 
     def levels(number):
-        rows = plan(summary, number, audiences=["country"], own=0.5).drop_nulls("hour")
+        rows = plan(summary, number, own=0.5).drop_nulls("hour")
         return rows["level"].to_numpy().reshape(2, 24)
 
     friday = levels(10)
@@ -128,8 +128,8 @@ def test_a_fixed_bid_counts_only_for_its_audience_and_is_remembered_while_away()
 
     slot = LiveSlot("a", Bidders(2, 1.0), (Audience(0.5, 1, 0, "GB"), Audience(0.5, 1, 0, "US")))
     summary = summary_of(Publisher((slot,)), 8, ["country"], change)
-    assert set(summary.fixed["audience"]) == {"\tUS"}
-    rows = plan(summary, 7, audiences=["country"]).filter(pl.col("hour").is_null())
+    assert set(summary.fixed["audience"]) == {'{"country": "US"}'}
+    rows = plan(summary, 7).filter(pl.col("hour").is_null())
     without, with_buyer = rows["best"]
     assert with_buyer <= 1.2 < without
 
@@ -140,7 +140,8 @@ def test_a_day_under_another_price_rule_gets_the_own_floors_and_is_then_forgotte
 
     summary = summary_of(Publisher((WEAK,)), 10, change=change)
     assert [plan(summary, number)["best"].max() for number in (7, 8, 9)] == [0, 0, 0]
-    assert plan(weak, 7)["best"].min() > 0 and plan(weak, 60).is_empty()
+    assert plan(weak, 7)["best"].min() > 0
+    assert plan_floors(weak, day(60), Facts({}), Tuning()) == []
 
 
 def test_at_first_price_no_floor_moves_before_a_trial_and_none_is_tried_without_arms():

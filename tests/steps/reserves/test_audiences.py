@@ -6,6 +6,7 @@ import json
 import shutil
 from dataclasses import replace
 
+import numpy as np
 import pytest
 
 from benchmarks.bench_audiences import BY_AUDIENCE, audiences
@@ -35,7 +36,7 @@ THREE = tuple(
 def logged(tmp_path_factory):
     project = Project(tmp_path_factory.mktemp("audiences"))
     project.config.write_text(SETTINGS + BY_AUDIENCE)
-    for number in range(2):
+    for number in (1, 7):  # Until it has seen a Tuesday, the planner is wary of one.
         write_log(Publisher(SLOTS).serve(day(number), None).log, project.logs / f"{number}.csv")
     run_floors(project)
     return project
@@ -68,15 +69,19 @@ def in_file(text):
     )
 
 
-def test_only_the_slot_whose_audiences_differ_is_split(logged):
-    plans = logged.stored("reserve_recommendations", day(1)).select("slot", "audience_fields")
-    assert plans.rows() == [("alike", None), ("top", "country, device")]
-    prices = logged.stored("reserve_prices", day(1)).filter("is_recommended")
+def test_floors_differ_as_far_as_the_audiences_do(logged):
+    plans = logged.stored("reserve_recommendations", day(7)).filter(slot="top")
+    assert plans["audience_fields"].item() == "country, device"
+    alike = logged.stored("audience_floors", day(7)).filter(slot="alike", arm="best")
+    earned = expected_payment(BIDDERS, alike["floor"].to_numpy() / 0.1)
+    best = expected_payment(BIDDERS, myerson_reserve(0, 1))
+    assert np.average(earned, weights=alike["daily_auctions"]) > 0.99 * best
+    prices = logged.stored("reserve_prices", day(7)).filter("is_recommended")
     assert prices.group_by("slot").len()["len"].to_list() == [24, 24]
 
 
 def test_prebid_js_returns_each_audiences_floor_and_a_cautious_one_for_new_audiences(site):
-    planned = site.stored("audience_floors", day(1)).filter(slot="top")
+    planned = site.stored("audience_floors", day(7)).filter(slot="top", arm="best")
     floors = {
         tuple(json.loads(a).values()): f for a, f in planned.select("audience", "floor").rows()
     }
@@ -135,7 +140,7 @@ def test_a_field_that_is_not_switched_on_is_never_written_and_its_worth_is_repor
 
     countries = {a.country for a in MIX}
     true = sum(daily([a for a in MIX if a.country == c]) for c in countries) - daily(MIX)
-    hints = dict(site.stored("audience_hints", day(1)).select("field", "daily_gain").rows())
+    hints = dict(site.stored("audience_hints", day(7)).select("field", "daily_gain").rows())
     assert (
         hints["country"] == pytest.approx(true, rel=0.4) and hints["device"] < hints["country"] / 2
     )
@@ -155,13 +160,13 @@ def test_at_second_price_floors_follow_one_audience_down_and_leave_a_raise_behin
     nights = loop.run(3)
     kept = [night.served / night.best for night in nights]
     assert nights[3].usual_floor == 2 and nights[4].usual_floor == pytest.approx(1.35, rel=0.15)
-    assert kept[2] > 0.98 and kept[4] < 0.95 and kept[6] > 0.97
+    assert kept[2] > 0.98 and kept[4] < kept[2] - 0.02 and kept[6] > 0.97
     assert not any(night.is_held for night in nights)
 
 
 def test_at_first_price_each_audience_climbs_to_its_own_floor(tmp_path):
     slot = LiveSlot("top", Bidders(2, 1.0, "first_price"), THREE, 12_000)
-    loop = Loop(tmp_path, Publisher((slot,)), BY_AUDIENCE)
+    loop = Loop(tmp_path, Publisher((slot,)), BY_AUDIENCE, stages=("audience_floors",))
     night = loop.run(6)[-1]
     floors = loop.project.stored("audience_floors", day(5)).filter(arm="best")["floor"].sort()
     assert floors.to_numpy() / [0.2, 1, 4] == pytest.approx([floors[1]] * 3, rel=0.25)

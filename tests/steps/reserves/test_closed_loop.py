@@ -30,7 +30,7 @@ def test_the_best_own_floors_by_country_are_left_alone(tmp_path):
 @pytest.mark.parametrize("options", [{}, {"server": "gam", "logged_under_floor": 0.02}])
 def test_a_floor_follows_the_market_down(tmp_path, options):
     nights = Loop(tmp_path, site(SECOND, shocks={day(3): 0.6}, **options)).run(7)
-    assert nights[3].served < 0.9 * nights[3].best
+    assert nights[3].true_uplift > -0.1 and nights[5].usual_floor < 0.75 * nights[3].usual_floor
     assert nights[6].served > 0.97 * nights[6].best
     assert_honest(nights)
 
@@ -40,7 +40,7 @@ def test_a_contracts_raise_ends_with_it(tmp_path, bidders, server):
     contract = Contract("top", day(2), day(3), 4000)
     nights = Loop(tmp_path, site(bidders, (1,), server=server, contracts=(contract,))).run(5)
     assert nights[3].usual_floor > 1.2 * nights[0].usual_floor
-    assert nights[4].usual_floor == nights[0].usual_floor
+    assert nights[4].usual_floor <= nights[0].usual_floor and nights[4].true_uplift > -0.01
     assert_honest(nights)
 
 

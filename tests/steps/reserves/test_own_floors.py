@@ -79,7 +79,8 @@ def test_inferred_floors_are_kept_as_far_as_the_file_can_say_them(site):
     ]
     for arm in ("best", "control"):
         assert floors_in_prebid(site, units, arm) == [1, 5, 0.7, 0.75]
-    assert sheet(site) == {"geo": 0.7, "multi": 1, "seasonal": 0.75}
+    assert sheet(site).keys() == {"open", "seasonal"} and sheet(site)["seasonal"] == 0.75
+    assert "Keep your pricing rules for 2 slot(s)" in export(site, "gam", "rules.csv").notes[0]
     assert '`reserves.audiences = ["media_type", "size", "country"]`' in warning(site, day(1))
 
 
@@ -129,9 +130,9 @@ def test_an_edit_of_the_users_file_puts_the_plans_out_of_date(site):
 @pytest.mark.parametrize(
     ("setting", "weights"),
     [
-        ("own_floors_only = true", [100]),
-        ('limit_to = ["geo"]', [95, 5]),
-        ("limit_to = 0.2", [20, 80]),
+        ("own_floors_only = true", (0, 0)),
+        ('limit_to = ["geo"]', (5, 0)),
+        ("limit_to = 0.2", (80, 20)),
     ],
 )
 def test_a_cautious_start_keeps_the_own_floors(site, setting, weights):
@@ -139,9 +140,9 @@ def test_a_cautious_start_keeps_the_own_floors(site, setting, weights):
     site.config.write_text(f"reserves.{setting}")
     run_floors(site)
     groups = json.loads(export(site, "prebid", "floors.json").text)["modelGroups"]
-    assert [group["modelWeight"] for group in groups] == weights
-    with_ours = [g["modelWeight"] for g in groups if any("open" in key for key in g["values"])]
-    assert with_ours == ([20] if weights == [20, 80] else []) and "open" not in sheet(site)
+    control = sum(g["modelWeight"] for g in groups if "-control-" in g["modelVersion"])
+    with_ours = sum(g["modelWeight"] for g in groups if any("open" in key for key in g["values"]))
+    assert (control, with_ours) == weights and "open" not in sheet(site)
 
 
 def test_the_evaluation_scores_only_the_rules_that_fit(site):
@@ -174,15 +175,18 @@ def test_own_floors_are_remembered_while_ours_are_served(tmp_path, server):
     assert sorted(own["floor"]) == [0.3, 0.7, 3] and "differ by country" in warning(
         loop.project, day(4)
     )
-    assert loop.project.stored("floor_standings", day(4))["is_ours"].all()
+    assert loop.project.stored("floor_standings", day(4))["is_ours"].to_list() == [
+        server == "prebid",
+        True,
+    ]
     assert night.caveat
     assert set(loop.project.stored("experiment_results", day(4)).filter(slot="geo")["verdict"]) <= {
         None
     }
 
 
-def test_the_sheets_one_price_is_not_taken_for_a_multiple_of_floors_by_audience(tmp_path):
+def test_the_sheet_leaves_own_floors_that_it_cannot_hold(tmp_path):
     audiences = (Audience(0.92, 1.3, 1.0), Audience(0.08, 0.3, 0.2, media_type="video"))
     slot = LiveSlot("a", Bidders(auction_type="first_price"), audiences, 600)
     nights = Loop(tmp_path, Publisher((slot,), "gam")).run(3)
-    assert [night.usual_floor for night in nights] == [1, 0.2, 0.2]
+    assert all(night.true_uplift == pytest.approx(0, abs=1e-9) for night in nights)

@@ -8,7 +8,7 @@ from pipeline.runtime.execute import run_stage
 
 def run_floors(project, *last):
     """Run some stages and those that they need. Returns each one's newest build."""
-    needed = set(last or ["reserve_prices"])
+    needed = set(last or ["audience_floors", "experiment_results"])
     for name, stage in reversed(STAGES.items()):
         if name in needed:
             needed |= {STAGE_OF[wanted.table].name for wanted in stage.inputs}

@@ -5,10 +5,9 @@ import numpy as np
 import polars as pl
 import pytest
 
-from pipeline.reserves.audiences.grid import PRICES
-from pipeline.reserves.evidence.audiences import summarise_audiences
+from pipeline.reserves.evidence.audiences import PRICES, summarise_audiences
 from pipeline.reserves.evidence.replay import payments
-from tests.reserves.audiences.markets import auctions
+from tests.reserves.evidence.markets import auctions
 
 
 def test_the_sums_give_each_step_of_a_literal_replay_from_the_floor_up():

@@ -10,7 +10,8 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from benchmarks.reserve_markets import plan, simulate
-from pipeline.reserves import POLICIES, Pricer, myerson_reserve, summary
+from pipeline.reserves import POLICIES, Pricer, myerson_reserve
+from pipeline.reserves.evidence import summary
 from pipeline.reserves.evidence.replay import payments
 from pipeline.reserves.measure.evaluation import evaluate
 from pipeline.simulator.market import SlotSpec
