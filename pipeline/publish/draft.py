@@ -2,7 +2,7 @@
 
 import pkgutil
 from dataclasses import dataclass, field
-from datetime import date
+from datetime import date, timedelta
 
 from pipeline.errors import SlotyieldError, explaining
 from pipeline.graph import STAGE_OF
@@ -86,7 +86,13 @@ def draft_exports(
     draft.new[record] = _NewFile("prebid", record, wishes.encode(), made_from, False)
     if not only_own_floors:
         new = {name: file.content for name, file in floors.items()}
-        draft.loss = floors_problem(warehouse, settings, made_from, new, _floors(warehouse, served))
+        week = Publications(warehouse).of_days(
+            made_from - timedelta(days=7), made_from - timedelta(days=1)
+        )
+        earlier = (_floors(warehouse, each.files) for each in week)
+        draft.loss = floors_problem(
+            warehouse, settings, made_from, new, _floors(warehouse, served), earlier
+        )
     return draft
 
 

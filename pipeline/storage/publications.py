@@ -85,6 +85,12 @@ class Publications:
                 return next(earlier, None)
         return None
 
+    def of_days(self, first: date, last: date) -> list[Publication]:
+        """The one that each of these plan days ended with."""
+        newest = "select max(number) from publications where plan_day between ? and ?"
+        numbers = self._manifest.select(f"{newest} group by plan_day", str(first), str(last))
+        return [found for (number,) in numbers if (found := self.numbered(number))]
+
     def numbered(self, number: int | None) -> Publication | None:
         found = self._manifest.select("select plan_day from publications where number = ?", number)
         if number is None or not found:

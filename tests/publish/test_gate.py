@@ -265,7 +265,7 @@ def test_prices_that_were_logged_ten_times_too_large_reach_no_file(tmp_path, rul
     loop.run(2)
     loop.run(1, damage("prices and floors", 10, pl.DataFrame({"timestamp": [START]})))
     nights = loop.run(2)
-    assert nights[2].is_held and all(night.true_uplift > -0.05 for night in nights)
+    assert all(night.true_uplift > -0.05 and night.usual_floor < 1 for night in nights)
 
 
 @pytest.mark.parametrize("seed", [100, 101, 102])

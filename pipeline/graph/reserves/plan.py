@@ -77,6 +77,7 @@ SUMMARIES = {
         "One row per slot and audience, and one per hour where its floors differ by hour.",
         *(SLOT, _AUDIENCE, _HOUR, _AUCTIONS, _PAID),
         Column("floor", "DOUBLE", "The median one in force.", "auctions.floor"),
+        *_columns("DOUBLE", low="That of the arm with the lowest.", high="And with the highest."),
     ),
 }
 

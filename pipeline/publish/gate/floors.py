@@ -4,7 +4,7 @@ Any one day's log may be wrong, and so may the plan that it led to. So each day 
 and the middle verdict counts.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
 
@@ -41,9 +41,17 @@ _TABLES = ("auctions", "control_floors", "slot_commitments", "slot_market")
 
 
 def floors_problem(
-    warehouse: Warehouse, settings: Settings, day: date, new: Files, served: Files
+    warehouse: Warehouse,
+    settings: Settings,
+    day: date,
+    new: Files,
+    served: Files,
+    earlier: Iterable[Files] = (),
 ) -> str | None:
-    """Why the new files, of the plan of `day`, should not replace the served ones."""
+    """Why the new files, of the plan of `day`, should not replace the served ones.
+
+    Those served `earlier` in the week are safe too, so that floors can return to a weekend's.
+    """
     if settings.publishing.max_moved_share == 1:
         return None
     if problem := rescaling(warehouse, settings):
@@ -56,8 +64,17 @@ def floors_problem(
         trial = _Trial(
             ExportRequest(reader, warehouse, ""), _with_unsold(_with_fixed(auctions), reader)
         )
-        found = (_problem(name, rows, settings, day) for name, rows in trial.of_files(new, served))
-        return next(filter(None, found), None)
+
+        def first_problem(*safe: Files) -> str | None:
+            found = (
+                _problem(name, rows, settings, day) for name, rows in trial.of_files(new, safe)
+            )
+            return next(filter(None, found), None)
+
+        # Most nights pass without the work of looking up a week of files.
+        if (problem := first_problem(served)) and (more := [f for f in earlier if f != served]):
+            return first_problem(served, *more) and problem
+        return problem
 
 
 def _with_fixed(auctions: pl.DataFrame) -> pl.DataFrame:
@@ -97,7 +114,7 @@ class _Trial:
     request: ExportRequest
     auctions: pl.DataFrame
 
-    def of_files(self, new: Files, served: Files) -> Iterator[tuple[str, pl.DataFrame]]:
+    def of_files(self, new: Files, served: Sequence[Files]) -> Iterator[tuple[str, pl.DataFrame]]:
         """Each file that may be served, with the auctions and their `losses` under it."""
         reader, auctions = self.request.reader, self.auctions
         settings, known = reader.settings, server_keys(self.request, "prebid")
@@ -113,7 +130,8 @@ class _Trial:
 
         def tried(name: str, among: np.ndarray) -> pl.DataFrame:
             rows = auctions.filter(among)
-            before = arms(served.get(name, served.get(files.ALL_DAY)), rows)
+            texts = dict.fromkeys(each.get(name, each.get(files.ALL_DAY)) for each in served)
+            before = [arm for text in texts for arm in arms(text, rows)]
             return self._losses(rows, arms(new[name], rows), before, [o[among] for o in own])
 
         every = np.ones(len(auctions), bool)
@@ -129,9 +147,11 @@ class _Trial:
             keys = server_keys(self.request, "gam")
             after = files.sheet_arms(new[files.SHEET], auctions, keys, own[0])
             # The sheet's floors are learned from the trials of the Prebid file.
-            before = [a for a in arms(served.get(files.ALL_DAY), auctions) if a.role in TRIALS]
-            if files.SHEET in served:
-                before += files.sheet_arms(served[files.SHEET], auctions, keys, own[0])
+            before = []
+            for each in served:
+                before += [a for a in arms(each.get(files.ALL_DAY), auctions) if a.role in TRIALS]
+                if files.SHEET in each:
+                    before += files.sheet_arms(each[files.SHEET], auctions, keys, own[0])
             yield files.SHEET, self._losses(auctions, after, before, own)
 
     def _losses(

@@ -56,8 +56,8 @@ class Summary:
     `has_payments_only` or `is_one_buyer`."""
 
     cells: pl.DataFrame
-    """By `slot` and `audience`: the `auctions`, what they `paid`, and the usual `floor` in force.
-    Where that differs by `hour`, further rows have each hour's."""
+    """By `slot` and `audience`: the `auctions`, what they `paid`, the `floor` in force, and the
+    `low` and `high` ones of any arm. Where those differ, further rows have each `hour`'s."""
 
 
 def summarise(auctions: pl.DataFrame, fields: Sequence[str]) -> Summary:
@@ -235,9 +235,16 @@ def _arms(rows: pl.DataFrame) -> pl.DataFrame:
 
 
 def _cells(rows: pl.DataFrame) -> pl.DataFrame:
-    keys, in_force = ("slot", "audience"), ~pl.col("role").is_in([CONTROL, *TRIALS])
-    floor = pl.col("floor").filter(in_force).quantile(0.5, "lower")
-    days = rows.group_by(keys).agg(auctions=pl.len(), paid=pl.sum("payment"), floor=floor)
-    hours = rows.group_by(*keys, "hour").agg(floor=floor).drop_nulls()
-    hours = hours.filter(pl.col("floor").n_unique().over(keys) > 1)
+    keys, role, floor = ("slot", "audience"), pl.col("role"), pl.col("floor")
+    # Beside arms, auctions without one ran before the floors had arrived.
+    floored = rows.filter((role != UNMARKED) | (role == UNMARKED).all().over("slot"))
+
+    def floors(*by: str) -> pl.DataFrame:
+        arms = floored.group_by(*by, "role").agg(floor.quantile(0.5, "lower"))
+        in_force = floor.filter(~role.is_in([CONTROL, *TRIALS])).min()
+        return arms.group_by(by).agg(floor=in_force, low=floor.min(), high=floor.max())
+
+    days = rows.group_by(keys).agg(auctions=pl.len(), paid=pl.sum("payment"))
+    days, hours = days.join(floors(*keys), on=keys, how="left"), floors(*keys, "hour")
+    hours = hours.filter((pl.struct("floor", "low", "high").n_unique() > 1).over(keys))
     return pl.concat([days, hours], how="diagonal").sort(*keys, "hour")

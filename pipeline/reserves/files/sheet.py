@@ -5,7 +5,6 @@ from itertools import product
 
 import numpy as np
 
-from pipeline.reserves.files.losses import losses
 from pipeline.reserves.files.slot_floors import SlotFloors
 from pipeline.reserves.floor_table import ANY, FloorTable, Request, merged_values
 
@@ -27,8 +26,8 @@ def our_rules(ours: FloorTable, own: FloorTable, slot: SlotFloors) -> Raises | N
     rules = _never_over(ours, [*slot.requests, *_every_request(own.values)[1:]])
     if not ours.fields:
         return rules
-    wanted, got = np.array([(ours.floor(each), highest(rules, each)) for each in slot.requests]).T
-    return rules if losses(slot.revenue, wanted, got).trace() <= slot.worth.sum() else None
+    got = np.array([highest(rules, each) for each in slot.requests])
+    return rules if slot.losses(got).trace() <= slot.worth.sum() else None
 
 
 def highest(rules: Raises, request: Request) -> float:

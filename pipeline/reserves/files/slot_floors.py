@@ -31,6 +31,7 @@ class SlotFloors:
     """(audiences, times)"""
 
     previous: np.ndarray
+    level: np.ndarray
     revenue: np.ndarray
     gain: np.ndarray
     hourly_gain: np.ndarray
@@ -78,6 +79,26 @@ class SlotFloors:
         floors = np.nan_to_num(self.floors, nan=-1)
         return np.asarray((floors != floors[..., :1]).any(axis=(1, 2)))
 
+    def losses(self, floors: np.ndarray) -> np.ndarray:
+        """(audiences, floors): about what each loses per day at another floor than its `price`.
+
+        On the way from there to its own floor, it loses its gain along a parabola. Beyond those
+        two the shapes are about the worst of uniform and log-normal bidders, so that sharing a rule
+        is not taken to cost less than it does: four fifths are lost at the price level, and up to
+        a quarter with no floor.
+        """
+        price, own = self.price[:, None], self.own.mean(axis=1, keepdims=True)
+        part = np.minimum(np.abs(floors - price) / np.maximum(np.abs(own - price), TICK), 1)
+        least = self.level[:, None] / 30
+        nearest = np.maximum(floors.clip(np.minimum(price, own), np.maximum(price, own)), least)
+        gap = np.log(np.maximum(floors, least) / nearest)
+        over = gap.clip(0) / np.log(self.level[:, None] / nearest).clip(0.4)
+        under = (-gap).clip(0)
+        beyond = (
+            -np.expm1(-0.1 * over - 1.5 * over**3) - np.expm1(-0.1 * under - 1.4 * under**2) / 4
+        )
+        return np.asarray(self.worth[:, None] * part**2 + self.revenue[:, None] * beyond)
+
     def without_trials(self) -> "SlotFloors":
         return replace(self, floors=self.floors[..., [0] * len(ARMS)])
 
@@ -91,10 +112,11 @@ def changed_slots(plan: pl.DataFrame, most_allowed: float) -> dict[str, SlotFloo
         rows["slot"],
         rows["audience"].to_list(),
     )
-    own, previous, revenue, gain, least = (
+    own, previous, level, revenue, gain, least = (
         rows.select(
             "own_floor",
             pl.coalesce("previous_floor", "own_floor"),
+            "level",
             "daily_revenue",
             pl.col("gain").fill_null(0) * pl.col("daily_revenue"),
             "least_allowed",
@@ -112,6 +134,7 @@ def changed_slots(plan: pl.DataFrame, most_allowed: float) -> dict[str, SlotFloo
             floors[at].reshape(-1, times, len(ARMS)),
             own[at].reshape(-1, times),
             previous[all_day],
+            level[all_day],
             revenue[all_day],
             gain[all_day],
             gain[at].reshape(-1, times)[:, : max(times - 1, 1)].sum(axis=1),

@@ -11,7 +11,6 @@ from itertools import combinations, product
 import numpy as np
 
 from pipeline.reserves.evidence.replay import TICK
-from pipeline.reserves.files.losses import losses
 from pipeline.reserves.files.slot_floors import SlotFloors
 from pipeline.reserves.floor_table import ANY, lowered
 
@@ -24,7 +23,7 @@ _MOST_PRICES = 64
 _UNSEEN_SHARE = 0.005
 """Of the revenue under a rule with wildcards, that of audiences which no log has shown yet."""
 
-_TOO_HIGH = 20
+_TOO_HIGH = 4
 """The weight of a floor that is too high for those, since no further rule would mend it."""
 
 _LEAST_WORTH = 1e-9
@@ -77,18 +76,18 @@ def _losses(
 ) -> np.ndarray:
     """Per day. A row for each audience and then for each pattern's unseen ones; a column for each
     offer and then for the own floors."""
-    count = len(slot.audiences)
-    like = np.append(np.arange(count), [_cheap(slot.price, row) for row in seen])
+    offered = slot.price[offers]
+    loss = np.column_stack([slot.losses(offered), slot.worth])
+    like = np.array([_cheap(slot.price, row) for row in seen])
     has_wildcard = np.array([ANY in pattern for pattern in patterns])
-    # An audience that has sold nothing may still be owed a floor.
     revenue = slot.revenue + TICK**2
-    revenue = np.append(revenue, _UNSEEN_SHARE * has_wildcard * (seen @ revenue))
-    loss = losses(revenue, slot.price[like], slot.price[offers])
-    loss[count:] *= np.where(slot.price[offers] > slot.price[like[count:], None], _TOO_HIGH, 1)
+    unseen = loss[like] * (_UNSEEN_SHARE * has_wildcard * (seen @ revenue) / revenue[like])[:, None]
+    unseen[:, :-1] *= np.where(offered > slot.price[like, None], _TOO_HIGH, 1)
     moves = np.abs(slot.floors[offers, -1, 0] - slot.previous[:, None])
-    is_planned = slot.price[offers] == slot.price[:, None]
-    loss[:count] += revenue.sum() * ((moves > largest_move + TICK) & ~is_planned)
-    return np.column_stack([loss, revenue * (slot.worth / revenue[:count])[like]])
+    loss[:, :-1] += revenue.sum() * (
+        (moves > largest_move + TICK) & (offered != slot.price[:, None])
+    )
+    return np.vstack([loss, unseen])
 
 
 def _offers(slot: SlotFloors) -> np.ndarray:
@@ -115,7 +114,7 @@ def _least_loss(slot: SlotFloors, fields: Collection[str]) -> float:
     """With a rule for each combination of values of just these fields."""
     keys = [lowered(r[f] for f in slot.fields if f in fields) for r in slot.requests]
     is_in = np.array([[key == other for other in keys] for key in sorted(set(keys))])
-    loss = np.column_stack([losses(slot.revenue, slot.price, slot.price), slot.worth])
+    loss = np.column_stack([slot.losses(slot.price), slot.worth])
     return float((is_in @ loss).min(axis=1).sum())
 
 

@@ -7,9 +7,7 @@ import numpy as np
 import polars as pl
 
 from pipeline.reserves.floor_table import HOUR
-from pipeline.reserves.planner.arms import Arms
 from pipeline.reserves.planner.facts import Facts
-from pipeline.reserves.planner.grid import FLOORS, LOGS
 from pipeline.reserves.planner.history import History, summed
 from pipeline.reserves.planner.level import Levels
 from pipeline.reserves.planner.tuning import Tuning
@@ -25,9 +23,10 @@ class Cells:
     level: np.ndarray
     spread: np.ndarray
     own: np.ndarray
-    lowest: np.ndarray
-    highest: np.ndarray
-    """The reach of the floors that were served, scaled by the forecast."""
+    in_force: np.ndarray
+    tried: np.ndarray
+    """(cells, 2) each: the lowest and highest floors that lately ran on most traffic, and in any
+    arm. The own floor is among both."""
 
     bounds: np.ndarray
     """(cells, 2): what the settings allow."""
@@ -51,7 +50,7 @@ class Cells:
 
 
 def cells_of(
-    history: History, levels: Levels, arms: Arms, facts: Facts, tuning: Tuning
+    history: History, levels: Levels, facts: Facts, tuning: Tuning
 ) -> tuple[pl.DataFrame, Cells]:
     """With their `slot`, `audience` and `hour`, and the traffic and floor that they have had."""
     segments = _recent(history, facts, tuning)
@@ -79,20 +78,25 @@ def cells_of(
             for slot, text, at in rows.select("s", "audience", HOUR).iter_rows()
         ]
     ).clip(facts.rules.min_floor)
-    low, high = level * _reach(history, arms, tuning)[:, g]
-    rows = _with_previous(history, rows).with_columns(
+    rows = _with_served(history, rows, tuning).with_columns(
         pl.col("daily_auctions") * part_of_day(shares),
         pl.col("daily_revenue") * part_of_day(shares * np.exp(levels.hours)),
     )
     worth = facts.unsold_worth(history.slots.select("slot", day=history.days[-1]))[s]
     bounds = facts.rules.bounds(facts.rules.least_allowed(pl.lit(worth)), pl.col("previous_floor"))
-    return rows, Cells(
+
+    def with_own(low: str, high: str) -> np.ndarray:
+        return np.column_stack(
+            [np.fmin(rows[low].to_numpy(), own), np.fmax(rows[high].to_numpy(), own)]
+        )
+
+    return rows.drop("least", "most", "low", "high"), Cells(
         g,
         level,
         np.hypot(levels.spread[g], swing[s] * (hour == _ALL_DAY)),
         own,
-        np.fmin(low, own),
-        np.fmax(high, own),
+        with_own("least", "most"),
+        with_own("low", "high"),
         rows.select(low=bounds[0], high=bounds[1]).to_numpy(),
         _suggested(history, facts)[s, hour],
         worth.to_numpy(),
@@ -118,17 +122,27 @@ def _recent(history: History, facts: Facts, tuning: Tuning) -> pl.DataFrame:
     return segments.filter(place <= tuning.most_audiences)
 
 
-def _with_previous(history: History, rows: pl.DataFrame) -> pl.DataFrame:
-    """Add the floor in force on each segment's last day."""
-    cells, t = history.summary.cells.drop_nulls("floor"), pl.col("t")
-    newest = cells.filter(t == t.max().over("g")).select("g", HOUR, "floor")
-    all_day = newest.filter(pl.col(HOUR).is_null()).select("g", usual="floor")
-    return (
-        rows.join(newest, on=["g", HOUR], how="left", maintain_order="left")
-        .join(all_day, on="g", how="left", maintain_order="left")
-        .with_columns(previous_floor=pl.coalesce("floor", "usual"))
-        .drop("floor", "usual")
+def _with_served(history: History, rows: pl.DataFrame, tuning: Tuning) -> pl.DataFrame:
+    """Add the floors that each cell has lately had. They are read from the logs, so a file that
+    was published and never served leads nowhere."""
+    cells = history.summary.cells.filter(pl.col("t") > history.yesterday - tuning.reach_days)
+    floor, is_all_day = pl.col("floor"), pl.col(HOUR).is_null()
+    steady = cells.filter(is_all_day.all().over("g", "t")).drop(HOUR)
+    days = pl.concat(
+        [
+            rows.select("g", HOUR).join(steady, on="g"),
+            cells.filter(~is_all_day.all().over("g", "t")),
+        ],
+        how="diagonal",
     )
+    served = days.group_by("g", HOUR).agg(
+        pl.min("low"),
+        pl.max("high"),
+        least=floor.min(),
+        most=floor.max(),
+        previous_floor=floor.sort_by("t").drop_nulls().last(),
+    )
+    return rows.join(served, on=["g", HOUR], how="left", nulls_equal=True, maintain_order="left")
 
 
 def _is_hourly(history: History, levels: Levels, tuning: Tuning) -> np.ndarray:
@@ -138,19 +152,6 @@ def _is_hourly(history: History, levels: Levels, tuning: Tuning) -> np.ndarray:
     has_room = np.empty(len(auctions), bool)
     has_room[busiest_first] = segments.cumsum() - segments < tuning.hourly_segments
     return np.asarray(has_room & (auctions >= tuning.hourly_auctions))
-
-
-def _reach(history: History, arms: Arms, tuning: Tuning) -> np.ndarray:
-    """(2, segments): the lowest and highest floors that lately ran, in units of the level.
-
-    They are read from the logs, so a file that was published and never served extends nothing.
-    """
-    floors = np.exp(arms.floors @ np.tile(LOGS, len(history.segments)))
-    is_recent, g = arms["t"] > history.yesterday - tuning.reach_days, arms["g"]
-    found = np.full((2, len(history.segments)), np.nan)
-    for bounds, widest in zip(found, (np.fmin, np.fmax), strict=True):
-        widest.at(bounds, g[is_recent], (floors * (floors > FLOORS[1]))[is_recent])
-    return found
 
 
 def _suggested(history: History, facts: Facts) -> np.ndarray:

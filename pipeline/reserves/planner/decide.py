@@ -1,8 +1,8 @@
 """The one place where a floor is decided.
 
 Of its candidates, a cell gets the one with the best cautious gain over its own floor, averaged over
-tomorrow's level. A candidate must lie within a step of a floor that was served, and lose little if
-the level or a fixed bid is not what was forecast.
+tomorrow's level. A candidate must have been tried, or lie within a step of a floor that was in
+force. It must lose little if the level or a fixed bid is not what was forecast.
 """
 
 from dataclasses import dataclass, replace
@@ -45,8 +45,12 @@ class Prospects:
     """The chance that just one bid reaches the floor, which is where a floor can earn."""
 
     sold: np.ndarray
-    risk: np.ndarray
-    """The worst loss on a bad day or after a shock, over what is allowed there."""
+    bad_day: np.ndarray
+    shock: np.ndarray
+    """The worst loss if the forecast is well off, and after a surprise."""
+
+    def is_too_risky(self, tuning: Tuning) -> np.ndarray:
+        return (self.bad_day > tuning.bad_day_loss) | (self.shock > tuning.shock_loss)
 
     def deviation(self, against: np.ndarray) -> np.ndarray:
         """Of the gain over one candidate of each cell."""
@@ -108,29 +112,35 @@ def prospects(cells: Cells, belief: Belief, tuning: Tuning) -> Prospects:
         ),
         _at(belief.alone, cells, relative),
         1 - absent * (1 - _at(belief.sold, cells, relative)),
-        np.maximum(
-            np.max(bad_days, 0) / tuning.bad_day_loss, np.max(shocks, 0) / tuning.shock_loss
-        ),
+        np.max(bad_days, 0),
+        np.max(shocks, 0),
     )
 
 
 def decide(cells: Cells, options: Prospects, facts: Facts, tuning: Tuning) -> np.ndarray:
     """Each cell's best candidate."""
     merit = options.gain - tuning.caution * options.deviation(np.full(len(cells.own), OWN))
-    is_allowed = within_reach(cells, options, facts, 1, tuning.least_gain) & (options.risk <= 1)
+    low, high = (cells.in_force * (1 + facts.max_step) ** np.array([-1, 1])).T
+    reach = np.minimum(low, cells.tried[:, 0]), np.maximum(high, cells.tried[:, 1])
+    is_allowed = within_reach(cells, options, facts, reach, tuning.least_gain)
+    is_allowed &= ~options.is_too_risky(tuning)
     merit = np.where(is_allowed, merit - tuning.least_gain, -np.inf)
     merit[:, OWN] = 0
     return np.asarray(merit.argmax(axis=1))
 
 
 def within_reach(
-    cells: Cells, options: Prospects, facts: Facts, steps: int, loss: float
+    cells: Cells,
+    options: Prospects,
+    facts: Facts,
+    reach: tuple[np.ndarray, np.ndarray],
+    loss: float,
 ) -> np.ndarray:
     """No number of steps leads up from no floor, so a raise may also go as far as the logged bids
     show that it would lose no more than `loss`."""
-    floors, step = options.floors, (1 + facts.max_step) ** steps
+    floors = options.floors
     is_shown = (floors > cells.own[:, None]) & (options.unanswered >= -loss)
-    is_near = (cells.lowest[:, None] / step <= floors) & (floors <= cells.highest[:, None] * step)
+    is_near = (reach[0][:, None] <= floors) & (floors <= reach[1][:, None])
     fills = (options.sold >= facts.rules.min_fill_rate) | (floors <= cells.own[:, None])
     return np.asarray((is_shown | is_near) & fills)
 

@@ -60,7 +60,7 @@ def _plan(history: History, facts: Facts, tuning: Tuning) -> Plan | None:
     brakes, bins = brake(history, page, facts, tuning), placed(history, levels, tuning)
     arms = arms_of(history, bins, brakes.last_day, tuning)
     belief = believe(history, bins, arms, page, tuning)
-    rows, cells = cells_of(history, levels, arms, facts, tuning)
+    rows, cells = cells_of(history, levels, facts, tuning)
     slots = _slots(history, belief, page, brakes.is_on, facts, tuning)
     rows = rows.join(slots, on="s", maintain_order="left")
     parts = (slice(start, start + _CELLS_AT_ONCE) for start in range(0, len(rows), _CELLS_AT_ONCE))
@@ -181,7 +181,7 @@ def _curves(rows: pl.DataFrame, cells: Cells, belief: Belief, tuning: Tuning) ->
             floor=options.floors[:, points],
             gain=options.gain[:, points],
             gain_error=_error(options)[:, points],
-            is_too_risky=options.risk[:, points] > 1,
+            is_too_risky=options.is_too_risky(tuning)[:, points],
         )
         .explode("floor", "gain", "gain_error", "is_too_risky")
         .unique(["slot", "floor"], keep="first", maintain_order=True)

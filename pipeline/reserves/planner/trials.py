@@ -30,9 +30,12 @@ def trials(
     # weak enough for that to pay, a higher one is always on trial.
     is_weak = (options.alone > tuning.weak) & (-over_best <= tuning.trial_loss)
     may_come = cells.is_first_price[:, None] & is_weak & (floors > chosen)
-    is_possible = within_reach(cells, options, facts, 2, tuning.first_trial)
+    low, high = (cells.tried * (1 + facts.max_step) ** np.array([-2, 2])).T
+    is_possible = within_reach(cells, options, facts, (low, high), tuning.first_trial)
     is_possible &= ~is_replayed[:, None] | (floors < cells.own[:, None])
-    is_possible &= options.risk <= tuning.trial_risk
+    # A floor that would be the best but for its risk is the one most worth learning about.
+    most_risk = np.where(over_best > 0, tuning.promising_risk, tuning.trial_risk)
+    is_possible &= np.maximum(options.bad_day, options.shock) <= most_risk
 
     def farthest(side: int, share: float) -> np.ndarray:
         is_open = is_possible & (side * (floors - chosen) > 0)

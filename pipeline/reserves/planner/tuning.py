@@ -111,7 +111,7 @@ class Tuning:
     fewest_days: int = 2
     """A lone day may be logged wrongly, and nothing would show it."""
 
-    reach_days: int = 14
+    reach_days: int = 7
     """A floor that ran so lately is a place to step from, so a weekend's is still known."""
 
     least_gain: float = 0.001
@@ -142,8 +142,10 @@ class Tuning:
     first_trial: float = 0.1
     """Beyond a step, a trial may go as far as would lose this if no bidder responded."""
 
-    trial_risk: float = 4.0
-    """A trial has little traffic, so it may lose this many times more on a bad day."""
+    trial_risk: float = 0.1
+    promising_risk: float = 0.25
+    """What a trial may lose on a bad day or after a shock, and one that is expected to beat the
+    best floor. The upper two have a tenth of the auctions, so that adds about 2% to such a day."""
 
     # The brake
     brake: float = 3.0

@@ -125,7 +125,7 @@ def test_generated_files_give_the_same_floors_in_the_control_and_wherever_nothin
             tables = own_tables(given_floors(settings), logged, known)
             found = profiles(tables, seen, ("media_type", "size", "country"), is_copied=True)
             own = {slot: profile.exportable for slot, profile in found.items()}
-            rules = prebid_rules(replace(plan, exportable_own=own), known, settings, day(1))
+            rules = prebid_rules(replace(plan, own=own), known, settings, day(1))
             file, data = rules.writer.document(), floors["data"]
             theirs = data.get("modelGroups", [{"modelWeight": 1}])
             arms = [
@@ -271,7 +271,7 @@ def test_floors_in_another_currency_need_a_rate_and_stay_in_it(site):
     (site.folder / "rates.csv").write_text("date,currency,rate\n2026-01-01,EUR,2\n")
     file = exported(site, floors, "is_hourly = false")
     plans = site.stored("reserve_recommendations", day(1))
-    best, control = floors_by_arm(file, [{"adUnitCode": "top"}, {"adUnitCode": "Side"}])
+    best, *_, control = floors_by_arm(file, [{"adUnitCode": "top"}, {"adUnitCode": "Side"}])
     assert (file["currency"], control) == ("EUR", [0.4, None])
     assert plans.filter(slot="top")["own_floor"].item() == 0.8
     assert 2 * best[1] == pytest.approx(

@@ -145,7 +145,7 @@ def test_one_buyers_plan_is_exported_only_on_request(project):
             export(project, kind, "floors")
         assert not (project.folder / "out").exists()
     written = export(project, "prebid", "floors.json", allow_unrepresentative=True)
-    replayed = project.table("reserve_prices").filter(policy="empirical")
+    replayed = project.table("reserve_prices").filter(policy="fixed")
     assert set(replayed["reserve"]) == {300} and replayed["caveat"].str.contains("Not rep").all()
     assert max(json.loads(written.text)["modelGroups"][0]["values"].values()) < 300
     assert "not representative" in written.notes[0]

@@ -1,12 +1,12 @@
 import json
 import math
+from dataclasses import replace
 from itertools import combinations, product
 
 import numpy as np
 import pytest
 
 from pipeline.reserves.files.fit import Queue, most_that_fit
-from pipeline.reserves.files.losses import losses
 from pipeline.reserves.files.served import own_floors_only
 from pipeline.reserves.files.sheet import highest, our_rules, own_rules
 from pipeline.reserves.files.slot_floors import SlotFloors
@@ -24,15 +24,16 @@ def slot(floors, revenue=None, own=0.0):
     revenue = np.nan_to_num(floors.ravel(), nan=1) if revenue is None else revenue
     own, gain = np.full((floors.size, 1), own), 0.08 * revenue
     arms = floors.reshape(-1, 1, 1).repeat(5, axis=2)
-    return SlotFloors(texts, arms, own, own[:, 0], revenue, gain, gain, 0.0, False)
+    level = 2 * np.nan_to_num(floors.ravel(), nan=1)
+    return SlotFloors(texts, arms, own, own[:, 0], level, revenue, gain, gain, 0.0, False)
 
 
-def tables(slots, room, own=NO_FLOOR):
+def tables(slots, room, own=NO_FLOOR, fields=FIELDS):
     def fullness(served):
         return sum(len(table.rules) - 1 for table in served.best.values()) / room
 
     base = own_floors_only({None: own}, slots, Rules())
-    return Queue(base, slots, FIELDS, Rules(), lambda *_: 1).fitted(fullness)[0].best
+    return Queue(base, slots, fields, Rules(), lambda *_: 1).fitted(fullness)[0].best
 
 
 def served(table, audiences):
@@ -58,7 +59,7 @@ def test_two_further_rules_lose_little_more_than_the_best_two(seed):
     rng = np.random.default_rng(seed)
     audiences = slot(np.outer(rng.lognormal(0, 1, 3), [1.6, 1]), rng.random(6))
     table = tables({"a": audiences}, 2)["a"]
-    loss = losses(audiences.revenue, audiences.price, audiences.price)
+    loss = audiences.losses(audiences.price)
     patterns = [*product(["C0", "C1", "C2", "*"], ["d0", "d1", "*"])][:-1]
 
     def least(two):
@@ -67,8 +68,26 @@ def test_two_further_rules_lose_little_more_than_the_best_two(seed):
         return sum(loss[rule == number].sum(axis=0).min() for number in range(3))
 
     best = min(map(least, combinations(patterns, 2)))
-    lost = losses(audiences.revenue, audiences.price, served(table, audiences)).trace()
+    lost = audiences.losses(served(table, audiences)).trace()
     assert len(table.rules) == 3 and lost < best + 0.005 * audiences.revenue.sum()
+
+
+@pytest.mark.parametrize("own", [0.0, 0.5, 1.5])
+@pytest.mark.parametrize("scales", [(1, 1.5), (1, 2), (1, 5), (1, 30)])
+def test_one_rule_for_unlike_audiences_never_earns_less_than_the_own_floor(own, scales):
+    """Two bidders uniform up to s earn s (1/3 + r² − 4/3 r³) at a floor of r × s."""
+
+    def earned(floors):
+        r = np.minimum(floors / np.array(scales), 1)
+        return scales * (1 / 3 + r**2 - 4 / 3 * r**3)
+
+    best = np.array(scales) / 2
+    audiences = slot(best[None], earned(best), own)
+    audiences = replace(
+        audiences, **dict.fromkeys(("gain", "hourly_gain"), earned(best) - earned(own))
+    )
+    table = tables({"a": audiences}, 0.5, FloorTable.flat(own), fields=())["a"]
+    assert earned(served(table, audiences)).sum() >= earned(own).sum()
 
 
 def test_scarce_rules_go_to_the_slot_that_earns_most():

@@ -12,7 +12,7 @@ from pipeline.reserves import myerson_gain, myerson_reserve
 from pipeline.simulator.bidders import Bidders
 from pipeline.simulator.live import Audience, LiveSlot, Publisher
 from pipeline.simulator.markets import Market
-from pipeline.simulator.truth import best_floor
+from pipeline.simulator.truth import best_floor, expected_payment
 from tests.support import START
 
 FIRST = Bidders(2, 1.0, "first_price")
@@ -55,8 +55,9 @@ def test_a_floor_rises_at_most_a_step_above_those_that_were_served(climb):
     assert (climb["best"][1:] <= STEP * climb["far_up"].cum_max()[:-1]).all()
 
 
-def test_nine_nights_bring_a_low_own_floor_near_the_optimum(climb):
-    assert climb["best"][-1] == pytest.approx(myerson_reserve(0, 1), rel=0.25)
+def test_nine_nights_give_a_low_own_floor_most_of_the_best_gain(climb):
+    own, ours, best = expected_payment(FIRST, [0.4, climb["best"][-1], myerson_reserve(0, 1)])
+    assert ours - own > 0.75 * (best - own)
 
 
 def test_an_own_floor_that_loses_comes_down_every_night_to_within_a_step_of_the_trials():

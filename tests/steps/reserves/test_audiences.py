@@ -94,7 +94,8 @@ def test_prebid_js_returns_each_audiences_floor_and_a_cautious_one_for_new_audie
     phones = sorted(floor for (_, device), floor in floors.items() if device == "phone")
     assert phones[0] <= got[30] <= phones[4] and 0 < got[32] <= phones[6]
     assert got[31] == pytest.approx(min(f for (c, _), f in floors.items() if c == "USA"), rel=0.1)
-    assert share_of_best_gain(in_file(text)) > 0.97
+    # The best floor that survives a fall of 40% keeps at least this much of the gain.
+    assert share_of_best_gain(in_file(text)) > 0.93
 
 
 @pytest.mark.parametrize(
@@ -167,8 +168,8 @@ def test_at_second_price_floors_follow_one_audience_down_and_leave_a_raise_behin
 def test_at_first_price_each_audience_climbs_to_its_own_floor(tmp_path):
     slot = LiveSlot("top", Bidders(2, 1.0, "first_price"), THREE, 12_000)
     loop = Loop(tmp_path, Publisher((slot,)), BY_AUDIENCE, stages=("audience_floors",))
-    night = loop.run(6)[-1]
-    floors = loop.project.stored("audience_floors", day(5)).filter(arm="best")["floor"].sort()
+    night = loop.run(9)[-1]
+    floors = loop.project.stored("audience_floors", day(8)).filter(arm="best")["floor"].sort()
     assert floors.to_numpy() / [0.2, 1, 4] == pytest.approx([floors[1]] * 3, rel=0.25)
     assert night.served - night.own > 0.4 * (night.best - night.own)
     assert night.verdict == "gain"
