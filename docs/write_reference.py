@@ -18,7 +18,10 @@ def markdown_table(header: list[str], rows: list[list[str]]) -> list[str]:
 def tables_page() -> str:
     lines = ["# Tables", "", NOTICE, ""]
     lines += ["Prices are CPM. Revenue is in the configured currency: the sum of CPM / 1000.", ""]
-    lines += ["The schema `internal` has working tables too, which may change with any release.", ""]
+    lines += [
+        "The schema `internal` has working tables too, which may change with any release.",
+        "",
+    ]
     for table in (*(t for t in TABLES.values() if not t.is_internal), *LEDGER):
         lines += [f"## `{table.name}`", "", table.description, ""]
         rows = [[f"`{c.name}`", c.type, c.description] for c in table.columns]

@@ -102,6 +102,7 @@ class Project:
             return catalog.execute(sql, parameters).fetchall()
 
     def table(self, name):
+        name = f"internal.{name}" if name in TABLES and TABLES[name].is_internal else name
         with open_catalog(self.warehouse) as catalog:
             return pl.DataFrame(catalog.sql(f"from {name} order by all").to_arrow_table())
 

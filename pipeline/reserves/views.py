@@ -10,6 +10,7 @@ import polars as pl
 from pipeline.reserves.evidence.arms import ARMS, BEST, TRIALS
 from pipeline.reserves.evidence.replay import TICK
 from pipeline.reserves.files.slot_floors import SlotFloors, changed_slots
+from pipeline.reserves.files.switches import without_trials
 from pipeline.reserves.files.wildcards import OWN, steps
 from pipeline.reserves.floor_table import ANY, HOUR, in_order
 from pipeline.reserves.papers.tables import LOGGED, PolicyFloors
@@ -45,7 +46,7 @@ class Views:
         """The rows of the one audience of each slot whose floors would serve all of them best.
         If no single floor beats the own ones, they are the cheapest own floors."""
         several = self._all_day.filter(pl.len().over("slot") > 1, _IS_OURS.any().over("slot"))
-        slots = changed_slots(several.with_columns(_NO_TRIALS), np.inf)
+        slots = changed_slots(without_trials(several), np.inf)
         leaders = {name: _leader(slot) for name, slot in slots.items()}
         chosen = pl.col("slot").replace_strict(leaders, default=None, return_dtype=pl.String)
         leading = (
@@ -156,9 +157,6 @@ class Views:
             typical_floor="mean_floor",
             gain_over_single=pl.lit(None, pl.Float64),
         )
-
-
-_NO_TRIALS = [pl.col(BEST).alias(arm) for arm in TRIALS]
 
 
 def _leader(slot: SlotFloors) -> str | None:

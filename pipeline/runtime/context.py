@@ -55,9 +55,10 @@ class Reader:
         return self._showing(self.views)
 
     def query(self, statement: str, **parameters: object) -> pl.DataFrame:
-        """Run a file under sql/."""
+        """Run a file under sql/. The parameter `table` may name an input."""
         text = queries.statement(statement)
-        return pl.DataFrame(self._showing(_words(text)).execute(text, parameters).to_arrow_table())
+        names = _words(text) | {str(parameters.get("table"))}
+        return pl.DataFrame(self._showing(names).execute(text, parameters).to_arrow_table())
 
     def read(self, name: str, *columns: str) -> pl.DataFrame:
         """An input, or some of its columns, by day and then in the order that it was written."""

@@ -53,7 +53,7 @@ class ReserveSettings(Section):
     """Set it to false if your ad server takes one floor a day, so that this is what is scored."""
 
     compared_slots: int = Field(300, ge=0)
-    """How many of the busiest slots try all nine policies. The others try only `empirical`."""
+    """How many of the busiest slots try all nine policies. The others get a pooled `empirical`."""
 
     @model_validator(mode="after")
     def _bounds_agree(self) -> Self:

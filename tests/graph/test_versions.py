@@ -1,9 +1,12 @@
+import re
 from dataclasses import replace
 
 import pytest
 
 from pipeline.graph import STAGES
+from pipeline.graph.provenance import LEDGER
 from tests.graph.fixed_market import changed_columns, figures, recorded, versions
+from tests.interface.surface import RELEASED
 from tests.support import day
 
 
@@ -20,9 +23,19 @@ def test_results_change_only_with_a_version(name, today):
     assert changed == [], f"raise the version of `{name}` in pipeline/graph, and {again}"
 
 
-def test_the_fixed_market_gives_every_table_rows(today):
-    days = {c: rows for stage in today.values() for c, (rows, _) in stage.items() if ".day" in c}
-    assert [column for column, rows in days.items() if not rows] == []
+def empty_released_tables(figures):
+    released = re.findall(r"^column (\w+)\.day ", RELEASED.read_text(), re.MULTILINE)
+    rows = {column: count for stage in figures.values() for column, (count, _) in stage.items()}
+    outside_stages = {table.name for table in LEDGER} | {"rejected_rows"}
+    return [name for name in released if name not in outside_stages and not rows.get(f"{name}.day")]
+
+
+def test_no_released_table_is_left_empty(today):
+    assert empty_released_tables(today) == []
+    emptied = today | {
+        "reserve_summaries": today["reserve_summaries"] | {"floor_steps.day": [0, 0]}
+    }
+    assert empty_released_tables(emptied) == ["floor_steps"]
 
 
 def test_a_small_change_of_a_result_shows(today, tmp_path, monkeypatch):

@@ -1,6 +1,7 @@
 """List all that a user's program can rely on, an entry a line.
 
 At a release, `python -m tests.interface.surface` adds today's entries to released.txt.
+tests/graph/test_versions.py checks that each table listed there still gets rows.
 """
 
 import contextlib
@@ -20,7 +21,7 @@ from pipeline.cli import slotyield
 from pipeline.settings.load import sections
 
 RELEASED = Path(__file__).with_name("released.txt")
-LIBRARIES = ("pipeline.reserves", "pipeline.guaranteed", "pipeline.contracts")
+LIBRARIES = ("pipeline.reserves", "pipeline.guaranteed", "pipeline.contracts", "pipeline.quotes")
 
 
 def surface(folder):

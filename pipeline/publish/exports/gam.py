@@ -8,6 +8,7 @@ left out, and so keeps the pricing rules that it has.
 import csv
 import io
 import math
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -22,11 +23,11 @@ from pipeline.publish.notes import Remark
 from pipeline.reserves.evidence.replay import round_down
 from pipeline.reserves.files.buckets import keep_prices
 from pipeline.reserves.files.fit import Queue
-from pipeline.reserves.files.served import Served, own_floors_only
+from pipeline.reserves.files.served import Served, Tables, own_floors_only
 from pipeline.reserves.files.sheet import Raises, our_rules, own_rules
 from pipeline.reserves.files.slot_floors import changed_slots
-from pipeline.reserves.files.switches import within_settings
-from pipeline.reserves.floor_table import BUILT_IN, HOUR
+from pipeline.reserves.files.switches import within_settings, without_trials
+from pipeline.reserves.floor_table import BUILT_IN, HOUR, NO_FLOOR
 from pipeline.reserves.rules import Rules
 from pipeline.settings.reserves import ReserveSettings
 from pipeline.steps.reserves.plans import FloorPlan, floor_rules, inexact_slots, left_alone
@@ -90,11 +91,7 @@ def _fitted(
     Those by audience may take half of the limit, or what the ad units' own prices leave.
     """
     settings, standings = request.reader.settings, request.reader.read("floor_standings")
-    rules, fields, limit = (
-        floor_rules(settings),
-        _targets(request),
-        settings.floor_files.gam_max_rules,
-    )
+    rules, fields = floor_rules(settings), _targets(request)
     if rules.traffic_share < 1:
         rules = replace(rules, own_floors_only=True)
         notes.append(
@@ -102,47 +99,42 @@ def _fitted(
         )
     names = sorted({*plan.floors["slot"], *standings["slot"]})
     base = own_floors_only(plan.own, names, replace(rules, is_hourly=True))
-    room, unknown = (
-        max(limit // 2, limit - len(names)),
-        inexact_slots(standings) | left_alone(standings),
-    )
-
-    def in_cents(found: Raises) -> Raises:
-        return [(audience, float(_in_cents(floor, rules))) for audience, floor in found]
-
-    own, taken = dict[str, Raises](), dict[str, Raises]()
-    for slot, table in base.control.items():
-        if slot not in unknown and (found := own_rules(table, fields)):
-            if len(found) > 1 and _raise_count(taken | {slot: in_cents(found)}) > room:
-                continue
-            own[slot] = in_cents(found)
-            taken |= {slot: own[slot]} if len(found) > 1 else {}
+    limit, unknown = settings.floor_files.gam_max_rules, inexact_slots(standings)
+    room, unknown = max(limit // 2, limit - len(names)), unknown | left_alone(standings)
+    own = _own({s: t for s, t in base.control.items() if s not in unknown}, fields, rules, room)
     if kept := sorted(base.control.keys() - own.keys()):
         notes.append(
             f"Keep your pricing rules for {listed(kept)}. This sheet cannot hold your floors "
             "there, which differ by hour or audience, so it leaves them out."
         )
-    if any(plan.own[None].rules.values()) if None in plan.own else False:
+    if any(plan.own.get(None, NO_FLOOR).rules.values()):
         notes.append("Keep your pricing rules for the ad units that this sheet does not list.")
     but = {*kept, *known.sharing_with_others(rules.named_slots)}
     floors = within_settings(plan.floors.filter(pl.col(HOUR).is_null()), rules, but)
-    slots = {n: of.without_trials() for n, of in changed_slots(floors, rules.most_allowed).items()}
-    slots = {name: slot for name, slot in slots.items() if slot.is_changed.any()}
+    slots, used = changed_slots(without_trials(floors), rules.most_allowed), _raise_count(own)
 
-    def as_rules(served: Served) -> dict[str, Raises]:
-        ours = {
-            s: our_rules(served.best[s], base.control[s], of)
-            for s, of in slots.items()
-            if served.best[s] != base.control[s]
-        }
-        return own | {slot: in_cents(found) for slot, found in ours.items() if found}
+    def as_rules(served: Served, among: Iterable[str]) -> dict[str, Raises]:
+        changed = (slot for slot in among if served.best[slot] != base.control[slot])
+        ours = {s: our_rules(served.best[s], base.control[s], slots[s]) for s in changed}
+        return own | {slot: _in_cents(found, rules) for slot, found in ours.items() if found}
 
     def fullness(served: Served) -> float:
-        return (_raise_count(as_rules(served)) - used) / (room - used + 1e-9)
+        split = (slot for slot in slots if served.best[slot].fields)
+        return (_raise_count(as_rules(served, split)) - used) / (room - used + 1e-9)
 
-    used = _raise_count(own)
     queue = Queue(base, slots, fields, rules, lambda slot, is_first: 0.01 if is_first else 1)
-    return own, as_rules(queue.fitted(fullness)[0])
+    return own, as_rules(queue.fitted(fullness)[0], slots)
+
+
+def _own(tables: Tables, fields: tuple[str, ...], rules: Rules, room: int) -> dict[str, Raises]:
+    """Of the ad units whose own floors the sheet can express, and has room for."""
+    single, split = dict[str, Raises](), dict[str, Raises]()
+    for slot, table in tables.items():
+        if len(found := _in_cents(own_rules(table, fields) or [], rules)) == 1:
+            single[slot] = found
+        elif found and _raise_count(split | {slot: found}) <= room:
+            split[slot] = found
+    return single | split
 
 
 def _raise_count(slots: dict[str, Raises]) -> int:
@@ -150,10 +142,10 @@ def _raise_count(slots: dict[str, Raises]) -> int:
     return len({(*of.items(), price) for rules in slots.values() for of, price in rules[1:]})
 
 
-def _in_cents(floor: float, rules: Rules) -> np.ndarray:
+def _in_cents(found: Raises, rules: Rules) -> Raises:
     """Rounded down, but not under the minimum."""
     least = min(math.ceil(round(100 * rules.min_floor, 6)) / 100, rules.most_allowed)
-    return round_down(max(floor, least), 2)
+    return [(of, math.floor(round(100 * max(floor, least), 6)) / 100) for of, floor in found]
 
 
 def _ad_units(

@@ -5,6 +5,7 @@ Observations y = x·w + noise enter as the sums A = Σ x xᵀ / variance and b =
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -14,8 +15,14 @@ class Posterior:
     mean: np.ndarray
     """(slots, weights)"""
 
-    covariance: np.ndarray
-    """(slots, weights, weights)"""
+    _kept: np.ndarray
+    _site: np.ndarray
+    _own: np.ndarray
+
+    @cached_property
+    def covariance(self) -> np.ndarray:
+        """(slots, weights, weights)"""
+        return np.asarray(self._kept @ (self._own + self._site @ self._kept.mT))
 
 
 def posterior(
@@ -26,11 +33,13 @@ def posterior(
     b = b - times(a, mean)
     # What is left of the site's part in a slot's weights once the slot's own data are in.
     kept = np.linalg.inv(one + own @ a)
-    site_a, site_b = (a @ kept).sum(axis=0), times(kept.mT, b).sum(axis=0)
+    site_a, site_b = np.tensordot(a, kept, ([0, 1], [0, 1])), times(kept.mT, b).sum(axis=0)
     site_covariance = np.linalg.solve(one + shared @ site_a, shared)
     return Posterior(
         mean + times(kept, site_covariance @ site_b + times(own, b)),
-        kept @ own + kept @ site_covariance @ kept.mT,
+        kept,
+        site_covariance,
+        own,
     )
 
 

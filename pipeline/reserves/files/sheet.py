@@ -35,6 +35,8 @@ def highest(rules: Raises, request: Request) -> float:
 
 
 def _never_over(table: FloorTable, requests: list[Request]) -> Raises:
+    if not table.fields:  # As for most slots.
+        return [({}, table.floor({}))]
     floors, rules = [table.floor(request) for request in requests], Raises()
     named = ({field: [each.get(field, ANY)] for field in table.fields} for each in requests)
     for pattern in _every_request(merged_values(named)):

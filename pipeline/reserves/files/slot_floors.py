@@ -1,7 +1,7 @@
 """A slot's rows of the plan, as arrays."""
 
 import json
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
 
@@ -98,9 +98,6 @@ class SlotFloors:
             -np.expm1(-0.1 * over - 1.5 * over**3) - np.expm1(-0.1 * under - 1.4 * under**2) / 4
         )
         return np.asarray(self.worth[:, None] * part**2 + self.revenue[:, None] * beyond)
-
-    def without_trials(self) -> "SlotFloors":
-        return replace(self, floors=self.floors[..., [0] * len(ARMS)])
 
 
 def changed_slots(plan: pl.DataFrame, most_allowed: float) -> dict[str, SlotFloors]:

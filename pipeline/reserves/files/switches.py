@@ -48,3 +48,7 @@ def within_settings(plan: pl.DataFrame, rules: Rules, but: Collection[str] = ())
         )
         .drop("is_allowed", "planned")
     )
+
+
+def without_trials(plan: pl.DataFrame) -> pl.DataFrame:
+    return plan.with_columns(pl.col(BEST).alias(arm) for arm in ARMS)

@@ -1,7 +1,6 @@
-"""Tune every policy for each slot that has enough auctions, and score it on held-out days."""
+"""Tune every policy for the busiest slots, and score it on held-out days."""
 
 import os
-from collections.abc import Iterable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, fields
 from datetime import timedelta
@@ -50,8 +49,6 @@ class _Slot:
     auctions: int
     seller_value: float
     has_payments_only: bool
-    is_compared: bool
-    """Whether it is among the busiest, which try every policy."""
 
 
 def plan_slots(
@@ -65,7 +62,7 @@ def plan_slots(
     """From these slots' `reserve_levels`, `auction_samples` and `bid_moments`, as stored."""
     slots, batch = _named_slots(window, names), _Batch(window, levels, samples, moments)
     # Busy slots spend their time in kernels; small ones would only contend for the interpreter.
-    busy = {slot for slot in slots if slot.is_compared and slot.auctions >= _AUCTIONS_FOR_HOURS}
+    busy = {slot for slot in slots if slot.auctions >= _AUCTIONS_FOR_HOURS}
     with ThreadPoolExecutor(threads or os.cpu_count()) as workers:
         plans = list(workers.map(batch.plan, busy))
     plans += [batch.plan(slot) for slot in slots if slot not in busy]
@@ -73,9 +70,7 @@ def plan_slots(
 
 
 def _named_slots(window: Window, names: list[str]) -> list[_Slot]:
-    rank = pl.col("auctions").rank("ordinal", descending=True)
-    planned = window.planned.with_columns(is_compared=rank <= window.rules.compared_slots)
-    rows = planned.filter(pl.col("slot").is_in(names)).select(f.name for f in fields(_Slot))
+    rows = window.planned.filter(pl.col("slot").is_in(names)).select(f.name for f in fields(_Slot))
     return [_Slot(*row) for row in rows.iter_rows()]
 
 
@@ -102,7 +97,9 @@ class _Batch:
         counts = self._window.totals.auctions[slot.index] > 0
         rows = counts[levels.day, levels.hour]
         training = self._training(slot, levels.where(rows), size[rows], counts)
-        tuned = _tuned(training, POLICIES if slot.is_compared else ["empirical"])
+        tuned = {
+            name: found for name, policy in POLICIES.items() if (found := policy.tune(training))
+        }
         totals, lowest = self._window.totals, self._window.lowest_scorable[slot.index].max()
         logged = (
             totals.paid_at_logged_floors[slot.index] - slot.seller_value * totals.sold[slot.index]
@@ -133,8 +130,8 @@ class _Batch:
             seller_value=slot.seller_value,
             candidates=candidates,
             prior=window.pool.surplus(slot.index, candidates, slot.seller_value),
-            log_bids=self._log_bids(slot, counts) if slot.is_compared else None,
-            run=Run(*self._runs[slot.slot]) if slot.is_compared else None,
+            log_bids=self._log_bids(slot, counts),
+            run=Run(*self._runs[slot.slot]),
         )
 
     def _large_sizes(self, levels: Levels, size: np.ndarray) -> dict[str, Levels]:
@@ -161,10 +158,6 @@ def _is_cut_off(window: Window, slot: _Slot) -> bool:
     at_floors = window.totals.paid_at_logged_floors[slot.index].sum()
     at_none = window.totals.paid_without_floors[slot.index].sum()
     return window.lowest_scorable[slot.index].any() and at_floors > 1.01 * at_none
-
-
-def _tuned(training: Training, policies: Iterable[str]) -> dict[str, Tuned]:
-    return {name: tuned for name in policies if (tuned := POLICIES[name].tune(training))}
 
 
 def _revenue_curve(training: Training, lowest_scorable: float) -> RevenueCurve:

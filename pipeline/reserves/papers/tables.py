@@ -60,6 +60,8 @@ def _prices(window: Window, thin: pl.DataFrame, plans: list[SlotPlan]) -> pl.Dat
     every, pooled = np.arange(len(window.slots)), thin["index"].unique().sort().to_numpy()
     seller_value = window.slots["seller_value"].to_numpy()
     floors, gains = pooled_floors(window.pool, thin, seller_value, window.bounds(every))
+    # Only a thin slot's sample has all its auctions.
+    gains = np.where(window.slots["auctions"].to_numpy() < window.rules.min_auctions, gains, np.nan)
     parts: list[tuple[Sequence[int] | np.ndarray, str, np.ndarray, ArrayLike]] = [
         (every, LOGGED, window.logged, np.full(len(every), np.nan)),
         (pooled, _POOLED_POLICY, floors[pooled], gains[pooled]),

@@ -64,7 +64,7 @@ class Training:
     log_bids: LogBids | None
     """Only if the log shows all bids."""
 
-    run: Run | None
+    run: Run
 
     @cached_property
     def curves(self) -> tuple[np.ndarray, np.ndarray]:

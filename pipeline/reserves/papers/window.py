@@ -43,9 +43,8 @@ class Window:
 
     @property
     def planned(self) -> pl.DataFrame:
-        """The slots that are tuned on their own."""
-        is_large = pl.col("auctions") >= self.rules.min_auctions
-        return self.slots.filter(is_large, ~pl.col("is_first_price"))
+        """The slots that are tuned on their own. The others have the pool's floor."""
+        return self.slots.filter("is_tuned")
 
     def bounds(self, index: int | np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """(..., 24) each. One floor a day must suit every hour."""
@@ -59,7 +58,7 @@ class Window:
 def open_window(
     cells: pl.DataFrame, samples: pl.DataFrame, rules: Rules, contract_values: dict[str, float]
 ) -> tuple[Window, pl.DataFrame]:
-    """The window, and the auctions of its thin slots.
+    """The window, and the sampled auctions of the slots that are not tuned alone.
 
     Of `auction_samples` it needs the thin slots' rows, and the first row of every other run. Hours
     under a higher floor than today's are left out, since they would rule out every lower one.
@@ -87,7 +86,9 @@ def open_window(
     samples = _for_the_pool(with_day_index(samples, days), slots, rules)
     samples = samples.filter(counts[tuple(samples[name].to_numpy() for name in names)])
     pool, logged = fit_pool(samples, len(slots), len(days)), _newest(highest(cells["floor"]))
-    return Window(days, rules, slots, logged, lowest, pool, totals), samples.filter("is_thin")
+    return Window(days, rules, slots, logged, lowest, pool, totals), samples.filter(
+        ~pl.col("is_tuned")
+    )
 
 
 def _newest(floors: np.ndarray) -> np.ndarray:
@@ -99,6 +100,10 @@ def _newest(floors: np.ndarray) -> np.ndarray:
 
 def _slots(cells: pl.DataFrame, rules: Rules, contract_values: dict[str, float]) -> pl.DataFrame:
     worth = pl.col("slot").replace_strict(contract_values, default=0.0, return_dtype=pl.Float64)
+    is_large = (pl.col("auctions") >= rules.min_auctions) & ~pl.col("is_first_price")
+    is_busy = (pl.col("auctions") * is_large).rank(
+        "ordinal", descending=True
+    ) <= rules.compared_slots
     return (
         cells.group_by("slot")
         .agg(
@@ -110,6 +115,7 @@ def _slots(cells: pl.DataFrame, rules: Rules, contract_values: dict[str, float])
             seller_value=worth.clip(rules.seller_value), least_allowed=rules.least_allowed(worth)
         )
         .sort("slot")
+        .with_columns(is_tuned=is_large & (is_busy | pl.col("has_payments_only")))
         .with_row_index("index")
     )
 
@@ -118,6 +124,7 @@ def _for_the_pool(samples: pl.DataFrame, facts: pl.DataFrame, rules: Rules) -> p
     replayable = facts.select(
         "slot",
         "index",
+        "is_tuned",
         is_thin=pl.col("auctions") < rules.min_auctions,
         is_replayable=~pl.col("is_first_price") & ~pl.col("has_payments_only"),
         # One buyer's wins say nothing of a market, so they are pooled only where all logs are such.

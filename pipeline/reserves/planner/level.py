@@ -15,7 +15,7 @@ from pipeline.reserves.evidence.gaussian import diagonal, hour_covariance, poste
 from pipeline.reserves.planner.history import History, summed
 from pipeline.reserves.planner.tuning import Tuning
 
-_ANY_LEVEL = 5.0
+_ANY_LEVEL, _WIDER_THAN_PRICES = 5.0, 200.0
 
 
 @dataclass(frozen=True)
@@ -70,29 +70,27 @@ def _high_bids(bins: pl.DataFrame, *by: str) -> pl.DataFrame:
 
     Where a floor hides some of those, the lowest that shows stands in for them.
     """
-    entries, tops, tail = pl.col("entries"), pl.col("tops"), pl.col("tail")
+    entries = pl.col("entries")
     totals = bins.group_by(by).agg(
-        tail.first(),
+        pl.first("tail"),
         auctions=entries.sum(),
         floor=((pl.col("price") - WIDTH).exp() * entries).sum() / entries.sum(),
     )
-    high = bins.filter(tops > 0).select(*by, "price", "tops").sort("price", descending=True)
-    high = high.join(totals, on=by, maintain_order="left")
-    reached, width = tops.cum_sum().over(by) / pl.col("auctions"), tail * 5 / 6
-    inside = reached.clip(tail / 6, tail) - (reached - tops / pl.col("auctions")).clip(
-        tail / 6, tail
-    )
-    found = (
-        high.with_columns(inside=inside / width)
-        .group_by(by)
-        .agg(
-            total=(pl.col("inside") * pl.col("price")).sum(),
-            seen=pl.col("inside").sum(),
-            lowest=pl.col("price").min(),
-        )
-    )
-    hidden = (1 - pl.col("seen")) * pl.col("lowest")
-    return totals.join(found, on=by).with_columns(level=pl.col("total") + hidden).sort(by)
+    totals = totals.sort(by).with_row_index("group")
+    high = bins.filter(pl.col("tops") > 0).select(*by, "price", "tops")
+    high = high.join(totals.select(*by, "group"), on=by, maintain_order="left")
+    group, price, tops = (high[name].to_numpy() for name in ("group", "price", "tops"))
+    order = np.argsort(group * _WIDER_THAN_PRICES - price, kind="stable")
+    group, price, tops = group[order], price[order], tops[order]
+    counts, tail = np.bincount(group, tops, len(totals)), totals["tail"].to_numpy()[group]
+    above = tops.cumsum() - (counts.cumsum() - counts)[group]
+    reached = np.array([above - tops, above]) / totals["auctions"].to_numpy()[group]
+    inside = np.diff(reached.clip(tail / 6, tail), axis=0)[0] / (tail * 5 / 6)
+    total, seen = (np.bincount(group, inside * of, len(totals)) for of in (price, 1))
+    lowest = np.zeros(len(totals))
+    is_last = np.diff(group.astype(int), append=-1) != 0
+    lowest[group[is_last]] = price[is_last]
+    return totals.with_columns(level=total + (1 - seen) * lowest).filter(counts > 0)
 
 
 def _audiences(
@@ -166,12 +164,12 @@ def _days(
         + tuning.weekend**2 * np.outer(is_weekend, is_weekend)
         + tuning.day_noise**2 * np.eye(len(weekday))
     )
-    part = tuning.slot_share**2
+    part, earlier = tuning.slot_share**2, np.minimum.outer(*[np.arange(len(weekday))] * 2)
     site_steps = np.full(len(weekday), tuning.drift**2)
     slot_steps = np.broadcast_to(part * site_steps, seen.shape)
     for _ in range(4):
-        shared = (walk * site_steps) @ walk.T + calendar
-        own = (walk * slot_steps[:, None]) @ walk.T + part * calendar + _ANY_LEVEL**2
+        shared = site_steps.cumsum()[earlier] + calendar
+        own = slot_steps.cumsum(axis=1)[:, earlier] + part * calendar + _ANY_LEVEL**2
         found = posterior(diagonal(weight), weight * seen, np.zeros(len(weekday)), shared, own)
         pull = times(walk.T, weight * (seen - found.mean))
         site_moves, slot_moves = site_steps * pull.sum(axis=0), slot_steps * pull

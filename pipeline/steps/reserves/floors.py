@@ -21,8 +21,12 @@ from pipeline.steps.reserves.papers import tune_policies
 from pipeline.steps.reserves.plans import floor_rules, left_alone
 from pipeline.steps.slots import ONE_BUYER
 
-_SLOTS_AT_ONCE = 500
+_SLOTS_AT_ONCE = 1000
 """They borrow from each other, and more would add nothing but memory."""
+
+_WITH_HISTORY = 500
+"""The busiest slots are planned from all the weeks. The others, which show little of a weekday by
+themselves, are planned from the window."""
 
 _ONE_BUYER = pl.when("is_one_buyer").then(pl.lit(ONE_BUYER))
 _STEADY_SHARE = 0.9
@@ -35,7 +39,10 @@ def plan_reserves(context: DayContext) -> None:
     policies = tune_policies(context, cells)
     facts = replace(_facts(context, standings), suggested=policies.candidates)
     slots = _traffic(cells)
-    batches = context.map_rows(_plan_batch, slots.select("slot"), _SLOTS_AT_ONCE, facts)
+    is_busy = pl.col("auctions").rank("ordinal", descending=True) <= _WITH_HISTORY
+    batches = context.map_rows(
+        _plan_batch, slots.select("slot", is_busy=is_busy), _SLOTS_AT_ONCE, facts
+    )
     if not (plans := [plan for batch in batches for plan in batch]):
         return
     floors = within_settings(pl.concat(plan.floors for plan in plans), facts.rules)
@@ -45,7 +52,13 @@ def plan_reserves(context: DayContext) -> None:
 
 
 def _plan_batch(reader: Reader, slots: pl.DataFrame, facts: Facts) -> list[Plan]:
-    summary = Summary(**{name: reader.read(table.name) for name, table in SUMMARIES.items()})
+    wanted = {"busy": slots.filter("is_busy")["slot"].to_list(), "days": facts.recent_days}
+    summary = Summary(
+        **{
+            name: reader.query("reserves/planned_from.sql", table=table.name, **wanted)
+            for name, table in SUMMARIES.items()
+        }
+    )
     return plan_floors(summary, reader.day, facts, Tuning())
 
 

@@ -17,7 +17,7 @@ from pipeline.reserves.files.fit import Fullness, Queue, with_hours
 from pipeline.reserves.files.prebid import DELIMITERS, Form, Writer, as_text
 from pipeline.reserves.files.served import Served, Tables, own_floors_only
 from pipeline.reserves.files.slot_floors import SlotFloors, changed_slots
-from pipeline.reserves.files.switches import within_settings
+from pipeline.reserves.files.switches import within_settings, without_trials
 from pipeline.reserves.files.wildcards import best_fields
 from pipeline.reserves.floor_table import ANY, HOUR, FloorTable
 from pipeline.settings import Settings
@@ -91,15 +91,19 @@ class PrebidRules:
         plain = with_hours(self.served, self.slots, lambda served: math.inf)
         return replace(page, served=with_hours(self.served, self.slots, page.fullness(plain)))
 
-    def usage(self, served: Served) -> np.ndarray:
-        """The most rules in a group, bytes in a file and fields in a group, of any hour's file."""
+    def usage(self, served: Served, enough: float = math.inf) -> np.ndarray:
+        """The most rules in a group, bytes in a file and fields in a group, of any hour's file.
+        Once one has more than `enough` bytes, the others are not written."""
         writer = replace(self, served=served).writer
-        hours = range(24 * (writer.has_hours and not served.has_hours))
-        documents = [writer.document(hour, served.has_hours) for hour in (ANY, *map(str, hours))]
-        groups = [group for document in documents for group in document["modelGroups"]]
-        rules = max(len(group.get("values", ())) for group in groups)
-        fields = max(len(group.get("schema", {}).get("fields", ())) for group in groups)
-        return np.array([rules, max(len(as_text(document)) for document in documents), fields])
+        found = np.zeros(3)
+        for hour in (ANY, *map(str, range(24 * (writer.has_hours and not served.has_hours)))):
+            groups = (document := writer.document(hour, served.has_hours))["modelGroups"]
+            rules = max(len(group.get("values", ())) for group in groups)
+            fields = max(len(group.get("schema", {}).get("fields", ())) for group in groups)
+            found = np.maximum(found, [rules, len(as_text(document)), fields])
+            if found[1] > enough:
+                break
+        return found
 
     def fullness(self, base: Served) -> Fullness:
         """Beyond `base`. If that is over a limit by itself, the file may be as large as that."""
@@ -107,7 +111,7 @@ class PrebidRules:
         room = np.maximum(np.array(astuple(self.limits)) - taken, 0)
 
         def part_taken(served: Served) -> float:
-            more = self.usage(served) - taken
+            more = self.usage(served, taken[1] + room[1]) - taken
             return math.inf if more[2] > room[2] else float((more / (room + 1e-9))[:2].max())
 
         return part_taken
@@ -136,10 +140,10 @@ def prebid_rules(plan: FloorPlan, known: ServerKeys, settings: Settings, day: da
         return replace(file, slots=slots)
     # Each trial arm repeats the own floors, which alone may leave no room.
     if not settings.experiments.is_enabled or (
-        file.usage(replace(own, trials=with_trials))[1] > file.limits.size
+        file.usage(replace(own, trials=with_trials), file.limits.size)[1] > file.limits.size
     ):
-        planned = {slot: of.without_trials() for slot, of in slots.items()}
-        planned = {slot: of for slot, of in planned.items() if of.is_changed.any()}
+        planned = changed_slots(without_trials(floors), rules.most_allowed)
+        planned = {slot: of for slot, of in planned.items() if slot in slots}
     else:
         planned = slots
     ours = {known.slot_field, *(_FIELDS.get(field, field) for field in own.fields)}

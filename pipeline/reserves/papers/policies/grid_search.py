@@ -21,7 +21,7 @@ def tune_by_replay(
 ) -> Tuned | None:
     """Try every combination in `grid`. The kernel takes those names, and then `fitted` (24,)."""
     run, fitted = training.run, fitted or {}
-    if run is None or not run.top.any():
+    if not run.top.any():
         return None
     if not fitted and 2 * len(run.top) < training.auctions.sum():
         # In short runs the hours fly by, which favours hasty parameters, so each hour's runs are
