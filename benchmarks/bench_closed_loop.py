@@ -1,4 +1,5 @@
-"""Floors once they are served: what they truly earn, beside what is reported. All is simulated.
+"""Floors without arms, and after a peak or a contract: what they truly earn, beside what is
+reported. All is simulated, and bench_markets.py has the other markets.
 
 Each run is one slot of 6,000 auctions a day. Name scenarios by a part of their title to run only
 those, and set SEEDS for other seeds than 0 to 4, such as SEEDS="5 6".
@@ -49,36 +50,21 @@ def site(bidders: Bidders, levels: tuple[float, ...] = (), **more: object) -> Pu
 
 
 def _scenarios() -> dict[str, Scenario]:
-    first, by_country = {"auction_type": "first_price"}, 'reserves.audiences = ["country"]'
+    first = {"auction_type": "first_price"}
     deal = (Contract("top", day(EVENT), day(EVENT + 1), 3500),)
     found = {
-        "own floors best, second price": Scenario(lambda b: site(b, (1,)), 12, 1, "own", 0.02),
         "own floors best, first price": Scenario(
             lambda b: site(b, (1,)), 12, 1, "own", 0.02, **first
-        ),
-        "own floors best by country, first price": Scenario(
-            lambda b: site(b, (3, 1, 0.3)), 12, 1, "own", 0.02, settings=by_country, **first
-        ),
-        "own floors best, no arms": Scenario(
-            lambda b: site(b, (1,), server="gam"), 12, 1, "own", 0.02
         ),
         "steady, arms": Scenario(site, 12, 5, "best", None),
         "steady, no arms": Scenario(lambda b: site(b, server="gam"), 12, 5, "best", None),
     }
-    servers = {
-        "arms": {},
-        "no arms": {"server": "gam"},
-        "no arms, 2% of rejected bids": {"server": "gam", "logged_under_floor": 0.02},
-    }
+    servers = {"arms": {}, "no arms": {"server": "gam"}}
     for shock, level in (("fall", 0.6), ("rise", 1.4)):
-        for name, options in servers.items():
-            changes = options | {"shocks": {day(EVENT): level}}
-            found[f"{shock} of 40%, {name}"] = Scenario(
-                lambda b, changes=changes: site(b, **changes), 12, EVENT + 5, "best", 0.03
-            )
-    found["fall of 40% under the best own floor, arms"] = Scenario(
-        lambda b: site(b, (1,), shocks={day(EVENT): 0.6}), 12, EVENT + 5, "best", 0.03
-    )
+        changes = {"server": "gam", "logged_under_floor": 0.02, "shocks": {day(EVENT): level}}
+        found[f"{shock} of 40%, no arms"] = Scenario(
+            lambda b, changes=changes: site(b, **changes), 12, EVENT + 5, "best", 0.03
+        )
     peak = {day(EVENT): 1.6, day(EVENT + 2): 1.0}
     for name in ("arms", "no arms"):
         found[f"two-day peak, {name}"] = Scenario(

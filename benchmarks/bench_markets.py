@@ -14,6 +14,9 @@ import os
 import sys
 import tempfile
 from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
+from itertools import count as count_from
+from itertools import islice
 from pathlib import Path
 
 import polars as pl
@@ -42,9 +45,19 @@ def planner(market: Market) -> list:
     return play(market)
 
 
+def with_varied_own_floors(seed: int) -> Market | None:
+    """For the sheet. Every other market's own floors are the same all day."""
+    market = draw_market(seed, "gam")
+    if "own floors: by audience" not in market.traits or "exchange" in market.traits:
+        return None
+    by_hour = seed % 2 == 0 or not market.audiences
+    slots = (replace(slot, has_own_floors_by_hour=by_hour) for slot in market.publisher.slots)
+    return replace(market, publisher=replace(market.publisher, slots=tuple(slots)))
+
+
 def month(seed: int, way: str) -> pl.DataFrame:
-    market = draw_market(seed)
-    days = {"planner": planner, "nightly": nightly}[way](market)
+    market = with_varied_own_floors(seed) if way == "sheet" else draw_market(seed)
+    days = planner(market) if way == "planner" else nightly(market)
     [(began, surprise)] = market.surprises.items() or [(None, None)]
     return pl.DataFrame(
         {
@@ -118,8 +131,11 @@ def report(days: pl.DataFrame) -> None:
 
 def main(first: int = 1000, count: int = 200, way: str = "planner") -> None:
     os.environ["POLARS_MAX_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
+    seeds = (
+        filter(with_varied_own_floors, count_from(first)) if way == "sheet" else count_from(first)
+    )
     with ProcessPoolExecutor(mp_context=multiprocessing.get_context("spawn")) as pool:
-        days = pl.concat(pool.map(month, range(first, first + count), [way] * count))
+        days = pl.concat(pool.map(month, islice(seeds, count), [way] * count))
     if out := os.environ.get("DAYS_FILE"):
         days.write_parquet(out)
     report(days)

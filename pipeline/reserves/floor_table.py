@@ -125,6 +125,13 @@ def in_order(fields: Iterable[str]) -> tuple[str, ...]:
     return tuple(sorted(fields, key=lambda f: (first.index(f) if f in first else len(first), f)))
 
 
+def matches(audience: Request, request: Request) -> bool:
+    """Whether the request has all of the audience's values."""
+    return all(
+        request.get(field, ANY).lower() == value.lower() for field, value in audience.items()
+    )
+
+
 def merged_values(parts: Iterable[Mapping[str, Iterable[str]]]) -> dict[str, list[str]]:
     """Each field's values from all parts, in one spelling each."""
     found: dict[str, dict[str, str]] = {}

@@ -26,7 +26,7 @@ class Reason(StrEnum):
     ONE_DAY = "One day of logs is too little to change a floor."
     LEARNED = "By the test groups so far, it should earn more at tomorrow's forecast prices."
     REPLAYED = "By the logged bids, it should earn more at tomorrow's forecast prices."
-    STAND_IN = "A file cannot express your own floors here, so their lowest usual one stands in."
+    STAND_IN = "A file cannot express your own floors here, so any gain over them is unknown."
     NO_GAIN = "No other floor earns clearly more than your own at an acceptable risk."
 
 

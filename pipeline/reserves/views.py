@@ -56,7 +56,11 @@ class Views:
             .select("slot", "audience", is_own=chosen.is_null() & pl.col("slot").is_in(leaders))
         )
         rows = self.plan.join(leading, on=["slot", "audience"], maintain_order="left")
-        return rows.with_columns(pl.when(~pl.col("is_own")).then(arm).alias(arm) for arm in ARMS)
+        own = _OWN.clip(pl.col("least_allowed"))
+        return rows.with_columns(
+            pl.when("is_own").then(pl.min_horizontal(arm, own)).otherwise(arm).alias(arm)
+            for arm in ARMS
+        )
 
     @cached_property
     def slots(self) -> pl.DataFrame:
@@ -71,6 +75,7 @@ class Views:
             has_trials=pl.any_horizontal(pl.col(TRIALS).ne_missing(pl.col(BEST))).any(),
             is_fallback=holds(*FALLBACKS).any(),
             hourly_gain=by_hour,
+            has_own_by_hour=pl.struct("audience", _OWN).n_unique() > pl.col("audience").n_unique(),
         )
         leading = self._leading.filter(is_all_day).select(
             "slot", leading_audience="audience", all_day_reserve=_floor()
@@ -160,7 +165,7 @@ class Views:
 
 
 def _leader(slot: SlotFloors) -> str | None:
-    at = next((step.rules[()] for step in steps(slot, (), np.inf)), OWN)
+    *_, at = OWN, *(step.rules[()] for step in steps(slot, (), np.inf))
     return None if at == OWN else slot.audiences[at]
 
 
@@ -180,7 +185,11 @@ def _described(slots: pl.DataFrame) -> pl.DataFrame:
     is_as_logged = (pl.col("previous_floor") - pl.col("typical_own")).abs() < TICK
     is_raised = pl.col("code").is_in(["raised_by_contracts", "moved_by_bounds"])
     is_raised &= pl.col("typical_floor") > pl.col("typical_own")
-    stands_in = ~pl.col("is_exact").fill_null(True) & ~is_changed & holds(Reason.NO_GAIN)
+    is_exact = pl.col("is_exact").fill_null(True)
+    stands_in = ~is_exact & holds(Reason.LEARNED, Reason.REPLAYED, Reason.NO_GAIN)
+    # A floor for the whole day is planned against the lowest of own floors by hour.
+    by_hour, gain = pl.col("has_own_by_hour"), pl.col("expected_gain")
+    over_own = pl.when(by_hour, gain.is_not_null()).then("hourly_gain").otherwise(gain)
     slots = slots.with_columns(
         pl.col("is_by_audience", "is_in_force").fill_null(False),
         own_floor=pl.coalesce(pl.when(holds(Reason.MIXED)).then(own), "typical_own"),
@@ -205,7 +214,8 @@ def _described(slots: pl.DataFrame) -> pl.DataFrame:
         raised_for="lowest_reserve",
         is_exported=pl.col("typical_floor") > 0,
         held_out_gain=pl.when(~is_changed).then(0.0),
-        all_day_cost=(pl.col("hourly_gain") - pl.col("expected_gain")).clip(0),
+        expected_gain=pl.when(is_exact).then(over_own),
+        all_day_cost=pl.when(~by_hour).then((pl.col("hourly_gain") - gain).clip(0)),
         rule_value=pl.max_horizontal("hourly_gain", "expected_gain", 0),
         is_raised_by_contracts=holds(Reason.RAISED_BY_CONTRACTS),
         reason=pl.when(stands_in).then(pl.lit(Reason.STAND_IN.value)).otherwise(sentence()),

@@ -1,7 +1,7 @@
 """The keys under which an ad server looks up each slot. A slot's name is only ours."""
 
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from datetime import timedelta
 from typing import Literal
@@ -79,11 +79,10 @@ class ServerKeys:
     def every_key(self) -> list[str]:
         return list(self._slots)
 
-    def sharing_with_others(self, slots: Collection[str] | None) -> set[str]:
-        """Those of these slots whose rules would hold for some other slot too."""
-        named = set(slots or ())
-        keyed = ((slot, key) for slot in named for key in self.keys_of(slot))
-        return {slot for slot, key in keyed if not named >= set(self._slots.get(key, ()))}
+    @property
+    def sharing(self) -> set[str]:
+        """The slots whose rules would hold for some other slot too."""
+        return {slot for slots in self._slots.values() if len(slots) > 1 for slot in slots}
 
     def for_slots(self, slots: Sequence[str]) -> Keyed:
         """The keys to write for these slots, which come in order of their floors, lowest first.
@@ -91,23 +90,22 @@ class ServerKeys:
         A key that several slots share gets the lowest of their floors, which for a slot that is
         not among these is none. A floor that is too low loses less than one that is too high.
         """
-        wanted, taken, keys, sharing = set(slots), set(), {}, set()
+        wanted, taken, keys = set(slots), set(), {}
         for slot in slots:
             own = self.keys_of(slot)
             keys[slot] = [
                 key for key in own if key not in taken and wanted >= set(self._slots.get(key, ()))
             ]
             taken.update(own)
-            sharing |= {slot} if len(keys[slot]) < len(own) else set()
-        return Keyed(keys, list(self._notes(slots, sharing)))
+        return Keyed(keys, list(self._notes(slots)))
 
-    def _notes(self, slots: Sequence[str], sharing: set[str]) -> Iterable[str]:
+    def _notes(self, slots: Sequence[str]) -> Iterable[str]:
         column = "ad_unit_code" if self._is_by_code else "gpt_slot"
-        if sharing:
+        if sharing := self.sharing:
             yield (
-                f"The ad server cannot tell {listed(sorted(sharing))} from a slot with a lower "
-                "floor, which holds for both. To plan them as one, set `logs.slot_key`, or merge "
-                f"them in {self._sheet}."
+                f"The ad server cannot tell {listed(sorted(sharing))} from other slots, so they "
+                "keep your own floors, and of those the lowest. To plan them as one, set "
+                f"`logs.slot_key`, or merge them in {self._sheet}."
             )
         if changing := sorted(slot for slot in slots if not self.keys_of(slot)):
             remedy = 'Set `floor_files.prebid_field = "gptSlot"`, or give' * self._is_by_code

@@ -105,11 +105,12 @@ def _fitted(
     if kept := sorted(base.control.keys() - own.keys()):
         notes.append(
             f"Keep your pricing rules for {listed(kept)}. This sheet cannot hold your floors "
-            "there, which differ by hour or audience, so it leaves them out."
+            "there, which differ by hour or audience, so it leaves them out. Take "
+            "them out of any rule of an earlier sheet."
         )
     if any(plan.own.get(None, NO_FLOOR).rules.values()):
         notes.append("Keep your pricing rules for the ad units that this sheet does not list.")
-    but = {*kept, *known.sharing_with_others(rules.named_slots)}
+    but = {*kept, *known.sharing}
     floors = within_settings(plan.floors.filter(pl.col(HOUR).is_null()), rules, but)
     slots, used = changed_slots(without_trials(floors), rules.most_allowed), _raise_count(own)
 
@@ -122,7 +123,7 @@ def _fitted(
         split = (slot for slot in slots if served.best[slot].fields)
         return (_raise_count(as_rules(served, split)) - used) / (room - used + 1e-9)
 
-    queue = Queue(base, slots, fields, rules, lambda slot, is_first: 0.01 if is_first else 1)
+    queue = Queue(base, slots, fields, rules, lambda slot, is_for_all: 0.01 if is_for_all else 1)
     return own, as_rules(queue.fitted(fullness)[0], slots)
 
 

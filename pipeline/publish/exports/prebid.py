@@ -46,6 +46,11 @@ def render(request: ExportRequest) -> Export:
     if cost := all_day_cost(request, rules.slots.keys() - rules.unchanged):
         hourly = f"The hourly files beside it, in {settings.timezone} time, earn about {cost} more."
         notes.append(Remark(f"{name} has one floor for the whole day. {hourly}"))
+    if by_hour := sorted(s for s, table in rules.served.control.items() if HOUR in table.fields):
+        notes.append(
+            f"Your own floors for {listed(by_hour)} differ by hour, and {name} has only the lowest "
+            "of them, which can lose several percent. Serve the hourly files or the page script's."
+        )
     notes += [*_size_notes(rules, document["modelGroups"], size), *_own_file_notes(request, rules)]
     if known.is_without_prebid:  # Then this file is seldom what is served.
         notes = [*map(Remark, notes)]

@@ -6,9 +6,9 @@ front as fit, which is measured by writing it. Whatever is left out keeps its ow
 
 import heapq
 import math
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
-from itertools import islice
+from itertools import chain, islice
 
 import numpy as np
 
@@ -16,7 +16,7 @@ from pipeline.reserves.evidence.arms import ARMS, BEST, TRIALS
 from pipeline.reserves.files.served import Served, Tables
 from pipeline.reserves.files.slot_floors import SlotFloors
 from pipeline.reserves.files.wildcards import OWN, Step, steps
-from pipeline.reserves.floor_table import ANY, HOUR, FloorTable, Request, merged_values
+from pipeline.reserves.floor_table import ANY, HOUR, FloorTable, Request, matches, merged_values
 from pipeline.reserves.rules import Rules
 
 Fullness = Callable[[Served], float]
@@ -35,8 +35,8 @@ class Queue:
         cost: Callable[[str, bool], float],
         floor_min: float = 0.0,
     ) -> None:
-        """`cost` is the room that a slot's first or further rule takes. `floor_min` is that of
-        the own Prebid file, to which Prebid raises any rule."""
+        """`cost` is the room that a slot's one rule for all, or a further one, takes. `floor_min` is
+        that of the own Prebid file, to which Prebid raises any rule."""
         self._own, self._slots, self._rules, self._floor_min = own, slots, rules, floor_min
         self._waiting, self._taken = self._in_order(fields, cost), list[tuple[str, Step]]()
         self._tables: dict[int, dict[str, FloorTable]] = {}
@@ -56,7 +56,7 @@ class Queue:
         def offer(slot: str, rest: Iterator[Step], is_first: bool) -> None:
             if step := next(rest, None):
                 may_wait = not (is_first and self._slots[slot].is_bound)
-                rank = may_wait, -step.worth / cost(slot, is_first)
+                rank = may_wait, -step.worth / cost(slot, len(step.rules) == 1)
                 heapq.heappush(waiting, (*rank, slot, step, rest))
 
         for slot, floors in self._slots.items():
@@ -92,9 +92,12 @@ class Queue:
             ]
         )
 
+        offers = FloorTable(step.fields, {key: float(at) for at, key in enumerate(step.rules)})
+        sources = [slot.requests[at] for at in step.rules.values()]
+
         def at_hour(hour: str, of_rules: list[float]) -> FloorTable:
-            ours = FloorTable(step.fields, dict(zip(step.rules, of_rules, strict=True)))
-            return self._over_own(slot, ours, own if len(hours) == 1 else own.given({HOUR: hour}))
+            theirs = own if len(hours) == 1 else own.given({HOUR: hour})
+            return self._over_own(slot, offers, of_rules, sources, theirs)
 
         found: dict[bytes, FloorTable] = {}
         for of_arm in floors.T:
@@ -103,26 +106,39 @@ class Queue:
                 found[of_arm.tobytes()] = FloorTable.by_hour(tables)
         return {arm: found[of_arm.tobytes()] for arm, of_arm in zip(ARMS, floors.T, strict=True)}
 
-    def _over_own(self, slot: SlotFloors, ours: FloorTable, own: FloorTable) -> FloorTable:
-        """A request keeps its own floor where ours is NaN, or no planned audience had that one."""
-        met = {own.floor(request) for request in slot.requests} if own.fields else {own.floor({})}
+    def _over_own(
+        self,
+        slot: SlotFloors,
+        rules: FloorTable,
+        floors: list[float],
+        sources: Sequence[Request],
+        own: FloorTable,
+    ) -> FloorTable:
+        """`rules` gives a place in `floors`, which were planned for the audiences in `sources`.
+
+        A request keeps its own floor where ours is NaN. So does one that no log has shown, unless
+        it has the own floor that ours was planned against.
+        """
 
         def chosen(floor: float, theirs: float) -> float:
-            floor = theirs if math.isnan(floor) or theirs not in met else floor
+            floor = theirs if math.isnan(floor) else floor
             floor = min(max(floor, slot.least_allowed), self._rules.most_allowed)
             return floor if floor >= self._floor_min else min(theirs, self._floor_min)
 
         def floor_of(request: Request) -> float:
-            return chosen(ours.floor(request), own.floor(request))
+            at, theirs = int(rules.floor(request)), own.floor(request)
+            named = {field: value for field, value in request.items() if value != ANY}
+            alike = (seen for seen in slot.requests if matches(named, seen))
+            is_ours = any(own.floor(each) == theirs for each in chain([sources[at]], alike))
+            return chosen(floors[at] if is_ours else math.nan, theirs)
 
         if own.fields:
-            table = FloorTable.tabulated(merged_values([own.values, ours.values]), floor_of)
+            table = FloorTable.tabulated(merged_values([own.values, rules.values]), floor_of)
             is_own = all(floor == own.floor(request) for request, floor in table.named_rules())
             is_own &= all(floor == table.floor(request) for request, floor in own.named_rules())
             return own if is_own and table.values.keys() <= own.values.keys() else table
-        table = ours.mapped(lambda floor: chosen(floor, own.floor({})))
-        floors = set(table.rules.values())
-        return FloorTable.flat(floors.pop()) if len(floors) == 1 else table
+        table = rules.mapped(lambda at: chosen(floors[int(at)], own.floor({})))
+        return FloorTable.flat(table.floor({})) if len(set(table.rules.values())) == 1 else table
 
 
 def with_hours(served: Served, slots: Mapping[str, SlotFloors], fullness: Fullness) -> Served:

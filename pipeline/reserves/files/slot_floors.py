@@ -28,7 +28,7 @@ class SlotFloors:
     """(audiences, times, arms), NaN for the own floor. The times are any hours, then all day."""
 
     own: np.ndarray
-    """(audiences, times)"""
+    """(audiences, times), within the bounds."""
 
     previous: np.ndarray
     level: np.ndarray
@@ -70,7 +70,7 @@ class SlotFloors:
     @cached_property
     def worth(self) -> np.ndarray:
         """What is lost per day at the own floors."""
-        share = 1.0 if self.is_bound else _WORTH_OF_TRIALS * self.has_trials
+        share = _WORTH_OF_TRIALS * self.has_trials
         gain = np.maximum(self.gain, self.hourly_gain).clip(0)
         return np.asarray(self.is_changed * (gain + share * self.revenue + TICK**2))
 
@@ -129,7 +129,7 @@ def changed_slots(plan: pl.DataFrame, most_allowed: float) -> dict[str, SlotFloo
         found[names[start]] = SlotFloors(
             audiences[all_day],
             floors[at].reshape(-1, times, len(ARMS)),
-            own[at].reshape(-1, times),
+            own[at].clip(least[start], most_allowed).reshape(-1, times),
             previous[all_day],
             level[all_day],
             revenue[all_day],

@@ -53,8 +53,10 @@ def steps(slot: SlotFloors, allowed: Collection[str], largest_move: float) -> It
     loss = _losses(slot, patterns, seen, offers[:-1], largest_move)
     # Each rule's offer by its pattern, and the pattern that holds for each row of `loss`.
     rules, winner = {0: len(offers) - 1}, np.zeros(len(loss), int)
+    now = loss[:, -1]
+    if slot.is_bound:  # Even its own floors need a rule then, which keeps them within the bounds.
+        yield Step(fields, {patterns[0]: OWN}, 0.0)
     while True:
-        now = loss[np.arange(len(loss)), [rules[pattern] for pattern in winner.tolist()]]
         takes = match & (order[:, None] <= order[winner])
         worth = takes @ (now[:, None] - loss)
         # Of rules that are worth the same, the most general is the shortest.
@@ -68,7 +70,8 @@ def steps(slot: SlotFloors, allowed: Collection[str], largest_move: float) -> It
             if (is_left := winner == loser).any():
                 rules[loser] = int(loss[is_left].sum(axis=0).argmin())
         named = {patterns[p]: int(offers[o]) for p, o in sorted(rules.items())}
-        yield Step(fields, named, float(worth[pattern, offer]))
+        before, now = now, loss[np.arange(len(loss)), [rules[p] for p in winner.tolist()]]
+        yield Step(fields, named, float((before - now)[: len(keys)].sum()))
 
 
 def _losses(

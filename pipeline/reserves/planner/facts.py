@@ -21,8 +21,8 @@ class Facts:
     """By slot. None stands for all other slots."""
 
     rules: Rules = field(default_factory=Rules)
-    several: frozenset[str] = frozenset()
-    """The slots whose traffic meets several own floors."""
+    met: Mapping[str, float | None] = field(default_factory=dict)
+    """By slot, the one own floor that its traffic meets, or None if that meets several."""
 
     held: Mapping[str, Reason] = field(default_factory=dict)
     """The slots that must keep their own floors, and why."""

@@ -124,14 +124,18 @@ def _slots(
 
 
 def _mixed(history: History, facts: Facts) -> list[str]:
-    """The slots on which one audience of ours meets several own floors. One floor for it would
-    flatten those."""
+    """The slots whose own floor depends on something that our audiences do not state."""
     cells, t = history.summary.cells, pl.col("t")
     newest = history.segments[cells.filter(t == t.max().over("s"))["g"].unique()]
-    stated = {slot: {HOUR} for slot in facts.several.intersection(newest["slot"])}
-    for slot, audience, _ in newest.filter(pl.col("slot").is_in(facts.several)).iter_rows():
-        stated[slot].update(json.loads(audience))
-    return [slot for slot, known in stated.items() if set(facts.own_table(slot).fields) - known]
+    varied = [slot for slot in history.slots["slot"] if facts.own_table(slot).fields]
+    newest = newest.filter(pl.col("slot").is_in(facts.met.keys() & varied))
+
+    def is_mixed(slot: str, audiences: list[str]) -> bool:
+        own, requests = facts.own_table(slot), [json.loads(text) for text in audiences]
+        unstated = set(own.fields).difference([HOUR], *requests)
+        return bool(unstated) and any(own.floor(each) != facts.met[slot] for each in requests)
+
+    return [row[0] for row in newest.group_by("slot").agg("audience").rows() if is_mixed(*row)]
 
 
 def _floors(

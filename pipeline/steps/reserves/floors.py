@@ -72,7 +72,9 @@ def _facts(context: DayContext, standings: pl.DataFrame) -> Facts:
     return Facts(
         tables_of(context.read("control_floors")),
         floor_rules(settings),
-        several=frozenset(standings.filter("is_by_audience")["slot"]),
+        met=dict(
+            standings.select("slot", pl.when(~pl.col("is_by_audience")).then("own_floor")).rows()
+        ),
         held=dict.fromkeys(unreported, Reason.NO_FIGURES)
         | dict.fromkeys(left_alone(standings), Reason.LEFT_ALONE),
         page=figures,

@@ -14,6 +14,7 @@ from pipeline.errors import listed
 from pipeline.floors_file import FloorsFile
 from pipeline.reserves.evidence.arms import ARMS, TRIALS, Split
 from pipeline.reserves.files.fit import Fullness, Queue, with_hours
+from pipeline.reserves.files.overlay import VIDEO
 from pipeline.reserves.files.prebid import DELIMITERS, Form, Writer, as_text
 from pipeline.reserves.files.served import Served, Tables, own_floors_only
 from pipeline.reserves.files.slot_floors import SlotFloors, changed_slots
@@ -132,7 +133,7 @@ class PrebidRules:
 def prebid_rules(plan: FloorPlan, known: ServerKeys, settings: Settings, day: date) -> PrebidRules:
     """The floors that fit the file. A server refuses all of one that is over a limit."""
     rules, given = floor_rules(settings), given_floors(settings, day, known.is_for_server)
-    floors = within_settings(plan.floors, rules, but=known.sharing_with_others(rules.named_slots))
+    floors = within_settings(plan.floors, rules, but=known.sharing)
     file = _own_file(floors, plan, known, settings, day, given.file if given else None)
     own, copied, with_trials = file.served, file.form.own, {arm: Tables() for arm in TRIALS}
     slots = {slot: of for slot, of in file.slots.items() if file.keys[slot]}
@@ -150,8 +151,8 @@ def prebid_rules(plan: FloorPlan, known: ServerKeys, settings: Settings, day: da
     theirs = max(len(set(group.fields) - ours) for group in copied.groups) if copied else 0
     fields = best_fields(planned.values(), own.fields, file.limits.fields - 1 - theirs)
 
-    def cost(slot: str, is_first: bool) -> float:
-        replaces_a_rule = is_first and not copied and own.control[slot] != own.other
+    def cost(slot: str, is_for_all: bool) -> float:
+        replaces_a_rule = is_for_all and not copied and own.control[slot] != own.other
         return len(file.keys[slot]) * (0.01 if replaces_a_rule and is_scarce else 1)
 
     is_scarce = file.limits.rules < math.inf
@@ -176,9 +177,7 @@ def _own_file(
     own = own_floors_only(plan.own, floors["slot"].unique().sort(), rules)
     slots = changed_slots(floors, rules.most_allowed)
     ruled = {slot for slot, table in own.control.items() if not copied and table != own.other}
-    lowest = {slot: own.control[slot].floor({}) for slot in ruled}
-    lowest |= {slot: float(of.price.min()) for slot, of in slots.items()}
-    keyed = known.for_slots(sorted(lowest, key=lambda slot: (lowest[slot], slot)))
+    keyed = known.for_slots(sorted({*ruled, *slots}, key=lambda s: (own.control[s].floor({}), s)))
     names = [key for keys in keyed.keys.values() for key in keys]
     values = {v for t in own.control.values() for found in t.values.values() for v in found}
     values |= {v for of in slots.values() if of.fields for r in of.requests for v in r.values()}
@@ -192,7 +191,7 @@ def _own_file(
     # A copied file has the own floors whatever becomes of our rules.
     if not copied:
         most = settings.floor_files.prebid_max_rules or math.inf
-        if lost := _beyond(most, own, keys, floors):
+        if lost := _beyond(most, own, keys, floors, known.is_for_server):
             keys |= {slot: [] for slot in lost}
             notes.append(
                 f"Your own floors need more than {most:,} rules (`floor_files.prebid_max_rules`), "
@@ -217,18 +216,23 @@ def _own_file(
 
 
 def _beyond(
-    most: float, own: Served, keys: dict[str, list[str]], floors: pl.DataFrame
+    most: float, own: Served, keys: dict[str, list[str]], floors: pl.DataFrame, is_for_server: bool
 ) -> list[str]:
     """The quietest slots, whose own floors do not fit in so many rules."""
     if most == math.inf:
         return []
     all_day = floors.filter(pl.col(HOUR).is_null())
     traffic = dict(all_day.group_by("slot").agg(pl.sum("daily_auctions")).iter_rows())
-    room, lost = most - len(own.general_rules), []
+
+    def count(rules: Mapping[tuple[str, ...], float]) -> int:
+        """Prebid Server gets each rule for video twice."""
+        return len(rules) + is_for_server * sum(VIDEO in map(str.lower, key[1:]) for key in rules)
+
+    room, lost = most - count(own.general_rules), []
     for slot in sorted(keys, key=lambda slot: (-traffic.get(slot, 0), slot)):
         table = own.control[slot]
         hours = (ANY, *table.values.get(HOUR, ()))
-        needed = len(keys[slot]) * max(len(own.rules("", table, hour)) for hour in hours)
+        needed = len(keys[slot]) * max(count(own.rules("", table, hour)) for hour in hours)
         if needed > max(room, 0):
             lost.append(slot)
         else:
