@@ -39,7 +39,7 @@ _FIRST_PRICE_SLOTS = (
         "header-side", Bidders(3, 0.8, "first_price", 0.0), (Audience(level=math.exp(-0.8)),), 2000
     ),
 )
-# From the second day on they run this experiment, so that there are arms to read.
+# They run this experiment, so that there are arms to read.
 _TRIED = {
     arm: {"header-top": top, "header-side": side}
     for arm, top, side in (
@@ -109,7 +109,7 @@ def write_publisher(
     site = Publisher(tuple(first_price), seed=seed)
     for day in track(dates):
         file = experiment_file(day - timedelta(days=1), _TRIED)
-        served = site.serve(day, {"prebid-floors.json": file} if day > start else None).log
+        served = site.serve(day, {"prebid-floors.json": file}).log
         logs = [day_log(slots, day, seed), served.drop("country", "device", "media_type")]
         log = pl.concat(logs, how="diagonal_relaxed").sort("timestamp", maintain_order=True)
         write_log(log, folder / f"bids-{day}.csv")

@@ -180,7 +180,7 @@ def test_an_auction_without_an_attribute_gets_the_wildcards_rule(project):
     log = Publisher((LiveSlot("top", daily_auctions=500),)).serve(START, None).log
     fields, sport = ("adUnitCode", "section"), {("top", "sport"): 50.0}
     assert tried_on_a_day(project, log, fields, sport, {}) is None
-    assert tried_on_a_day(project, log, fields, sport | {("top",): 50.0}, sport)
+    assert tried_on_a_day(project, log, fields, sport | {("top", "*"): 50.0}, sport)
 
 
 def test_a_gain_on_one_slot_hides_no_loss_on_another(night):
@@ -200,6 +200,14 @@ def test_a_bad_day_vouches_neither_for_its_plan_nor_for_the_own_floors_that_it_s
         night(number, own=0.5, top=0.5)
     assert night(2, level=10, own=5, top=5).held
     assert all(night(number, own=0.5, top=5).held for number in range(3, 12))
+
+
+@pytest.mark.parametrize(("ran_on", "is_held"), [(2, False), (0, True)])
+def test_floors_may_return_to_those_of_the_last_seven_days(night, ran_on, is_held):
+    """At first price 0.6 turns away 22%, unless bidders meet it."""
+    for number in range(8):
+        night(number, first=True, force=True, top=0.6 if number == ran_on else 0)
+    assert bool(night(8, first=True, top=0.6).held) == is_held
 
 
 def test_the_first_file_is_tried_against_the_logged_floors(night):

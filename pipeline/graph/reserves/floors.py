@@ -182,7 +182,7 @@ RESERVE_HOURS = daily_table(
 _PLAN = (RESERVE_PRICES, RESERVE_RECOMMENDATIONS, RESERVE_SIZE_PRICES, RESERVE_PARAMETERS)
 _ALSO_SERVED = ("floor_plan", "control_floors")
 _FOR_POLICIES = ("reserve_cells", "reserve_levels", "auction_samples", "bid_moments")
-_FOR_PLANNER = (*(table.name for table in SUMMARIES.values()), "page_revenue", "slot_commitments")
+_FOR_PLANNER = (*(table.name for table in SUMMARIES.values()), "page_revenue")
 
 STAGES = (
     Stage(
@@ -194,7 +194,7 @@ STAGES = (
         (
             *(Input(name, "window") for name in _FOR_POLICIES),
             *(Input(name, "window", days=lambda s: HISTORY_LENGTH) for name in _FOR_PLANNER),
-            *map(Input, ("floor_standings", "control_floors")),
+            *map(Input, ("floor_standings", "control_floors", "set_floors", "slot_commitments")),
         ),
         version=5,
         settings=(

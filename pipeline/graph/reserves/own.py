@@ -81,7 +81,7 @@ FLOOR_STANDINGS = daily_table(
     Column("is_split", "BOOLEAN", "Whether those were floors by audience of ours.", _SEEN),
     Column("since_hour", "INTEGER", "The first hour after that change; 0 without one.", _SEEN),
     Column("ran_without_arms", "BOOLEAN", "Whether our floors were lately logged with no arm."),
-    Column("own_factor", "DOUBLE", "The multiple of the own floors in force, if it is one.", _SEEN),
+    Column("own_factor", "DOUBLE", "Empty under a single floor of ours, and else 1.", _SEEN),
     *ORDINARY,
     Column("raised_for", "DOUBLE", "The least floor that was allowed when it was raised."),
 )
@@ -118,7 +118,7 @@ STAGES = (
             Input("floor_sightings", "window", days=lambda s: max(s.window_days, _SIGHTED_DAYS)),
             Input("slot_keys", "window", days=lambda s: _SIGHTED_DAYS),
         ),
-        version=3,
+        version=4,
         settings=(
             "reserves.own_floors",
             "reserves.audiences",

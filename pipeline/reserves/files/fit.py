@@ -35,8 +35,8 @@ class Queue:
         cost: Callable[[str, bool], float],
         floor_min: float = 0.0,
     ) -> None:
-        """`cost` is the room that a slot's one rule for all, or a further one, takes. `floor_min` is
-        that of the own Prebid file, to which Prebid raises any rule."""
+        """`cost` is the room that a slot's one rule for all, or a further one, takes. `floor_min`
+        is that of the own Prebid file, to which Prebid raises any rule."""
         self._own, self._slots, self._rules, self._floor_min = own, slots, rules, floor_min
         self._waiting, self._taken = self._in_order(fields, cost), list[tuple[str, Step]]()
         self._tables: dict[int, dict[str, FloorTable]] = {}

@@ -1,7 +1,7 @@
 """Where each slot's floor stands tonight, before any planning.
 
 That is the own floor, unless the log shows ours in force. A floor that contracts or a minimum
-raised remembers the ordinary one, to which it returns when the reason has gone.
+raised remembers the ordinary one.
 """
 
 from collections.abc import Mapping
@@ -9,9 +9,6 @@ from datetime import date, timedelta
 
 import polars as pl
 
-from pipeline.reserves.evidence.columns import usual_floor
-from pipeline.reserves.evidence.replay import TICK
-from pipeline.reserves.floor_table import HOUR, floors_of
 from pipeline.reserves.own.changeover import after_changeover
 from pipeline.reserves.own.profiles import Profile
 from pipeline.reserves.own.sightings import UNMARKED
@@ -31,9 +28,6 @@ SET_FLOORS = pl.Schema(
 
 _KEPT_FOR = timedelta(days=35)
 """How long after its publication a floor may first be entered, and still be known as ours."""
-
-_SAME_FACTOR = 0.02
-_FOLLOWING_SHARE = 0.9
 
 
 def still_set(day: date, set_floors: pl.DataFrame, sightings: pl.DataFrame) -> pl.DataFrame:
@@ -83,7 +77,6 @@ def standings(
     return (
         slots.join(own.select("slot", "is_known").unique(), on="slot", how="left")
         .join(_in_force(served), on="slot", how="left")
-        .join(_factors(served, named), on="slot", how="left")
         .with_columns(
             pl.col("lacking_fields").replace("", None),
             pl.col("is_known").fill_null(True),
@@ -92,8 +85,7 @@ def standings(
             is_split=is_split,
             since_hour=pl.col("since_hour").fill_null(0),
             ran_without_arms=pl.col("slot").is_in(unmarked.implode()),
-            # Floors by audience are planned apart. Should they end, the own floors follow.
-            own_factor=pl.when(is_ours, ~is_split).then("own_factor").otherwise(1.0),
+            own_factor=pl.when(~is_ours | is_split).then(1.0),
             **{
                 name: pl.when(is_ours, ~is_split).then(name)
                 for name in ("ordinary_floor", "ordinary_factor")
@@ -120,25 +112,3 @@ def _in_force(served: pl.DataFrame) -> pl.DataFrame:
         )
         .rename({"least_allowed": "raised_for"})
     )
-
-
-def _factors(served: pl.DataFrame, profiles: Mapping[str, Profile]) -> pl.DataFrame:
-    """For own floors by audience: the multiple of them that is in force, if one is."""
-    tables = {slot: p.exportable for slot, p in profiles.items() if p.is_by_audience}
-    rows = served.filter("is_ours", pl.col("slot").is_in(tables))
-    is_free = pl.col("floor") > pl.col("least_allowed").fill_null(0) + TICK
-    ratios = rows.with_columns(own=floors_of(tables, rows)).filter(pl.col("own") > 0, is_free)
-    # The Ad Manager sheet has one price for all audiences, however few auctions the others have.
-    by_hour = pl.col("slot").is_in([slot for slot in tables if HOUR in tables[slot].fields])
-    hides_hours = by_hour & (pl.col("hour").is_null() | (pl.col("role") == UNMARKED))
-    is_flattened = (pl.col("floor").n_unique() == 1) & (
-        (pl.col("own").n_unique() > 1) | hides_hours.any()
-    )
-    ratios = ratios.filter(~is_flattened.over("slot")).with_columns(
-        floor=pl.col("floor") / pl.col("own")
-    )
-    is_alike = (pl.col("floor") / usual_floor() - 1).abs() < _SAME_FACTOR
-    follows = (
-        pl.col("auctions").filter(is_alike).sum() >= _FOLLOWING_SHARE * pl.col("auctions").sum()
-    )
-    return ratios.group_by("slot").agg(own_factor=pl.when(follows).then(usual_floor().round(3)))

@@ -31,7 +31,8 @@ class Facts:
     """What the ad server earned on so many logged `requests`, as a sum of CPM."""
 
     to_contracts: pl.DataFrame = field(default_factory=WORTH.to_frame)
-    """What an impression that no bidder gets is worth to contracts, on past days and tomorrow."""
+    """What an impression that no bidder gets is worth to contracts, up to a `day`: tomorrow, or the
+    last on which a floor was raised for them."""
 
     suggested: pl.DataFrame = field(default_factory=SUGGESTED.to_frame)
     """The floors of the papers' policies, which are candidates like any other."""
@@ -49,5 +50,12 @@ class Facts:
 
     def unsold_worth(self, rows: pl.DataFrame) -> pl.Series:
         """For rows with a `day` and a `slot`."""
-        found = rows.join(self.to_contracts, on=["day", "slot"], how="left", maintain_order="left")
-        return found["worth"].fill_null(0).clip(self.rules.seller_value)
+        asked = rows.select("slot", "day").with_row_index().sort("day")
+        found = asked.join_asof(
+            self.to_contracts.sort("day"),
+            on="day",
+            by="slot",
+            strategy="forward",
+            check_sortedness=False,
+        )
+        return found.sort("index")["worth"].fill_null(0).clip(self.rules.seller_value)

@@ -69,6 +69,11 @@ def _facts(context: DayContext, standings: pl.DataFrame) -> Facts:
     owed = context.read("slot_commitments").filter(
         pl.col("delivery_day") == day + timedelta(days=1), ~pl.col("is_steered").fill_null(False)
     )
+    raises = context.read("set_floors").drop_nulls("ordinary_floor")
+    worth = [
+        raises.select("slot", day="last_day", worth="least_allowed"),
+        owed.select("slot", day="delivery_day", worth="contract_cost"),
+    ]
     return Facts(
         tables_of(context.read("control_floors")),
         floor_rules(settings),
@@ -78,7 +83,7 @@ def _facts(context: DayContext, standings: pl.DataFrame) -> Facts:
         held=dict.fromkeys(unreported, Reason.NO_FIGURES)
         | dict.fromkeys(left_alone(standings), Reason.LEFT_ALONE),
         page=figures,
-        to_contracts=owed.select("slot", day="delivery_day", worth="contract_cost"),
+        to_contracts=pl.concat(worth).group_by("slot", "day").max(),
         has_arms=settings.experiments.is_enabled,
         without_arms=frozenset(standings.filter("ran_without_arms")["slot"]),
         max_step=settings.experiments.max_step,

@@ -191,3 +191,18 @@ def test_a_line_item_raises_no_floor_since_ad_manager_paces_it(
     assert float(rule["floor"]) == pytest.approx(2 if is_raised else 0.5, rel=0.1)
     notes = export(project, "prebid", "floors.json").notes
     assert not is_data_transfer or {type(note) for note in notes} == {Remark}
+
+
+def test_slots_that_share_a_key_keep_their_own_floors(project):
+    """A rule for the dear one would leave all of the cheap one unsold."""
+    (project.folder / "slots.csv").write_text("slot,adUnitCode\ndear,cheap\n")
+
+    def both(n):
+        return pl.concat([rows([n, 0], "cheap", 0.1), rows([n, 1], "dear", 0.2, scale=10.0)])
+
+    write_logs(project, range(3), both)
+    run_floors(project)
+    written = export(project, "prebid", "floors.json")
+    groups = json.loads(written.text)["modelGroups"]
+    assert {floor for group in groups for floor in group["values"].values()} == {0.1}
+    assert any("cannot tell 2 slot(s) ('cheap', 'dear')" in note for note in written.notes)

@@ -131,3 +131,31 @@ def test_the_search_finds_nearly_the_most_that_fit(available, room, power):
 
     most = max(count for count in range(available + 1) if fullness(count) <= 1)
     assert 0.97 * most <= most_that_fit(lambda count: min(count, available), fullness) <= most
+
+
+def test_an_audience_that_no_log_has_shown_keeps_an_own_floor_of_its_own():
+    own = FloorTable.of_rules([({}, 0.5), ({"country": "dear"}, 9.0)])
+    table = tables({"a": slot(np.full((2, 1), 0.8), own=0.5)}, 99, own)["a"]
+    assert [table.floor({"country": name}) for name in ("C0", "new", "dear")] == [0.8, 0.8, 9.0]
+
+
+def test_the_sheet_raises_no_floor_of_requests_that_state_no_audience():
+    own = FloorTable.of_rules([({}, 0.1), ({"country": "C0"}, 0.5), ({"country": "C1"}, 0.5)])
+    audiences = slot(np.full((2, 1), 0.8), own=0.5)
+    ours = FloorTable.of_rules([({}, 0.1), ({"country": "C0"}, 0.8), ({"country": "C1"}, 0.8)])
+    rules = our_rules(ours, own, audiences)
+    assert [highest(rules, {"country": name}) for name in ("C0", "C1", "*")] == [0.8, 0.8, 0.1]
+
+
+def test_a_floor_that_a_bound_needs_is_served_whatever_it_earns():
+    needed = slot(np.array([[2.0], [2.0]]), np.array([1.0, 0.01]), own=2.0)
+    needed = replace(needed, gain=np.zeros(2), hourly_gain=np.zeros(2), is_bound=True)
+    needed = replace(needed, least_allowed=2.0)
+    rich = slot(np.array([[1.0]]), np.array([1000.0]))
+
+    def fullness(served):
+        return sum(table != NO_FLOOR for table in served.best.values())
+
+    slots = {"needed": needed, "rich": rich}
+    queue = Queue(own_floors_only({}, slots, Rules()), slots, FIELDS, Rules(), lambda *_: 1)
+    assert queue.fitted(fullness)[0].best == {"needed": FloorTable.flat(2.0), "rich": NO_FLOOR}

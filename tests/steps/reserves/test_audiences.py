@@ -98,17 +98,27 @@ def test_prebid_js_returns_each_audiences_floor_and_a_cautious_one_for_new_audie
     assert share_of_best_gain(in_file(text)) > 0.93
 
 
-@pytest.mark.parametrize(
-    ("limit", "least_share"), [("max_rules = 8", 0.8), ("max_kb = 1", 0.8), ("max_fields = 2", 0.8)]
-)
-def test_a_file_keeps_to_its_limits_at_little_loss_and_says_so(site, limit, least_share):
+@pytest.mark.parametrize("limit", ["max_rules = 8", "max_kb = 1"])
+def test_a_file_keeps_to_its_limits_at_little_loss_and_says_so(site, limit):
     written, text = best_group(site, f"floor_files.prebid_{limit}")
     group = json.loads(text)["modelGroups"][0]
-    used = {"max_rules": len(group["values"]), "max_fields": len(group["schema"]["fields"])}
+    used = {"max_rules": len(group["values"]), "max_kb": len(written.text) / 1000}
     name, most = limit.split(" = ")
-    assert (used | {"max_kb": len(written.text) / 1000})[name] <= int(most)
-    assert share_of_best_gain(in_file(text)) > least_share
+    assert used[name] <= int(most) and share_of_best_gain(in_file(text)) > 0.8
     assert any("audiences share rules" in note for note in written.notes)
+
+
+def test_devices_that_must_share_a_rule_get_a_floor_that_is_safe_for_the_cheapest(site):
+    """The floor that earns most from them together would be far too high for phones."""
+    written, text = best_group(site, "floor_files.prebid_max_fields = 2")
+    assert json.loads(text)["modelGroups"][0]["schema"]["fields"] == ["adUnitCode", "country"]
+    assert any("audiences share rules" in note for note in written.notes)
+    floor_of, phones = in_file(text), {a.country: a.level for a in MIX if a.device == "phone"}
+    for a in MIX:
+        after_fall = expected_payment(BIDDERS, np.array([floor_of(a), 0]) / (0.6 * a.level))
+        assert after_fall[0] > 0.9 * after_fall[1]
+    for_phones = share_of_best_gain(lambda a: phones[a.country] * myerson_reserve(0, 1))
+    assert share_of_best_gain(floor_of) > 0.9 * for_phones
 
 
 def test_the_sheet_for_ad_manager_targets_audiences_within_its_rules(site):

@@ -92,6 +92,11 @@ def test_a_stand_in_is_scored_as_a_change(site):
     assert row["uplift"] is None and "hides bids" in row["caveat"]
 
 
+def test_no_gain_is_expected_over_own_floors_that_a_file_cannot_express(site):
+    expected = dict(site.stored("reserve_recommendations", day(1))["slot", "expected_gain"].rows())
+    assert expected["geo"] is None and expected["open"] > 0
+
+
 def test_floors_by_country_are_kept_once_the_pages_know_it(site):
     site.config.write_text('reserves.audiences = ["country", "media_type"]')
     units = [{"code": "geo", "country": country} for country in ("USA", "IND", "FRA")]
