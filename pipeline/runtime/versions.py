@@ -9,6 +9,7 @@ from pydantic import BaseModel
 
 from pipeline.graph.model import Phase, Stage
 from pipeline.settings import Settings
+from pipeline.sheets.reader import stamp
 
 
 def digest(value: object) -> str:
@@ -28,7 +29,9 @@ def relevant_settings(stage: Stage, settings: Settings) -> dict[str, Any]:
 def recipe_version(stage: Stage, settings: Settings) -> str:
     """One hash of version, settings and users' files, by which the UI marks an asset as changed."""
     chosen = _settings_of(stage, settings)
-    files = [v.read_bytes() for v in chosen.values() if isinstance(v, Path) and v.is_file()]
+    files = [
+        stamp(v) or v.read_bytes() for v in chosen.values() if isinstance(v, Path) and v.is_file()
+    ]
     return digest([stage.version, relevant_settings(stage, settings), files])
 
 

@@ -4,7 +4,8 @@ from dataclasses import dataclass, field, replace
 from datetime import date
 
 from pipeline.settings import Settings
-from pipeline.sheets.reader import Row, parse_sheet
+from pipeline.sheets.reader import parse_sheet
+from pipeline.sheets.row import Row
 
 _REQUIRED = ("booked_on", "slot", "delivery_day", "impressions", "price")
 _SEGMENTS = ("all", "high", "low")

@@ -6,8 +6,9 @@ from dataclasses import dataclass, field, replace
 from datetime import date
 from pathlib import Path
 
-from pipeline.sheets.ad_manager import AD_UNIT, report_key
-from pipeline.sheets.reader import Row, parse_sheet
+from pipeline.sheets.ad_manager import report_key, unit_names
+from pipeline.sheets.reader import NOTES, parse_sheet
+from pipeline.sheets.row import Row
 from pipeline.spelling.text import squashed
 
 BOOKING_PREFIX = "booking:"
@@ -15,7 +16,7 @@ LOG_COLUMNS = ("slot", "size", "country", "device")
 
 _REQUIRED = ("contract", "start", "end", "impressions")
 _TERMS = ("delivery", "shortfall_penalty", "off_target_penalty", "quality_column", "signed_on")
-_NOTES = ("advertiser", "price", "note", "notes", "comment", "comments", "remarks", "description")
+_NOTES = ("advertiser", "price", *NOTES)
 _NO_LIMIT = re.compile(r"(?i)|-|-1|0|none|unlimited|.*%")
 _WITHOUT_GOAL = re.compile(r"(?i)sponsor|network|house|price|exchange|adsense|cp[cad]")
 """Kinds of line item whose goal is a share, clicks or a limit."""
@@ -104,10 +105,11 @@ def _line_items(rows: list[Row], attributes: Sequence[str]) -> list[Row]:
     merged: dict[str, Row] = {}
     owed = _owed(rows)
     for row in (row for row in rows if row.text("contract") in owed):
-        cells = {report_key(name): cell for name, cell in row.cells.items()}
-        cells.setdefault("slot", next((cells[key] for key in AD_UNIT if key in cells), ""))
-        cells = {name: cell for name, cell in cells.items() if name in terms | targets}
-        first = merged.setdefault(row.text("contract"), replace(row, cells=cells))
+        keys = {report_key(name): name for name in row.cells}
+        cells = {key: row.cells[keys[key]] for key in keys if key in terms}
+        cells |= {key: row.target(keys[key]) for key in keys if key in targets}
+        cells.setdefault("slot", next(iter(unit_names(row.headings, row.cells).values()), ""))
+        first = merged.setdefault(row.text("contract"), replace(row, cells=cells, placeholders={}))
         if other := [name for name in terms & set(cells) if cells[name] != first.cells[name]]:
             raise row.error(
                 f"this line item has another `{min(other)}` on line {first.line}. Correct it, "
@@ -157,14 +159,14 @@ def targeting_of(row: Row, other_columns: Sequence[str], attributes: Sequence[st
     skipped = {squashed(name) for name in other_columns} | set(_NOTES)
     skipped -= set(_NOTES) & {squashed(name) for name in attributes}
     targeting: Targeting = {}
-    for column, cell in row.cells.items():
-        if cell and squashed(column) not in skipped:
+    for column in row.cells:
+        if squashed(column) not in skipped and (cell := row.target(column)):
             attribute = _attribute(row, column, attributes)
             if attribute in targeting:
                 raise row.error(f"two columns target `{attribute}`. Remove one.")
             if values := Listed(sorted({value.strip() for value in cell.split("|")} - {""})):
                 values.cell = cell
-                targeting[attribute] = values if "|" in cell else tuple(values)
+                targeting[attribute] = values if "|" in cell else (cell,)
     return dict(sorted(targeting.items()))
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from datetime import date, timedelta
 
 from pipeline.settings import Settings
-from pipeline.sheets.ad_manager import LINE_ITEM, is_metric, report_key
+from pipeline.sheets.ad_manager import LINE_ITEM, is_metric, overlapping, repeats, report_key
 from pipeline.sheets.bookings import open_bookings
 from pipeline.sheets.contracts import (
     BOOKING_PREFIX,
@@ -15,9 +15,10 @@ from pipeline.sheets.contracts import (
     read_contracts,
     targeting_of,
 )
-from pipeline.sheets.reader import Row, parse_sheet
+from pipeline.sheets.reader import parse_sheet
+from pipeline.sheets.row import Row
 
-_DELIVERED = ("contract", "day", "impressions")
+DELIVERED = ("contract", "day", "impressions")
 _QUALITY = ("contract", "quality")
 _ONE_DAY = timedelta(days=1)
 
@@ -83,7 +84,7 @@ def signed_contracts(settings: Settings) -> list[tuple[Contract, dict[date, int]
     files, attributes = settings.contracts, settings.logs.attributes
     contracts = read_contracts(files.file, attributes)
     names = frozenset(contract.name for contract in contracts)
-    reports = parse_sheet(_reports, files.delivered, _DELIVERED, names)
+    reports = parse_sheet(_reports, files.delivered, DELIVERED, names)
     rules = parse_sheet(_quality_rules, files.quality, _QUALITY, names, attributes)
     return [(c, reports.get(c.name, {}), rules.get(c.name, ())) for c in contracts]
 
@@ -127,19 +128,24 @@ def _with_default_terms(contract: Contract, settings: Settings) -> Contract:
 def _reports(rows: list[Row], names: frozenset[str]) -> dict[str, dict[date, int]]:
     """An Ad Manager report may split a day by other dimensions, whose rows are added up."""
     reports: dict[str, dict[date, int]] = {}
-    seen = set()
+    seen, firsts = set(), dict[tuple[str, ...], Row]()
+    repeating = overlapping(rows[0].headings) if rows and rows[0].is_from_report else []
     for row in rows:
         if not (
             name := _line_item(row, names) if row.is_from_report else contract_named(row, names)
         ):
             continue
         days, day = reports.setdefault(name, {}), row.day("day")
-        about = [cell for key, cell in row.cells.items() if key != "day" and not is_metric(key)]
-        if (key := (name, day, *(about if row.is_from_report else ()))) in seen:
+        about = {key: c for key, c in row.cells.items() if key != "day" and not is_metric(key)}
+        first = firsts.setdefault((name, str(day)), row)
+        if other := [key for key in repeating if row.cells[key] != first.cells[key]]:
+            raise row.error(repeats(row.headings[other[0]], first.line))
+        if (key := (name, day, *(about.values() if row.is_from_report else ()))) in seen:
             remedy = "Remove the older one" if row.is_from_report else "Add the two up"
             raise row.error(f"this contract already has a row for {day}. {remedy}.")
         seen.add(key)
-        days[day] = days.get(day, 0) + row.count("impressions")
+        is_none = row.is_from_report and row.cells["impressions"] == "-"
+        days[day] = days.get(day, 0) + (0 if is_none else row.count("impressions"))
     # A report has no row for a day on which a line item got nothing.
     nothing = dict.fromkeys((row.day("day") for row in rows if row.is_from_report), 0)
     return {name: nothing | days for name, days in reports.items()}
@@ -155,7 +161,7 @@ def other_line_items(settings: Settings) -> list[str]:
     """Those of a report of deliveries that are no contract, and are passed over."""
     contracts = read_contracts(settings.contracts.file, settings.logs.attributes)
     names = frozenset(contract.name for contract in contracts)
-    rows: list[Row] = parse_sheet(list, settings.contracts.delivered, _DELIVERED)
+    rows: list[Row] = parse_sheet(list, settings.contracts.delivered, DELIVERED)
     return sorted(
         {r.text("contract") for r in rows if r.is_from_report and not _line_item(r, names)}
     )

@@ -11,11 +11,13 @@ from pipeline.floors_file import FloorsFile, floors_file_of, lowered
 from pipeline.settings import Settings
 from pipeline.settings.reserves import PREBID_FIELDS
 from pipeline.sheets.rates import rates_on
-from pipeline.sheets.reader import Row, parse_sheet
+from pipeline.sheets.reader import NOTES, TOTALS, parse_sheet
+from pipeline.sheets.row import Row
 from pipeline.sheets.slots import slot_map
 from pipeline.spelling.text import UnknownEncodingError, decode, squashed
 
 _ANY, _SLOT = "*", "slot"
+_REQUIRED = (_SLOT, "floor")
 _SLOT_FIELDS = ("adUnitCode", "gptSlot")
 
 
@@ -55,9 +57,7 @@ def given_floors(
     if (text := _json_text(path, content)) is not None:
         file = _with_rates(_parsed(path, text, is_for_server), path, settings, day)
         return _from_prebid(file, settings)
-    given = parse_sheet(
-        _from_sheet, path, (_SLOT, "floor"), settings.logs.attributes, settings.currency
-    )
+    given = parse_sheet(_from_sheet, path, _REQUIRED, settings.logs.attributes, settings.currency)
     if not given.rules:
         problem = "it has no floors. If you have none, give it the row `*,0` under `slot,floor`."
         raise UsageError(located(path, None, problem))
@@ -77,19 +77,20 @@ def _from_sheet(rows: list[Row], attributes: tuple[str, ...], currency: str) -> 
         return GivenFloors((), {})
     known = {squashed(name): name for name in (_SLOT, *PREBID_FIELDS, *attributes)}
     known |= {squashed(theirs): ours for ours, theirs in PREBID_FIELDS.items()}
-    columns = [column for column in rows[0].cells if column not in ("floor", "currency")]
+    others = {"floor", "currency", *NOTES} - known.keys()
+    columns = [column for column in rows[0].cells if squashed(column) not in others]
     if unknown := [column for column in columns if squashed(column) not in known]:
         raise rows[0].error(
             f"the column `{unknown[0]}` is no audience. Use {', '.join(PREBID_FIELDS)} or a name "
-            "in `logs.attributes`, or remove it."
+            "in `logs.attributes`. For remarks, use a column `notes`."
         )
     columns.sort(key=lambda column: list(known).index(squashed(column)))
     rules: dict[tuple[str, ...], float] = {}
     first: dict[tuple[str, ...], Row] = {}
-    for row in rows:
+    for row in rows[: len(rows) - bool(_total(rows))]:
         if (row.cells.get("currency") or currency).upper() != currency:
             raise row.error(f"the floor is in {row.cells['currency']}. Give it in {currency}.")
-        key = tuple(row.text(c) if c == _SLOT else row.cells[c] or _ANY for c in columns)
+        key = tuple(row.text(c) if c == _SLOT else row.target(c) or _ANY for c in columns)
         earlier = first.setdefault(tuple(value.lower() for value in key), row)
         if earlier.number("floor") != row.number("floor"):
             raise row.error(
@@ -97,6 +98,17 @@ def _from_sheet(rows: list[Row], attributes: tuple[str, ...], currency: str) -> 
             )
         rules[key] = round(row.number("floor"), 4)
     return GivenFloors(tuple(known[squashed(column)] for column in columns), rules)
+
+
+def _total(rows: list[Row]) -> Row | None:
+    return rows[-1] if rows[1:] and squashed(rows[-1].cells[_SLOT]) in TOTALS else None
+
+
+def own_floors_notes(settings: Settings) -> list[str]:
+    given, path = given_floors(settings), settings.reserves.own_floors
+    if not (given and path) or given.file or not (row := parse_sheet(_total, path, _REQUIRED)):
+        return []
+    return [str(row.error("it is passed over as a total. If it is an ad unit, move it up."))]
 
 
 @lru_cache(maxsize=4)

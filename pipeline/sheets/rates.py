@@ -7,7 +7,8 @@ from collections.abc import Iterable
 from datetime import date
 
 from pipeline.settings import Settings
-from pipeline.sheets.reader import Row, parse_sheet
+from pipeline.sheets.reader import parse_sheet
+from pipeline.sheets.row import Row
 
 _REQUIRED = ("date", "currency", "rate")
 _SHARED_SIGNS = {
@@ -15,6 +16,12 @@ _SHARED_SIGNS = {
     "¥": ("JPY", "CNY"),
     "KR": ("SEK", "NOK", "DKK", "ISK"),
 }
+_SIGNS = {
+    "€": "EUR", "£": "GBP", "₹": "INR", "₩": "KRW", "₽": "RUB", "₺": "TRY", "₪": "ILS",
+    "₫": "VND", "ZŁ": "PLN", "KČ": "CZK", "US$": "USD", "CA$": "CAD", "C$": "CAD", "A$": "AUD",
+    "AU$": "AUD", "NZ$": "NZD", "HK$": "HKD", "MX$": "MXN", "NT$": "TWD", "S$": "SGD",
+    "R$": "BRL", "JP¥": "JPY", "CN¥": "CNY",
+}  # fmt: skip
 
 EXAMPLE = """\
 date,currency,rate
@@ -32,6 +39,12 @@ def rates_on(settings: Settings, day: date, currencies: Iterable[str]) -> dict[s
         return {}
     rates = parse_sheet(_rates, settings.logs.rates, _REQUIRED, settings.currency)
     return {name: _in_force(rates.get(code, []), day) for name, code in foreign.items()}
+
+
+def currency_of(sign: str, likely: str) -> str | None:
+    """The code of a currency's sign, if that can be told."""
+    code = _code(sign := sign.upper().rstrip("."), likely)
+    return code if re.fullmatch("[A-Z]{3}", code) else _SIGNS.get(sign)
 
 
 def dated_rates(settings: Settings, currency: str) -> list[tuple[date, float]]:

@@ -1,141 +1,77 @@
 """Read a hand-kept table as people save it, with errors that name the line."""
 
-import math
 import re
-from collections.abc import Callable, Hashable, Iterable, Sequence
-from dataclasses import dataclass, field
-from datetime import date
-from functools import cache, cached_property, lru_cache
+from collections.abc import Callable, Hashable, Sequence
+from functools import lru_cache
 from pathlib import Path
 from typing import Any, TypeVar
 
 from pipeline.errors import UsageError, located
-from pipeline.sheets.ad_manager import missing_from_report, report_columns
-from pipeline.sheets.grid import Grid, read_grid
-from pipeline.spelling import dates, numbers
+from pipeline.sheets.ad_manager import PROPERTIES, missing_from_report, report_columns
+from pipeline.sheets.grid import Grid, is_code_page_guessed, read_grid
+from pipeline.sheets.row import OPTIONS, Habits, Row
 from pipeline.spelling.text import squashed
 
 Parsed = TypeVar("Parsed")
 
-_OPTIONS = {"date_order": ("day_first", "month_first"), "decimal_mark": (".", ",")}
+NOTES = ("note", "notes", "comment", "comments", "remark", "remarks", "description")
+"""Columns for the user's own remarks."""
+
+TOTALS = {"total", "totals", "grandtotal", "sum"}
+LARGE = 1 << 18
+"""In bytes."""
+
+_EXAMPLE = re.compile(rb'(?m)^"?# ')
 _MISSING = {"n/a", "#n/a", "null", "nan", "\\n"}
-_TOTALS = {"total", "totals", "grandtotal", "sum"}
 
 
-class _Habits:
-    """What the rest of a file shows about a cell that could be read in two ways."""
+class Sheet:
+    """What a file's header and the lines above it say of its rows."""
 
-    def __init__(self, grid: Grid, rows: list[dict[str, str]]) -> None:
-        self._grid, self._rows = grid, rows
-        self.decimal_mark = cache(self._decimal_mark)
-        self.currency = cache(self._currency)
+    def __init__(self, path: Path, grid: Grid, required: Sequence[str]) -> None:
+        for option, allowed in OPTIONS.items():
+            if grid.options.get(option, allowed[0]) not in allowed:
+                problem = f'`{option}` must be "{allowed[0]}" or "{allowed[1]}".'
+                raise UsageError(located(path, None, problem))
+        self.path, self._required, self._names = path, required, grid.lines[0][1]
+        reported = report_columns(self._names, required)
+        self.is_report, self.header = bool(reported), _header(path, grid, required, reported)
+        self.headings = dict(zip(self.header, self._names, strict=False))
+        self._above = {squashed(cells[0]): "".join(cells[1:2]) for _, cells in grid.above}
+        self.properties = {ours: self._above.get(key, "") for key, ours in PROPERTIES.items()}
+        self._table: list[dict[str, str]] = []
+        self._habits = Habits(grid, self._table)
 
-    @cached_property
-    def date_order(self) -> str | None:
-        shown = dates.date_orders({cell for row in self._rows for cell in row.values()})
-        return self._grid.options.get("date_order") or (shown.pop() if len(shown) == 1 else None)
+    def may_pass_over(self, first_cell: str) -> bool:
+        """Whether `row` may be None for a line that starts so."""
+        return first_cell == self._names[0] or squashed(first_cell) in {"", *TOTALS, *self._above}
 
-    def _decimal_mark(self, column: str) -> str | None:
-        if stated := self._grid.options.get("decimal_mark"):
-            return stated
-        shown = numbers.decimal_marks({row.get(column, "").rstrip("% ") for row in self._rows})
-        shown = shown or numbers.decimal_marks({c for row in self._rows for c in row.values()})
-        return shown.pop() if len(shown) == 1 else None
+    def row(self, line: int, cells: list[str]) -> Row | None:
+        """None for a total, and for a header or title that files which were joined repeat."""
+        if cells == self._names or self._is_title(line, cells):
+            return None
+        pairs = zip(self.header, cells + [""] * len(self.header), strict=False)
+        named = {name: cell for name, cell in pairs if name}
+        words = {name: cell for name, cell in named.items() if cell.lower() in _MISSING}
+        named |= dict.fromkeys(words, "")
+        if self.is_report:  # A program that takes ids for numbers writes them as 71.0.
+            named = {name: re.sub(r"^(\d+)\.0$", r"\1", cell) for name, cell in named.items()}
+        if _is_total(cells, [named[name] for name in self._required]):
+            return None
+        self._table.append(named)
+        about = self.is_report, self.headings, words, self.properties
+        row = Row(self.path, line, named, self._habits, *about)
+        if any(cells[len(self.header) :]):
+            raise row.error("more fields than the header. Quote text that holds a comma.")
+        return row
 
-    def _currency(self, column: str) -> str:
-        signs = (numbers.split_currency(row.get(column, ""))[1] for row in self._rows)
-        return next(filter(None, signs), "")
-
-    @property
-    def favours_points(self) -> bool:
-        """Where the comma marks decimals, spreadsheets separate cells by semicolons."""
-        return self._grid.delimiter != ";"
-
-
-@dataclass(frozen=True)
-class Row:
-    file: Path
-    line: int
-    cells: dict[str, str]
-    """By column name, in lower case with underscores."""
-
-    _habits: _Habits = field(repr=False, compare=False)
-
-    is_from_report: bool = False
-    """Whether the file is an Ad Manager report, which has other line items and columns too."""
-
-    headings: dict[str, str] = field(default_factory=dict, repr=False, compare=False)
-    """Each column's name as the file spells it."""
-
-    def error(self, problem: str) -> UsageError:
-        return UsageError(located(self.file, self.line, problem))
-
-    def text(self, column: str) -> str:
-        if not self.cells.get(column):
-            raise self.error(f"`{column}` is empty. Fill it in, or remove the row.")
-        return self.cells[column]
-
-    def day(self, column: str) -> date:
-        found = dates.readings(self.text(column))
-        if len(set(found.values())) == 1:
-            return next(iter(found.values()))
-        if not found:
-            raise self._not(column, "a date", "2026-01-31")
-        for order, day in found.items():
-            if order == self._habits.date_order:
-                return day
-        raise self._unclear(column, found.values(), "date_order")
-
-    def number(self, column: str) -> float:
-        """A number of 0 or more. 2% is 0.02."""
-        found = self._readings(column)
-        if len(set(found.values())) == 1:
-            return next(iter(found.values()))
-        mark = self._habits.decimal_mark(column)
-        if not mark and self._habits.favours_points and "," not in self.cells[column]:
-            mark = "."
-        if not mark:
-            raise self._unclear(column, found.values(), "decimal_mark")
-        return found[mark]
-
-    def count(self, column: str) -> int:
-        whole = {mark: n for mark, n in self._readings(column).items() if n.is_integer()}
-        if not whole:
-            raise self._not(column, "a whole number", "50000")
-        largest = max(whole, key=whole.__getitem__)
-        if len(set(whole.values())) > 1 and self._habits.decimal_mark(column) not in (
-            None,
-            largest,
-        ):
-            raise self.error(
-                f"`{column}` is {self.cells[column]!r}, which could be {min(whole.values()):g} or "
-                f"{whole[largest]:g}. Write it with digits alone."
-            )
-        return int(whole[largest])
-
-    def _readings(self, column: str) -> dict[str, float]:
-        text = self.text(column)
-        scale = 100 if text.endswith("%") else 1
-        found = numbers.readings(text.removesuffix("%"))
-        if not found or not all(0 <= value < math.inf for value in found.values()):
-            raise self._not(column, "a number of 0 or more", "1.25")
-        if (sign := numbers.split_currency(text)[1]) not in ("", self._habits.currency(column)):
-            raise self.error(
-                f"`{column}` is in {sign} here and in {self._habits.currency(column)} above. "
-                "Give every price in the configured currency."
-            )
-        return {mark: value / scale for mark, value in found.items()}
-
-    def _not(self, column: str, kind: str, example: str) -> UsageError:
-        return self.error(f"`{column}` is {self.cells[column]!r}, not {kind} such as {example}.")
-
-    def _unclear(self, column: str, meanings: Iterable[object], option: str) -> UsageError:
-        one, other = meanings
-        lines = " or ".join(f'`# {option} = "{value}"`' for value in _OPTIONS[option])
-        return self.error(
-            f"`{column}` is {self.cells[column]!r}, which is ambiguous: {one} or {other}. "
-            f"Put the line {lines} above the header."
-        )
+    def _is_title(self, line: int, cells: list[str]) -> bool:
+        if not self.is_report or any(cells[2:]) or (key := squashed(cells[0])) not in self._above:
+            return False
+        if key in PROPERTIES and (value := "".join(cells[1:2])) != self._above[key]:
+            problem = f"`{cells[0]}` is {value} here and {self._above[key]} above. Run every "
+            raise UsageError(located(self.path, line, f"{problem}report with the same."))
+        return True
 
 
 def column_key(name: str) -> str:
@@ -167,51 +103,52 @@ def _parsed(
     return parse(_rows(path, content, required), *arguments)
 
 
+def found(path: Path) -> Path:
+    return path.with_suffix(".xlsx") if path.suffix == ".csv" and not path.exists() else path
+
+
 def sheet_content(path: Path) -> tuple[Path, bytes | None]:
-    if path.suffix == ".csv" and not path.exists():
-        path = path.with_suffix(".xlsx")
     try:
-        return path, path.read_bytes()
+        return (path := found(path)), path.read_bytes()
     except FileNotFoundError:
         return path, None
     except OSError as error:
         raise UsageError(located(path, None, f"it cannot be read: {error.strerror}.")) from None
 
 
+def stamp(path: Path) -> str | None:
+    """What changes when a large file does. A small one is as quickly told by its content."""
+    try:
+        seen = path.stat()
+    except OSError:
+        return None
+    return f"{seen.st_size}-{seen.st_mtime_ns}-{seen.st_ctime_ns}" if seen.st_size > LARGE else None
+
+
+def file_notes(path: Path, content: bytes | None) -> list[str]:
+    problems = []
+    if content and is_code_page_guessed(content):
+        problems.append(
+            "it is not UTF-8, and was read as Windows-1252. If names look wrong, save it as CSV in "
+            "UTF-8, or name its code page in a first line such as `# encoding = cp1250`."
+        )
+    # The examples of `slotyield init` have comments where their rows will be.
+    may_be_empty = content is not None and len(content) < LARGE and not _EXAMPLE.search(content)
+    if may_be_empty and len(read_grid(path, content or b"", ()).lines) < 2:
+        problems.append("it has no rows, so nothing in it counts. Fill it or remove it.")
+    return [located(path, None, problem) for problem in problems]
+
+
 def _rows(path: Path, content: bytes | None, required: tuple[str, ...]) -> list[Row]:
-    if content is None:
+    if content is None or not (grid := read_grid(path, content, required)).lines:
         return []
-    grid = read_grid(path, content, required)
-    if not grid.lines:
-        return []
-    for option, allowed in _OPTIONS.items():
-        if grid.options.get(option, allowed[0]) not in allowed:
-            problem = f'`{option}` must be "{allowed[0]}" or "{allowed[1]}".'
-            raise UsageError(located(path, None, problem))
-    reported = report_columns(grid.lines[0][1], required)
-    header = _header(path, grid, required, reported)
-    headings = dict(zip(header, grid.lines[0][1], strict=False))
-    table: list[dict[str, str]] = []
-    habits, rows = _Habits(grid, table), []
-    for line, cells in grid.lines[1:]:
-        if cells == grid.lines[0][1]:  # Files that were joined repeat their header.
-            continue
-        padded = ("" if cell.lower() in _MISSING else cell for cell in cells + [""] * len(header))
-        named = {name: cell for name, cell in zip(header, padded, strict=False) if name}
-        if reported:  # A program that takes ids for numbers writes them as 71.0.
-            named = {name: re.sub(r"^(\d+)\.0$", r"\1", cell) for name, cell in named.items()}
-        if _is_total(cells, [named[name] for name in required]):
-            continue
-        table.append(named)
-        rows.append(Row(path, line, named, habits, bool(reported), headings))
-        if any(cells[len(header) :]):
-            raise rows[-1].error("more fields than the header. Quote text that holds a comma.")
-    return rows
+    sheet = Sheet(path, grid, required)
+    return [row for line in grid.lines[1:] if (row := sheet.row(*line))]
 
 
 def _is_total(cells: list[str], required: list[str]) -> bool:
     """A slot or a contract may be called Total, but its row has every required cell."""
-    return squashed(next(filter(None, cells))) in _TOTALS and bool({"", "-"} & set(required))
+    return squashed(next(filter(None, cells))) in TOTALS and bool({"", "-"} & set(required))
 
 
 def _header(path: Path, grid: Grid, required: Sequence[str], reported: dict[str, int]) -> list[str]:

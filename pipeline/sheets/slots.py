@@ -4,7 +4,8 @@ from dataclasses import dataclass
 from datetime import date
 
 from pipeline.settings import Settings
-from pipeline.sheets.reader import Row, parse_sheet
+from pipeline.sheets.reader import parse_sheet
+from pipeline.sheets.row import Row
 from pipeline.spelling.text import squashed
 
 KEY_COLUMNS = ("ad_unit_code", "gpt_slot")

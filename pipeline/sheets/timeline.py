@@ -12,7 +12,7 @@ from pipeline.sheets.bookings import all_bookings
 from pipeline.sheets.obligations import signed_contracts
 from pipeline.sheets.own_floors import given_floors
 from pipeline.sheets.rates import dated_rates
-from pipeline.sheets.revenue import all_earned
+from pipeline.sheets.revenue import dated_revenue
 from pipeline.sheets.slots import slot_map
 
 
@@ -26,7 +26,7 @@ def _facts(settings: Settings) -> Iterator[tuple[date, object]]:
     yield date.min, (given := given_floors(settings))
     for group in given.file.groups if given and given.file else ():
         yield from dated_rates(settings, group.currency)
-    yield from all_earned(settings).items()
+    yield from dated_revenue(settings)
     for booking in all_bookings(settings):
         sale = (booking.slot, booking.segment, booking.impressions, booking.price)
         sale_days = (booking.booked_on.toordinal(), booking.delivery_day.toordinal())

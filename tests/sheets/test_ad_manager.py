@@ -55,6 +55,10 @@ def test_a_day_of_the_report_without_a_contracts_row_is_no_delivery(project):
     [
         (FROM_THE_API + "2026-01-13,Brand,71,1300\n", "line 5: .*already has a row"),
         ("Line item,Total impressions\nSpring,5\nTotal,5", "line 1: .*the dimension Date"),
+        (
+            "Date,Line item,Key-values,Total impressions\n1/13/26,71,a=1,5\n1/13/26,71,b=2,5",
+            "line 3: it differs from line 2 in `Key-values`",
+        ),
     ],
 )
 def test_a_report_that_repeats_a_day_or_has_only_totals_is_refused(project, report, message):
@@ -97,3 +101,18 @@ def test_a_report_gives_the_contracts_that_owe_impressions(project):
 def test_an_empty_sheet_and_a_guessed_code_page_get_a_note(project, content, note):
     write(project, contracts=content)
     assert [note in text for text in sheet_notes(project.settings)] == [True] * bool(note)
+
+
+def test_the_hierarchy_view_targets_each_rows_deepest_ad_unit(project):
+    header = "Line item,Ad unit 1,Ad unit 2,Line item start date,Line item end date,Goal quantity"
+    rows = [f"Spring,{levels},{day(0)},{day(9)},900" for levels in ("home,top", "forum,N/A")]
+    write(project, contracts="\n".join([header, *rows]))
+    [(contract, _, _)] = signed_contracts(project.settings)
+    assert contract.targeting == {"slot": ("forum", "top")}
+
+
+def test_a_dash_is_no_delivery_and_another_zone_is_noted(project):
+    report = "Time zone,Asia/Tokyo\nDate,Line item,Total impressions\n1/13/26,71,-"
+    write(project, contracts=SIGNED, delivered=report)
+    assert signed_contracts(project.settings)[0][1] == {day(8): 0}
+    assert "those of Asia/Tokyo" in sheet_notes(project.settings)[0]

@@ -3,6 +3,7 @@ import json
 import pytest
 
 from pipeline.errors import UsageError
+from pipeline.sheets.notes import sheet_notes
 from pipeline.sheets.own_floors import given_floors
 
 GROUP = {
@@ -61,7 +62,7 @@ def test_a_sheet_may_leave_an_audience_empty(project):
         (GROUP | {"values": {"a": 1}}, "needs 2 part"),
         (GROUP | {"values": {"a|*": "high"}}, "not a number"),
         (GROUP | {"modelVersion": "slotyield-2026-01-05"}, "Slotyield wrote"),
-        ("slot,floor,notes\na,1,new\n", "`notes` is no audience"),
+        ("slot,floor,owner\na,1,new\n", "`owner` is no audience"),
         ("slot,floor\na,1\nA,2\n", "line 3: line 2 gives"),
         ("slot,floor\n", "it has no floors"),
     ],
@@ -77,3 +78,9 @@ def test_an_audience_must_be_logged(project):
         _ = project.settings
     project.config.write_text('logs.attributes = ["section"]\nreserves.audiences = ["section"]')
     assert project.settings.reserves.audiences == ("section",)
+
+
+def test_remarks_are_passed_over_and_so_is_a_total_with_a_note(project):
+    given = read(project, "slot,floor,Remarks\nsum,1,new\nb,2,\nTotal,3,\n", "floors.csv")
+    assert given.rules == {("sum",): 1, ("b",): 2}
+    assert "line 4: it is passed over as a total" in sheet_notes(project.settings)[0]

@@ -34,7 +34,7 @@ STAGES = (
         "pipeline.steps.reserves.page:gather_revenue",
         (PAGE_REVENUE,),
         (Input("auctions"), Input("slot_keys")),
-        version=2,
+        version=3,
         settings=("reserves.revenue", "logs.slots"),
         user_data=lambda s, day: (known := revenue_on(s, day)) and (known, slot_map(s).keys),
         checks=(Check("revenue_matches_logs", "revenue.csv names the logs' slots and arms."),),

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 
 import polars as pl
@@ -11,7 +11,7 @@ from pipeline.errors import listed
 from pipeline.reserves.evidence.arms import read_names
 from pipeline.reserves.evidence.columns import exact_sum
 from pipeline.runtime.context import DayContext
-from pipeline.sheets.revenue import DayRevenue, revenue_on
+from pipeline.sheets.revenue import revenue_on
 from pipeline.sheets.slots import slot_map
 
 _FEW_SALES = 3
@@ -27,9 +27,10 @@ def gather_revenue(context: DayContext) -> None:
         return
     scale = math.fsum(logged["requests"]) / int(logged["auctions"].sum())
     arms = _by_role(logged, "auctions", "sold", "payments", "unconfirmed")
-    known = revenue_on(context.settings, context.day) or DayRevenue((), (), None)
-    slots = _slots_of(context, known.listed, set(logged["slot"]))
-    rows = [(slot, e.arm, e.revenue) for e in known.earned if (slot := slots[e.names])]
+    known = revenue_on(context.settings, context.day)
+    earned = known.earned if known else ()
+    slots = _slots_of(context, known.listed if known else (), set(logged["slot"]))
+    rows = [(slot, e.arm, e.revenue) for e in earned if (slot := slots[e.names])]
     schema = {"slot": pl.String, "arm": pl.String, "revenue": pl.Float64}
     stated = _by_role(pl.DataFrame(rows, schema, orient="row"), "revenue")
     arms = arms.join(stated, on=["slot", "role"], how="full", coalesce=True, nulls_equal=True)
@@ -37,11 +38,11 @@ def gather_revenue(context: DayContext) -> None:
     is_listed = pl.col("slot").is_in(list(filter(None, slots.values())))
     context.write("page_revenue", arms.with_columns(is_listed=is_listed))
     file = context.settings.reserves.revenue.name
-    if known.earned:
-        unknown = sorted({e.names[0] for e in known.earned if slots[e.names] is None})
+    if earned:
+        unknown = sorted({e.names[0] for e in earned if slots[e.names] is None})
         problems = list(_problems(arms, unknown, file))
         context.check("revenue_matches_logs", not problems, " ".join(problems))
-    elif known.stopped_on:
+    elif known and known.stopped_on:
         context.check(
             "revenue_matches_logs",
             False,
@@ -90,7 +91,14 @@ def _slots_of(
         found = ({name} & logged or owners.get("/".join(_path(name)), set()) for name in names)
         return next((min(slots) for slots in found if len(slots) == 1), None)
 
-    return {names: slot_of(names) for names in listed_names}
+    # A last name that several ad units have does not lead to a slot that one of them clearly is.
+    shared = Counter(name for names in listed_names for name in names)
+    clear = {names: slot_of(tuple(n for n in names if shared[n] == 1)) for names in listed_names}
+    taken = set(clear.values())
+    return {
+        names: slot or (None if (guess := slot_of(names)) in taken else guess)
+        for names, slot in clear.items()
+    }
 
 
 def _path(name: str) -> list[str]:
