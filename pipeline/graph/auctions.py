@@ -129,6 +129,11 @@ AUCTIONS = daily_table(
         "What a bid would have paid, had a contract not been served instead.",
         "bids.bid",
     ),
+    Column(
+        "bids_differ_in",
+        "VARCHAR",
+        "`media_type` if its bids are for several of those, or else `size` if for several sizes.",
+    ),
 )
 
 SLOT_KEYS = daily_table(
@@ -166,7 +171,7 @@ STAGES = (
         "pipeline.steps.auctions.build:build_auctions",
         (AUCTIONS, SLOT_KEYS),
         (Input("bids"),),
-        version=5,
+        version=6,
         reads_logs=True,
         settings=("checks", "logs.auction_type", "logs.rates", *_NAMING),
         user_data=renames,

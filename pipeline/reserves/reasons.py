@@ -21,6 +21,7 @@ class Reason(StrEnum):
     NEW_RULE = "The log shows another auction type than the day before, so your own floors stay."
     BRAKED = "Our floors lost to the control, or sales collapsed, so the slot returns to your own."
     REFUTED = "Bidders stay away under our floors, so the slot returns to your own."
+    SHIFTED = "Far fewer bids reach the floor than before, so the slot starts again from your own."
     WITHOUT_ARMS = "Only test groups can show what a floor earns here, and the log has none."
     AWAITING_ARMS = "Only test groups can show what a floor earns here. The Prebid file has them."
     ONE_DAY = "One day of logs is too little to change a floor."

@@ -76,7 +76,8 @@ select
     is_steered,
     case when is_steered and contract_arm is distinct from 'direct' then nullif(floor, 0) end
         as steered_reserve,
-    displaced_payment
+    displaced_payment,
+    bids_differ_in
 from ruled
 left join slots using (slot)
 order by

@@ -14,7 +14,7 @@ select
     auction_id, slot, ts, bid_count, top_bid, second_bid, repeat_bids, floor, is_floor_hidden,
     floor_status, payment, payment is not null as is_stated, false as is_presumed,
     false as is_deal, auction_type, arm, size, media_type, country, device, attributes, contract,
-    contract_arm
+    contract_arm, null::varchar as bids_differ_in
 from alike
 where not (getvariable('has_mixed') and is_mixed)
 
@@ -51,7 +51,8 @@ select
     device,
     attributes,
     contract,
-    contract_arm
+    contract_arm,
+    bids_differ_in
 from alike
 join settled using (auction_id, slot)
 where getvariable('has_mixed')

@@ -16,7 +16,7 @@ joined as (
         is_presumed, is_deal or coalesce(is_paid_by_deal, false) as is_deal, auction_type,
         'all_bids' as log_detail, arm, size, media_type, country, device, attributes,
         coalesce(contract, served_contract) as contract,
-        coalesce(contract_arm, served_arm) as contract_arm
+        coalesce(contract_arm, served_arm) as contract_arm, bids_differ_in
     from bid_auctions
     left join payments using (auction_id, slot)
 
@@ -26,7 +26,7 @@ joined as (
         auction_id, slot, ts, bid_count, bid as top_bid, second_bid, 0 as repeat_bids, floor,
         is_floor_hidden, floor_status, payment, payment is not null as is_stated,
         false as is_presumed, deal is not null as is_deal, auction_type, log_detail, arm, size,
-        media_type, country, device, attributes, contract, contract_arm
+        media_type, country, device, attributes, contract, contract_arm, null as bids_differ_in
     from whole_auctions
     anti join (select auction_id, slot, 'payments' as log_detail from gathered)
         using (auction_id, slot, log_detail)

@@ -55,6 +55,10 @@ parties as (
         max(bid) as bid,
         max(worth) filter (can_win) as rival_bid,
         max(floor) filter (deal is null) as floor,
+        min(size) filter (bid > 0) as first_size,
+        max(size) filter (bid > 0) as last_size,
+        min(media_type) filter (bid > 0) as first_type,
+        max(media_type) filter (bid > 0) as last_type,
         (max(won_bid) is not null)::integer + coalesce(min(won_bid) < max(won_bid), false)::integer
             as wins,
         any_value(
@@ -78,6 +82,10 @@ totals as (
         max(rival_bid) filter (counted is null) as rival_bid,
         list(floor) as floors,
         sum(wins) > 1 as is_won_twice,
+        case
+            when min(first_type) < max(last_type) then 'media_type'
+            when min(first_size) < max(last_size) then 'size'
+        end as bids_differ_in,
         any_value(counted) as winner
     from parties
     group by auction_id, slot
@@ -91,6 +99,7 @@ select
     second_bid,
     rival_bid,
     is_won_twice,
+    bids_differ_in,
     winner.deal is not null and (winner.can_win or winner.outcome is not distinct from 'private')
         as is_deal,
     case

@@ -18,6 +18,7 @@ select
     case when $with_audiences or arm is not null then country end as country,
     case when $with_audiences or arm is not null then device end as device,
     case when $with_audiences then attributes end as attributes,
+    case when $with_audiences then bids_differ_in end as bids_differ_in,
     auction_type::enum('first_price', 'second_price') as auction_type,
     log_detail::enum('all_bids', 'top_two', 'payments', 'one_buyer') as log_detail,
     case when $with_ids then auction_id end as auction_id

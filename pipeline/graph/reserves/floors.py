@@ -196,7 +196,7 @@ STAGES = (
             *(Input(name, "window", days=lambda s: HISTORY_LENGTH) for name in _FOR_PLANNER),
             *map(Input, ("floor_standings", "control_floors", "set_floors", "slot_commitments")),
         ),
-        version=5,
+        version=6,
         settings=(
             "reserves",
             *(f"market.{name}" for name in ("min_auctions", "assumed_bid_count")),

@@ -14,7 +14,7 @@ import polars as pl
 from pipeline.reserves.floor_table import ANY, BUILT_IN
 
 _LEAST_AUCTIONS, _MOST_VALUES = 5, 100
-_MORE_OFTEN_MISSING = 0.1
+_MORE_OFTEN_MISSING, _SELDOM = 0.1, 0.01
 
 
 @dataclass(frozen=True)
@@ -50,6 +50,20 @@ class Kinds:
         stated = ({f: v for f, v in n.items() if v and (with_rare or v != ANY)} for n in named)
         texts = [json.dumps(values, ensure_ascii=False) for values in stated]
         return pl.Series(texts, dtype=pl.String)
+
+
+def as_requested(auctions: pl.DataFrame) -> pl.DataFrame:
+    """Without the size, or the media type too, of slots where bids for several compete. A floor for
+    one of those would also turn away the bids that set the price of the others."""
+    differ = pl.col("bids_differ_in")
+
+    def unless_often(field: str, differs: pl.Expr) -> pl.Expr:
+        return pl.when(differs.fill_null(False).mean().over("slot") < _SELDOM).then(field)
+
+    return auctions.with_columns(
+        unless_often("size", differ.is_not_null()),
+        unless_often("media_type", differ == "media_type"),
+    )
 
 
 def kinds_of(auctions: pl.DataFrame, fields: Sequence[str]) -> Kinds:

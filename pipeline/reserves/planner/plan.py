@@ -10,10 +10,9 @@ import polars as pl
 from pipeline.reserves.evidence.arms import ARMS, BEST, CONTROL
 from pipeline.reserves.evidence.day import UNMARKED, Summary
 from pipeline.reserves.floor_table import HOUR
-from pipeline.reserves.planner.arms import arms_of
 from pipeline.reserves.planner.brake import brake
 from pipeline.reserves.planner.cells import Cells, cells_of
-from pipeline.reserves.planner.curve import believe, placed
+from pipeline.reserves.planner.curve import believe, last_shifts, placed
 from pipeline.reserves.planner.decide import OWN, STEPS, Prospects, decide, prospects
 from pipeline.reserves.planner.facts import Facts
 from pipeline.reserves.planner.grid import Belief
@@ -58,10 +57,11 @@ def _plan(history: History, facts: Facts, tuning: Tuning) -> Plan | None:
         return None
     levels, page = forecast_levels(history, tuning), _page(history, facts)
     brakes, bins = brake(history, page, facts, tuning), placed(history, levels, tuning)
-    arms = arms_of(history, bins, brakes.last_day, tuning)
-    belief = believe(history, bins, arms, page, tuning)
+    shifts = last_shifts(history, bins, tuning)
+    belief = believe(history, bins, shifts, brakes.last_day, page, tuning)
     rows, cells = cells_of(history, levels, facts, tuning)
-    slots = _slots(history, belief, page, brakes.is_on, facts, tuning)
+    stops = {Reason.BRAKED: brakes.is_on, Reason.SHIFTED: shifts == history.yesterday}
+    slots = _slots(history, belief, page, stops, facts, tuning)
     rows = rows.join(slots, on="s", maintain_order="left")
     parts = (slice(start, start + _CELLS_AT_ONCE) for start in range(0, len(rows), _CELLS_AT_ONCE))
     floors = pl.concat(_floors(rows[at], cells.part(at), belief, facts, tuning) for at in parts)
@@ -80,7 +80,7 @@ def _slots(
     history: History,
     belief: Belief,
     page: pl.DataFrame,
-    is_braked: np.ndarray,
+    stops: dict[Reason, np.ndarray],
     facts: Facts,
     tuning: Tuning,
 ) -> pl.DataFrame:
@@ -88,9 +88,7 @@ def _slots(
     slot, role, first = pl.col("slot"), pl.col("role"), np.unique(history.slot_of, True)[1]
     slots = history.slots.hstack(
         history.summary.arms.head(1).select("has_payments_only", "is_one_buyer")[[0] * len(first)]
-    ).with_columns(
-        is_braked=is_braked, is_refuted=belief.is_refuted[first], is_page=belief.is_page[first]
-    )
+    ).with_columns(is_refuted=belief.is_refuted[first], is_page=belief.is_page[first])
     arms = history.summary.arms.filter(pl.col("t") > history.yesterday - tuning.curve_days)
     arms = arms.join(slots.select("s", "is_page"), on="s").join(
         page, ["day", "slot", "role"], "left"
@@ -109,7 +107,7 @@ def _slots(
         Reason.PAYMENTS_ONLY: pl.col("has_payments_only"),
         # One day under another price rule may be a mislabelled one.
         Reason.NEW_RULE: pl.col("has_new_rule"),
-        Reason.BRAKED: pl.col("is_braked"),
+        **{why: pl.lit(pl.Series(is_on)) for why, is_on in stops.items()},
         Reason.REFUTED: pl.col("is_refuted"),
         Reason.WITHOUT_ARMS: is_untried & ~has_arms,
         Reason.AWAITING_ARMS: is_untried,
@@ -142,12 +140,16 @@ def _floors(
     rows: pl.DataFrame, cells: Cells, belief: Belief, facts: Facts, tuning: Tuning
 ) -> pl.DataFrame:
     may_try = pl.col("has_arms") & holds(Reason.AWAITING_ARMS).fill_null(True)
-    flags = rows.select("is_learned", pl.col("reason").is_null(), may_try)
-    is_learned, may_change, has_trials = flags.to_numpy().T
+    may_retry = pl.col("has_arms") & holds(Reason.REFUTED).fill_null(False)
+    flags = rows.select("is_learned", pl.col("reason").is_null(), may_try, retry=may_retry)
+    is_learned, may_change, has_trials, is_retried = flags.to_numpy().T
     options, each = prospects(cells, belief, tuning), np.arange(len(rows))
-    best = np.where(may_change, decide(cells, options, facts, tuning), OWN)
+    decided = decide(cells, options, facts, tuning)
+    best = np.where(may_change, decided, OWN)
     tried = trials(cells, options, best, ~is_learned, facts, tuning)
     arms = {BEST: best} | {arm: np.where(has_trials, at, best) for arm, at in tried.items()}
+    # A refuted floor stays in one trial, or a false alarm could never end.
+    arms["up"] = np.where(is_retried, decided, arms["up"])
     floors = {arm: options.floors[each, arms[arm]] for arm in ARMS}
     is_changed = pl.col(BEST).is_not_null()
     moves = {Reason.LEARNED: is_changed & pl.col("is_learned"), Reason.REPLAYED: is_changed}

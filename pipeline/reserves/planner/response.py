@@ -67,7 +67,7 @@ def with_refutation(history: History, replayed: Belief, arms: Arms, tuning: Tuni
     best = np.where(own < AT, replayed.revenue, -np.inf).argmax(axis=1)[:, None]
     gain = picked(replayed.revenue, best) - picked(replayed.revenue, own)
     is_refuted = -picked(short, best) > np.maximum(
-        gain, tuning.refuted * np.abs(picked(errors[:, 0], best))
+        gain, tuning.brake * np.abs(picked(errors[:, 0], best))
     )
     # A slot's audiences have the same bidders, so most of its traffic decides.
     auctions = np.bincount(arms["g"], arms["entries"], len(history.segments))

@@ -56,6 +56,10 @@ class Tuning:
     most_audiences: int = 200
     """A slot's richest. The others get the floor of a rule with wildcards."""
 
+    shift: float = 0.12
+    """The part of the usual sales that a day may lack, beyond noise, in the same market. An error
+    of the level explains about half of that."""
+
     fewest: int = 30
     """Auctions that must show a floor before its bids are believed."""
 
@@ -92,10 +96,8 @@ class Tuning:
     misfit: float = 0.03
     """What no curve of our shapes explains, as a part of its movement."""
 
-    refuted: float = 2.0
     replay_spread: float = 0.25
-    """Second-price bidders may stay away from floors. Standard errors by which the arms must show
-    that, and the spread of θ in that test. It is looked at every night, and a false alarm lasts."""
+    """Second-price bidders may stay away from floors. The spread of θ in the test of that."""
 
     forgotten: float = 0.05
     """What arms from before a brake still weigh, since the market that they saw has gone."""
@@ -149,7 +151,8 @@ class Tuning:
 
     # The brake
     brake: float = 3.0
-    """Standard errors. With many slots, a lower bar would brake some every night."""
+    """Standard errors, also to refute a replay or to find a shift. Many slots are looked at every
+    night, and at 2 one sound slot in five was stopped within a month."""
 
     brake_days: int = 7
     """A small loss shows only over several days. A second brake stops a slot for as many."""

@@ -5,6 +5,7 @@ import polars as pl
 from pipeline.graph.reserves.plan import SUMMARIES
 from pipeline.reserves.evidence.audiences import AudienceSummary, summarise_audiences
 from pipeline.reserves.evidence.day import Summary, summarise
+from pipeline.reserves.evidence.kinds import as_requested
 from pipeline.reserves.floor_table import BUILT_IN, in_order
 from pipeline.reserves.measure.hints import field_gains
 from pipeline.reserves.views import Views
@@ -30,6 +31,7 @@ def _summarise_batch(reader: Reader, varied: set[str]) -> tuple[Summary, Audienc
     used = in_order(set(settings.reserves.audiences))
     others = in_order({*BUILT_IN, *settings.logs.attributes} - set(used))
     auctions = reader.query("reserves/auction_rows.sql", with_ids=False, with_audiences=True)
+    auctions = as_requested(auctions)
     several = auctions.filter(pl.col("slot").is_in(varied))
     audiences = summarise_audiences(several, used, others) if len(several) else None
     return summarise(auctions, used), audiences

@@ -1,6 +1,7 @@
 """The planner in closed loop: short versions of benchmarks/bench_markets.py."""
 
 from dataclasses import replace
+from types import SimpleNamespace
 
 import polars as pl
 import pytest
@@ -8,7 +9,7 @@ import pytest
 from benchmarks.planner_loop import play
 from pipeline.reserves.evidence.day import summarise
 from pipeline.simulator.bidders import Bidders
-from pipeline.simulator.live import FixedBuyer, LiveSlot, Publisher
+from pipeline.simulator.live import Audience, FixedBuyer, LiveSlot, Publisher
 from pipeline.simulator.markets import Market, draw_market
 from pipeline.simulator.seasons import Seasons
 from tests.support import START, day
@@ -46,6 +47,22 @@ def test_a_large_buyer_who_lowers_a_fixed_bid_costs_nothing():
     assert all(uplift([d]) > 0 for d in days[8:])
 
 
+def test_cheap_traffic_that_no_audience_tells_apart_costs_one_day():
+    dear, cheap = Audience(0.97, 3, 0.2), Audience(0.03, 0.8, 0.2, "IN")
+    shifted = (replace(dear, share=0.48), replace(cheap, share=0.52))
+    before, after = (
+        Publisher((LiveSlot("a", Bidders(2, 0.8), mix),), "page_script")
+        for mix in ((dear, cheap), shifted)
+    )
+    site = SimpleNamespace(
+        slots=before.slots,
+        serve=lambda when, files: (before, after)[when >= day(10)].serve(when, files),
+    )
+    days = play(Market(site, START, (), frozenset(), {}), 14)
+    assert uplift(days[9:10]) > 0.02 > -0.03 > uplift(days[10:11])
+    assert all(uplift([d]) >= 0 for d in days[11:]) and uplift(days[12:]) > 0.005
+
+
 def test_first_price_bidders_who_respond_are_learned_and_others_cost_little():
     assert share(month(LiveSlot("a", FIRST, daily_auctions=20_000), 21)[14:]) > 0.7
     assert uplift(month(LiveSlot("a", replace(FIRST, response=0)), 14)) > -0.005
@@ -64,11 +81,11 @@ def test_second_price_floors_end_once_the_arms_show_that_bidders_stay_away(monke
         )
 
     monkeypatch.setattr("benchmarks.planner_loop.summarise", with_fewer_bids)
-    floors = []
-    month(
-        LiveSlot("a", Bidders(2, 0.8)), 8, lambda *seen: floors.append(seen[2]["best"].max() or 0)
-    )
+    plans = []
+    month(LiveSlot("a", Bidders(2, 0.8)), 9, lambda *seen: plans.append(seen[2]))
+    floors = [plan["best"].max() or 0 for plan in plans]
     assert floors[1] > 0 and floors[-3:] == [0, 0, 0]
+    assert plans[-1]["up"].max() > 0, "one trial goes on, so that a false alarm can end"
 
 
 def test_the_brake_stops_floors_whose_payments_fall_short_of_their_bids(monkeypatch):

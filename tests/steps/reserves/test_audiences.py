@@ -20,7 +20,7 @@ from pipeline.simulator.publisher import write_log
 from pipeline.simulator.truth import expected_payment
 from tests.prebid.harness import run_in_turn
 from tests.steps.reserves.warehouse import export, run_floors
-from tests.support import Project, day
+from tests.support import HEADER, Project, day
 
 MIX, BIDDERS = audiences(0), Bidders(2, 1.0)
 SLOTS = (
@@ -183,3 +183,21 @@ def test_at_first_price_each_audience_climbs_to_its_own_floor(tmp_path):
     assert floors.to_numpy() / [0.2, 1, 4] == pytest.approx([floors[1]] * 3, rel=0.25)
     assert night.served - night.own > 0.4 * (night.best - night.own)
     assert night.verdict == "gain"
+
+
+@pytest.mark.parametrize("compete", [True, False])
+def test_sizes_get_floors_of_their_own_only_if_their_bids_do_not_compete(project, compete):
+    rng, sizes = np.random.default_rng(0), {"300x250": 1, "970x250": 4}
+    for number in range(2):
+        rows = [
+            f"{n},{day(number)}T{n % 24:02}:00:00Z,top,b{k},{sizes[size] * rng.random():.4f},{size}"
+            for n in range(1500)
+            for k in range(2)
+            for size in [list(sizes)[(n + k * (compete and n % 3 == 0)) % 2]]
+        ]
+        project.write(f"{number}.csv", f"{HEADER},size", *rows)
+    run_floors(project)
+    differing = project.stored("auctions", day(1))["bids_differ_in"].drop_nulls()
+    assert differing.to_list() == ["size"] * 500 * compete
+    fields = project.stored("reserve_recommendations", day(1))["audience_fields"].item()
+    assert fields == (None if compete else "size")
