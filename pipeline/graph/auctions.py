@@ -173,7 +173,7 @@ STAGES = (
         (Input("bids"),),
         version=6,
         reads_logs=True,
-        settings=("checks", "logs.auction_type", "logs.rates", *_NAMING),
+        settings=("checks", "logs.attributes", "logs.auction_type", "logs.rates", *_NAMING),
         user_data=renames,
         checks=(
             Check("keys_are_sound", "Each auction has an id, a slot and a time, once.", True),
@@ -185,6 +185,7 @@ STAGES = (
             Check("prices_look_like_cpm", "Prices are not a thousand or a million times off."),
             Check("sales_count_once", "No auction has two payments, or is in two kinds of log."),
             Check("ids_are_not_reused", "No requests had to be told apart by time alone."),
+            Check("attributes_are_found", "Some auction has each of `logs.attributes`."),
             Check("slots_recur", "Most slots are seen more than once."),
             Check("floors_match_traffic", "The served floors have a rule for much of the traffic."),
             Check("floors_arrive_in_time", "Few auctions ran before the floors had arrived."),

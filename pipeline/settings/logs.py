@@ -28,10 +28,17 @@ _PERSONAL = re.compile(
     r"|(client|user|remote|device|visitor)?(ip(v[46])?|ua|addr)|uid|u?ifa|idfa|gaid|ppid"
     r"|publisherprovidedid|buyeruid|xforwardedfor"
 )
+_PERSONAL_PART = re.compile(r"lat|lon|eids|uids|ifv|consent|customdata|(did|dpid|mac)(sha1|md5)")
 
 
 def is_personal(column: str) -> bool:
     return bool(_PERSONAL.fullmatch(squashed(column)))
+
+
+def is_personal_path(path: str) -> bool:
+    """In an OpenRTB request, of which any part could be named."""
+    parts = path.split(".")
+    return any(map(is_personal, parts)) or any(_PERSONAL_PART.fullmatch(p.lower()) for p in parts)
 
 
 class LogSettings(Section):
@@ -62,7 +69,7 @@ class LogSettings(Section):
     """Your logs' names for columns that are not recognised."""
 
     attributes: tuple[str, ...] = Field((), examples=[["section"]])
-    """Further columns to keep, for contracts to target."""
+    """Further columns to keep, or paths such as `device.os` in Prebid and OpenRTB logs."""
 
     keep_rows: RowFilter = Field({}, examples=[{"event": ["bid", "no_bid"]}])
     """For tables that hold other events too: only rows with these values are read."""

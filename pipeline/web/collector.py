@@ -53,7 +53,7 @@ class Collector:
         self._zone = ZoneInfo(settings.timezone)
         self._slots = re.compile("|".join(map(_pattern, settings.server.slots or ["*"])))
         self.allowances, self.prices = Allowances(settings.server), PriceCaps(settings)
-        self.stored, self.refused = 0, Counter[str]()
+        self.stored, self.capped, self.refused = 0, 0, Counter[str]()
 
     def collect(self, body: bytes, sender: int, country: str | None, now: float) -> str | None:
         """Store the events. If any was left out, returns the first one's key in `REFUSALS`."""
@@ -86,8 +86,7 @@ class Collector:
 
     def refuse(self, reason: str) -> str:
         self.refused[reason] += 1
-        # At 1, 10, 100 and so on, so that a flood cannot fill the journal.
-        if str(count := self.refused[reason]).rstrip("0") == "1":
+        if _is_round(count := self.refused[reason]):
             logger.warning("Refused %s so far: %s", f"{count:,}", REFUSALS[reason][1])
         return reason
 
@@ -113,14 +112,24 @@ class Collector:
         if most_floor is None:
             return False
         if "floor" in event:
-            event["floor"] = min(event["floor"], most_floor)
+            event["floor"] = self._at_most(event["floor"], most_floor)
         for bid in event["bids"]:
             if (most := self.prices.cap(bid.get("currency", own), day)) is None:
                 return False
-            bid["cpm"] = min(bid["cpm"], most)
+            bid["cpm"] = self._at_most(bid["cpm"], most)
             if "floor" in bid:
-                bid["floor"] = min(bid["floor"], most_floor)
+                bid["floor"] = self._at_most(bid["floor"], most_floor)
         return True
+
+    def _at_most(self, price: float, most: float) -> float:
+        self.capped += price > most
+        if price > most and _is_round(self.capped):
+            logger.warning(
+                "Logged %s price(s) so far as server.max_price, which they were over. Raise it if "
+                "real bids go higher, as those for video can.",
+                f"{self.capped:,}",
+            )
+        return min(price, most)
 
     def _line(self, event: Event, country: str | None, now: float) -> bytes:
         age = min(event.pop("age", 0), MOST_AGE_MS)
@@ -138,6 +147,11 @@ class Collector:
             "bids": sorted(event["bids"], key=lambda bid: -bid["cpm"])[:most_bids],
         }
         return to_json({name: value for name, value in line.items() if value is not None}) + b"\n"
+
+
+def _is_round(count: int) -> bool:
+    """1, 10, 100 and so on, so that a flood cannot fill the journal."""
+    return str(count).rstrip("0") == "1"
 
 
 def _unchecked_events(posted: object) -> list[object] | None:

@@ -253,3 +253,15 @@ def test_settings_that_cannot_work_are_refused_with_the_remedy(slotyield, projec
     )
     refused = slotyield("serve", *project.options)
     assert refused.status == 2 and told in refused.err
+
+
+def test_prices_over_the_maximum_are_counted(project, caplog):
+    configure(project)
+    with in_thread(project) as server:
+        assert post(connect(server), [auction("a", 49, *[80] * 10)]) == 204
+    assert [
+        message.split(" so far")[0] for message in caplog.messages if "max_price" in message
+    ] == [
+        "Logged 1 price(s)",
+        "Logged 10 price(s)",
+    ]

@@ -1,7 +1,8 @@
-"""Read JSON: a record a line, an array of records, or indented records one after another."""
+"""Read JSON: a record a line, an array of records, or records one after another."""
 
 import json
 import re
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Literal
 
@@ -11,6 +12,7 @@ from pipeline import queries
 from pipeline.ingest.formats.files import OpenLog
 from pipeline.ingest.formats.reading import Reading, named
 from pipeline.ingest.formats.text import BLOCK, MAX_LINE_BYTES
+from pipeline.settings.logs import is_personal_path
 
 MAX_NESTING = 200
 SERVER_PREFIX = r"\d{4}/\d\d/\d\d \d\d:\d\d:\d\d(?:\.\d+)? [A-Z]+ "
@@ -31,7 +33,8 @@ def json_layout(log: OpenLog) -> JsonLayout | None:
     if any(record.startswith('{"') and _is_json(record) for record in records):
         return "lines"
     if head.startswith("{"):
-        return "objects" if len(lines) > 1 and lines[1][0] in ' \t"' else "lines"
+        is_indented = len(lines) > 1 and lines[1][0] in ' \t"'
+        return "objects" if is_indented or _are_run_together(head) else "lines"
     return None
 
 
@@ -63,17 +66,28 @@ def read_documents(log: OpenLog, with_care: bool) -> None:
     queries.create_view(database, "documents", queries.statement("ingest/formats/documents.sql"))
 
 
-def event_reading(log: OpenLog, format_name: str, statement: str) -> Reading:
-    """For a format whose statement turns `documents` into a row for each bid."""
+def event_reading(
+    log: OpenLog, format_name: str, statement: str, attributes: Sequence[str], roots: Sequence[str]
+) -> Reading:
+    """For a format whose statement turns `documents` into a row for each bid.
+
+    An attribute is a path with dots. It is looked for under each of the `roots`, in turn.
+    """
+    names = [name for name in attributes if not is_personal_path(name)]
+    paths = (name.replace("~", "~0").replace("/", "~1").replace(".", "/") for name in names)
+    pointers = [f"{root}/{path}" for path in paths for root in roots]
 
     def rows(with_care: bool) -> duckdb.DuckDBPyRelation:
         read_documents(log, with_care)
+        queries.set_variables(
+            log.database, attribute_names=names or None, attribute_paths=pointers or ["/"]
+        )
         return log.database.sql(queries.statement(statement))
 
     fields = named(
         "auction_id", "timestamp", "slot", "bidder", "bid", "floor", "currency", "floor_currency",
         "is_floor_hidden", "floor_status", "auction_type", "arm", "size", "media_type", "country",
-        "device", "item", "keys", "deal", "outcome", "received_at",
+        "device", "item", "keys", "deal", "outcome", "received_at", *["attributes"] * bool(names),
     )  # fmt: skip
     return Reading(format_name, "all_bids", rows, fields, f"JSON {json_layout(log)}")
 
@@ -90,6 +104,14 @@ def _may_be_too_deep(path: Path) -> bool:
 
 def _brackets(text: bytes) -> bytes:
     return text.translate(_AS_SQUARE, _NO_BRACKETS)
+
+
+def _are_run_together(text: str) -> bool:
+    """As Amazon's Firehose writes records, with nothing between them."""
+    try:
+        return text.startswith("{", json.JSONDecoder().raw_decode(text)[1])
+    except (ValueError, RecursionError):
+        return False
 
 
 def _is_json(text: str) -> bool:

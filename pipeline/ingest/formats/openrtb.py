@@ -13,6 +13,8 @@ _REQUEST = re.compile(r'"[rR]equest"\s*:\s*\{')
 _AUCTION = re.compile(r'"type"\s*:\s*"/openrtb2/(auction|amp)"')
 _REQUEST_KEY = re.compile(r'"[rR]equest"\s*:')
 _MESSAGE = re.compile(r'"(imp|seatbid)"\s*:\s*\[')
+_PLACES = ("", "/site/ext/data", "/app/ext/data")
+_ROOTS = [*(f"{request}{place}" for place in _PLACES for request in ("/Request", "/request")), ""]
 
 
 def recognise(log: OpenLog, settings: LogSettings) -> Reading | None:
@@ -33,4 +35,4 @@ def recognise(log: OpenLog, settings: LogSettings) -> Reading | None:
         )
         raise UnusableLogError(located(log.name, None, problem))
     name = "prebid_server" if is_server else "openrtb"
-    return event_reading(log, name, "ingest/formats/openrtb.sql")
+    return event_reading(log, name, "ingest/formats/openrtb.sql", settings.attributes, _ROOTS)

@@ -21,6 +21,9 @@ FIELDS = (
 """In a row for a whole auction `bid` is the top bid. `received_at` is a collector's own time for
 the row, which is not stored. See LOG_ROWS for the rest."""
 
+BAD_INPUT = (duckdb.InvalidInputException, UnicodeDecodeError)
+"""DuckDB may cut a line that it quotes within a character. Its error then cannot be decoded."""
+
 MISSING_WORDS = ("null", "\\n", "na", "n/a", "#n/a", "none", "-")
 """What programs write for a missing value, in lower case."""
 

@@ -11,7 +11,7 @@ import duckdb
 from pipeline import queries
 from pipeline.ingest.formats import limits
 from pipeline.ingest.formats.files import OpenLog
-from pipeline.ingest.formats.reading import FIELDS, MISSING_WORDS, NO_DEAL_WORDS, Reading
+from pipeline.ingest.formats.reading import BAD_INPUT, FIELDS, MISSING_WORDS, NO_DEAL_WORDS, Reading
 from pipeline.ingest.formats.text import count_lines
 from pipeline.ingest.formats.tidy_bids import write_tidy_bids
 from pipeline.ingest.formats.zones import expect_day
@@ -92,7 +92,7 @@ def _write_quickly(
     try:
         reading.records(False).create_view("spelled")
         count = _copy(log, settings, typed.columns, typed.path, with_care=False)
-    except duckdb.InvalidInputException:
+    except BAD_INPUT:
         return False
     may_span_lines = reading.is_line_a_row and log.may_hold(b'"')
     return not may_span_lines or count == count_lines(log.path) - reading.lines_above
@@ -127,18 +127,24 @@ def _stray_days(log: OpenLog, typed: Path) -> list[date]:
     return limits.stray_days(dict(rows))
 
 
-def is_fault_of_file(error: duckdb.Error) -> bool:
+def is_fault_of_machine(error: Exception) -> bool:
     """Damage to a file shows as nearly any kind of error, so this lists the other causes."""
-    own = (duckdb.BinderException, duckdb.CatalogException, duckdb.ParserException)
-    machine = (duckdb.OutOfMemoryException, duckdb.InterruptException)
+    machine = (duckdb.OutOfMemoryException, duckdb.InterruptException, MemoryError, OSError)
     is_disk_full = isinstance(error, duckdb.IOException) and "write" in str(error)
-    return not (isinstance(error, own + machine) or is_disk_full)
+    return isinstance(error, machine) or is_disk_full
 
 
-def cause_of(error: duckdb.Error) -> str:
+def cause_of(error: Exception) -> str:
     """DuckDB's complaint, without the paths and the text of the file that it quotes."""
-    first_line = str(error).partition("\n")[0].partition("Error: ")[2]
-    return re.sub(r"""( in)?( file)? (".*"|'.*')""", "", first_line, flags=re.I).strip(" .")
+    if isinstance(error, UnicodeDecodeError):
+        text = error.object.decode(errors="ignore")
+    elif isinstance(error, duckdb.Error):
+        text = str(error)
+    else:
+        text = ""
+    first_line = text.partition("\n")[0].partition("Error: ")[2]
+    cause = re.sub(r"""( in)?( file)? (".*"|'.*')""", "", first_line, flags=re.I).strip(" .")
+    return cause or f"an unexpected {type(error).__name__}"
 
 
 def _copy(

@@ -18,7 +18,7 @@ from pipeline import queries
 from pipeline.ingest.formats.delimited import DELIMITERS, Layout, read_delimited
 from pipeline.ingest.formats.documents import json_layout, read_documents
 from pipeline.ingest.formats.files import OpenLog
-from pipeline.ingest.formats.reading import Cells, LogDetail, Reading
+from pipeline.ingest.formats.reading import BAD_INPUT, Cells, LogDetail, Reading
 from pipeline.spelling.numbers import DecimalMark
 from pipeline.spelling.text import squashed
 
@@ -140,7 +140,7 @@ def _flat_json(log: OpenLog) -> list[Table]:
     try:
         keys = queries.statement("ingest/formats/json_keys.sql")
         found = log.database.execute(keys, {"most": MAX_COLUMNS}).fetchall()
-    except duckdb.InvalidInputException:
+    except BAD_INPUT:
         # Damage is an error only in what looks like a log, and not in another program's file.
         if re.search(r'(?i)"[\w ]{0,30}(time|bid|slot)[\w ]{0,30}"\s*:', log.head):
             raise

@@ -7,17 +7,15 @@ from dataclasses import dataclass, field
 from datetime import UTC
 from pathlib import Path
 
-import duckdb
-
 from pipeline import queries
-from pipeline.errors import LogError, NotALogError, located
+from pipeline.errors import LogError, NotALogError, SlotyieldError, located
 from pipeline.graph.auctions import REJECTED_ROWS
 from pipeline.ingest.formats import recognise
 from pipeline.ingest.formats.archives import unpack
 from pipeline.ingest.formats.files import OpenLog, open_logs
 from pipeline.ingest.formats.filters import status_columns
 from pipeline.ingest.formats.reading import Reading
-from pipeline.ingest.formats.rows import cause_of, is_fault_of_file, write_rows
+from pipeline.ingest.formats.rows import cause_of, is_fault_of_machine, write_rows
 from pipeline.ingest.formats.samples import SAMPLE_BYTES, whole_records
 from pipeline.ingest.formats.text import GUESSED_ENCODING, count_lines
 from pipeline.ingest.intake import writing
@@ -92,6 +90,11 @@ def _stage(
             _Staging(bench, staged, content, is_inspected).run()
         except (LogError, BucketError) as error:
             staged.error = error
+        except Exception as error:
+            if isinstance(error, SlotyieldError) or is_fault_of_machine(error):
+                raise
+            problem = f"it cannot be read ({cause_of(error)}). Mend it, or export it again."
+            staged.error = LogError(located(shown(file), None, problem))
     staged.is_unfinished |= stamp(file) != staged.stamp
     return staged
 
@@ -120,11 +123,6 @@ class _Staging:
                 self._read(whole, recognise(whole, settings.logs))
             except NotALogError as error:
                 no_logs.append(error)
-            except duckdb.Error as error:
-                if not is_fault_of_file(error):
-                    raise
-                problem = f"it cannot be read ({cause_of(error)}). Mend it, or export it again."
-                raise log.error(problem) from None
         if not self._formats:
             nothing = NotALogError(located(self._name, None, "it holds no auction log."))
             raise no_logs[0] if no_logs else nothing

@@ -55,6 +55,14 @@ def build_auctions(context: DayContext) -> None:
     facts = day_facts(context.database, counts, rows, context.logs.rejected_rows)
     failed = {check for _, _, checks in shares for check in checks}
     context.checks += check_day(facts, failed, rows.without_rate, context.settings, context.scratch)
+    if names := list(context.settings.logs.attributes):
+        absent = context.query("auctions/absent_attributes.sql", names=names)["name"].to_list()
+        message = (
+            f"No auction has {' or '.join(f'`{name}`' for name in absent)}, which logs.attributes "
+            "lists. Name a column of the log, or the path of a single value in the request, such "
+            "as device.os. A value that identifies a visitor is never read."
+        )
+        context.check("attributes_are_found", not absent, message if absent else "")
     counted = ("rejected_rows", "paid_above_bid", "paid_below_floor")
     context.figures |= {name: facts[name] for name in counted}
     context.figures["repeated_rows"] = rows.files.repeated_rows

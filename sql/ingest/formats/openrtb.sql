@@ -12,7 +12,8 @@ with envelopes as (
                 ]
             ),
             lambda part: nullif(part::varchar, 'null')
-        ) as parts
+        ) as parts,
+        attributes_in(document) as attributes
     from documents
 ),
 
@@ -20,6 +21,7 @@ parsed as (
     select
         line,
         defect,
+        attributes,
         parts[1] ->> '$' as kind,
         coalesce(parts[2], parts[3]) ->> '$' as "timestamp",
         coalesce(parts[10], parts[11]) ->> '$' as received_at,
@@ -92,6 +94,7 @@ auctions as (
         "timestamp",
         received_at,
         request,
+        attributes,
         kind is not null as is_server,
         case
             when is_server then coalesce(
@@ -269,5 +272,6 @@ select
         only_media_type(imp.banner, imp.video, imp.native, imp.audio)
     ) as media_type,
     request.device.geo.country as country,
-    device
+    device,
+    attributes
 from dealt

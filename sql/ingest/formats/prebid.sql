@@ -21,7 +21,8 @@ events as materialized (
         defect,
         nullif(lower(trim(envelope.eventType)), '') as event_type,
         coalesce(envelope.receivedAt, envelope.received_at, envelope.timestamp) as received_at,
-        if(envelope.args is null, json_transform(document, prebid_event()), envelope.args) as event
+        if(envelope.args is null, json_transform(document, prebid_event()), envelope.args) as event,
+        attributes_in(document) as attributes
     from payloads
 ),
 
@@ -33,6 +34,7 @@ ended as not materialized (
         coalesce(event.timestamp, event.auctionEnd, received_at) as "timestamp",
         received_at,
         event,
+        attributes,
         event.bidderRequests[1].ortb2.device as device,
         flatten(list_transform(event.bidderRequests, lambda request: request.bids)) as asked,
         list_transform(asked, lambda bid: bid.adUnitCode) as asked_codes,
@@ -217,7 +219,8 @@ select
     coalesce(offer.bid.mediaType, unit_type) as media_type,
     -- The look-up ignores case, and logs its values in lower case.
     upper(coalesce(nullif(looked_up.country, '*'), device.geo.country)) as country,
-    coalesce(nullif(looked_up.deviceType, '*'), device_name(device.devicetype, 'phone')) as device
+    coalesce(nullif(looked_up.deviceType, '*'), device_name(device.devicetype, 'phone')) as device,
+    attributes
 from priced
 
 union all by name
