@@ -138,7 +138,8 @@ def main(first: int = 1000, count: int = 200, way: str = "planner") -> None:
         days = pl.concat(pool.map(month, islice(seeds, count), [way] * count))
     if out := os.environ.get("DAYS_FILE"):
         days.write_parquet(out)
-    report(days)
+    # Without arms, an interval is that of a replay of floors which the sheet may not serve.
+    report(days.with_columns(low="high") if way == "sheet" else days)
 
 
 if __name__ == "__main__":

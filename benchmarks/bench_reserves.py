@@ -63,7 +63,7 @@ def uplifts(days: list[Day], first: int, **rules: float) -> dict[str, float]:
     )
     baseline = rows.filter(policy="logged")["baseline_revenue"].sum()
     gain = (pl.col("revenue") - pl.col("baseline_revenue")).sum() / baseline
-    known = rows.filter(pl.col("revenue").is_not_null(), pl.col("policy") != "logged")
+    known = rows.filter(pl.col("revenue").is_not_null(), pl.col("policy").is_in(list(POLICIES)))
     found = dict(known.group_by("policy").agg(gain).iter_rows())
     return found | {"recommended": rows.filter("is_recommended").select(gain).item()}
 
