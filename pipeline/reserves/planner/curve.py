@@ -68,10 +68,11 @@ def believe(
     tuning: Tuning,
 ) -> Belief:
     """`page` has the ad server's `revenue` for each `day`, `slot` and `role`, as a sum of CPM."""
-    since = bins.filter(bins["t"].to_numpy() >= shifts[bins["s"].to_numpy()])
+    is_since = bins["t"].to_numpy() >= shifts[bins["s"].to_numpy()]
+    since = bins if is_since.all() else bins.filter(is_since)
     arms = arms_of(history, since, last_brakes, tuning)
     # Bidders who stay away from a floor look like a shift each time, so all their days count.
-    every = arms if len(since) == len(bins) else arms_of(history, bins, last_brakes, tuning)
+    every = arms if since is bins else arms_of(history, bins, last_brakes, tuning)
     belief = with_refutation(history, replayed(history, since, tuning), every, tuning)
     belief = with_response(history, belief, arms, tuning)
     return on_the_page(history, belief, arms, page, tuning)

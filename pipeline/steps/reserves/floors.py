@@ -24,7 +24,7 @@ from pipeline.steps.slots import ONE_BUYER
 _SLOTS_AT_ONCE = 1000
 """They borrow from each other, and more would add nothing but memory."""
 
-_WITH_HISTORY = 500
+_WITH_HISTORY = 300
 """The busiest slots are planned from all the weeks. The others, which show little of a weekday by
 themselves, are planned from the window."""
 
