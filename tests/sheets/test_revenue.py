@@ -9,6 +9,7 @@ from pipeline.runtime.readable_sheets import with_readable_sheets
 from pipeline.sheets import revenue, revenue_rows
 from pipeline.sheets.notes import sheet_notes
 from pipeline.sheets.revenue import Earned, revenue_on
+from tests.steps.reserves.warehouse import run_floors
 
 DAY = date(2026, 1, 15)
 HEADER = "day,slot,arm,revenue"
@@ -179,3 +180,11 @@ def test_a_large_file_is_read_again_only_once_it_has_changed(project, monkeypatc
     assert read(project, *lines, f"{DAY + timedelta(9)},aaa,far_up,1,0") == before
     assert repr(revenue_on(project.settings, DAY)) == earlier
     assert len(read(project, *lines, f"{DAY},aaa,up,1,0")) == len(before) + 1
+
+
+def test_converted_revenue_reaches_the_warehouse(project):
+    (project.folder / "rates.csv").write_text(f"date,currency,rate\n{DAY},CAD,0.75")
+    read(project, "Date,Ad unit,sy_arm,Total revenue (CA$)", f"{DAY},top,,4")
+    project.write("log.csv", "auction_id,timestamp,slot,bidder,bid", f"1,{DAY}T10:00:00Z,top,x,1")
+    run_floors(project, "page_revenue")
+    assert project.stored("page_revenue", DAY)["revenue"].to_list() == [3]

@@ -35,7 +35,7 @@ STAGES = (
         (PAGE_REVENUE,),
         (Input("auctions"), Input("slot_keys")),
         version=3,
-        settings=("reserves.revenue", "logs.slots"),
+        settings=("reserves.revenue", "logs.slots", "logs.rates"),
         user_data=lambda s, day: (known := revenue_on(s, day)) and (known, slot_map(s).keys),
         checks=(Check("revenue_matches_logs", "revenue.csv names the logs' slots and arms."),),
     ),
