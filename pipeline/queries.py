@@ -76,3 +76,7 @@ def parquet_scan(paths: Iterable[Path | str]) -> str:
     """A select over Parquet files that have the same columns."""
     listed = ", ".join(literal(exact_path(path)) for path in paths)
     return f"select * from read_parquet([{listed}], hive_partitioning = false)"
+
+
+def json_pointer(*keys: str) -> str:
+    return "".join("/" + key.replace("~", "~0").replace("/", "~1") for key in keys)

@@ -65,7 +65,7 @@ def revenue_on(settings: Settings, day: date) -> DayRevenue | None:
     return DayRevenue(
         figures.digests.get(day),
         _rate(settings, figures, last),
-        tuple(sorted(names for names, first in figures.units if first <= min(day, last))),
+        tuple(sorted(names for names, first in figures.units if first <= last)),
         last if (day - last).days > _DAYS_LATE else None,
         day,
         figures,

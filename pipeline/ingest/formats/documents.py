@@ -74,8 +74,8 @@ def event_reading(
     An attribute is a path with dots. It is looked for under each of the `roots`, in turn.
     """
     names = [name for name in attributes if not is_personal_path(name)]
-    paths = (name.replace("~", "~0").replace("/", "~1").replace(".", "/") for name in names)
-    pointers = [f"{root}/{path}" for path in paths for root in roots]
+    paths = (queries.json_pointer(*name.split(".")) for name in names)
+    pointers = [root + path for path in paths for root in roots]
 
     def rows(with_care: bool) -> duckdb.DuckDBPyRelation:
         read_documents(log, with_care)

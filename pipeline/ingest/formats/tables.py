@@ -146,7 +146,7 @@ def _flat_json(log: OpenLog) -> list[Table]:
             raise
         return []
     names = [name for (name,) in found]
-    pointers = ["/" + name.replace("~", "~0").replace("/", "~1") for name in names]
+    pointers = [queries.json_pointer(name) for name in names]
 
     def rows(with_care: bool) -> duckdb.DuckDBPyRelation:
         read_documents(log, with_care)

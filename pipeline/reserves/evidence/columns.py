@@ -33,9 +33,3 @@ def with_day_index(frame: pl.DataFrame, days: list[date]) -> pl.DataFrame:
 def exact_sum(prices: pl.Expr) -> pl.Expr:
     """In whole numbers, so that the order of the terms cannot matter."""
     return (prices * 1e8).round().cast(pl.Int128).sum().cast(pl.Float64) / 1e8
-
-
-def usual_floor() -> pl.Expr:
-    """The median over auctions, and always a floor that was logged."""
-    auctions = pl.col("auctions").sort_by("floor")
-    return pl.col("floor").sort().filter(2 * auctions.cum_sum() >= auctions.sum()).first()

@@ -6,6 +6,7 @@ from dataclasses import replace
 import polars as pl
 from duckdb import ColumnExpression, ConstantExpression, FunctionExpression, SQLExpression
 
+from pipeline import queries
 from pipeline.contracts.targeting import Audience, attributes_used, column_of
 from pipeline.runtime.context import Reader
 from pipeline.sheets.contracts import LOG_COLUMNS, Listed, Targeting
@@ -32,7 +33,7 @@ def read_auctions(
     wanted += [SQLExpression(sql).alias(name) for name, sql in _DERIVED.items()]
     names = attributes_used(audiences, with_quality_columns=True)
     for number, name in enumerate(names):
-        pointer = ConstantExpression("/" + name.replace("~", "~0").replace("/", "~1"))
+        pointer = ConstantExpression(queries.json_pointer(name))
         kept = FunctionExpression("json_extract_string", ColumnExpression("attributes"), pointer)
         wanted.append((ColumnExpression(name) if name in LOG_COLUMNS else kept).alias(f"a{number}"))
     frame = pl.DataFrame(reader.database.view(view).select(*wanted).to_arrow_table())
