@@ -28,7 +28,7 @@ _SECONDS_TO_STOP = 10
 
 def compute_side_by_side(
     project: Project, work: dict[date, list[Stage]], jobs: int
-) -> Generator[list[str], None, None]:
+) -> Generator[list[str]]:
     """Yields each day's failures as it finishes."""
     place, days = (project.warehouse_folder, project.settings_file), tuple(work)
     spawn = multiprocessing.get_context("spawn")

@@ -43,7 +43,7 @@ class Project(dg.ConfigurableResource):
         return with_readable_sheets(self.warehouse, self.written_settings)[0]
 
     @contextmanager
-    def yield_for_execution(self, context: dg.InitResourceContext) -> Iterator["Project"]:
+    def yield_for_execution(self, context: dg.InitResourceContext) -> Iterator[Project]:
         if context.run is None:
             yield self
             return

@@ -103,7 +103,7 @@ class Group:
         key = matching_key(self.rules, lowered(request.get(f) or ANY for f in self.fields))
         return 0.0 if key is None else self.rate * self.in_force(self.rules[key])
 
-    def mapped(self, change: Callable[[Any], Any]) -> "Group":
+    def mapped(self, change: Callable[[Any], Any]) -> Group:
         written = dict(self.written)
         if "values" in written:
             written["values"] = {name: change(floor) for name, floor in written["values"].items()}
@@ -111,7 +111,7 @@ class Group:
             written["default"] = change(written["default"])
         return replace(self, written=written)
 
-    def at_least(self, least: float) -> "Group":
+    def at_least(self, least: float) -> Group:
         """With a floor for every request. `floorMin` moves into the rules, or it would raise the
         new default too."""
         if least <= 0:
@@ -136,7 +136,7 @@ class FloorsFile:
         skipped = (g.weight * min(float(g.setting("skipRate", 0)) / 100, 1) for g in self.groups)
         return sum(skipped) / sum(group.weight for group in self.groups)
 
-    def with_rates(self, rates: Mapping[str, float | None]) -> "FloorsFile":
+    def with_rates(self, rates: Mapping[str, float | None]) -> FloorsFile:
         groups = (replace(group, rate=rates.get(group.currency) or 1.0) for group in self.groups)
         return replace(self, groups=tuple(groups))
 
@@ -251,6 +251,6 @@ def _number(name: str, value: Any) -> float:
     try:
         if 0 <= (number := float(value)) < math.inf:
             return number
-    except (TypeError, ValueError):
+    except TypeError, ValueError:
         pass
     raise ValueError(f"{name} is {value!r}, not a number of 0 or more.")

@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 @in_place
 def run(
     place: Place,
-    logs: "Location | None",
+    logs: Location | None,
     day: date | None,
     first: date | None,
     last: date | None,

@@ -7,14 +7,11 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from operator import length_hint
 from threading import Event, Thread
-from typing import TypeVar
 
 from rich import box, progress
 from rich.console import Console
 from rich.table import Table
 from rich.text import Text
-
-Item = TypeVar("Item")
 
 _QUIET_SECONDS = 15.0
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
@@ -30,7 +27,9 @@ def say(text: str = "", *, is_problem: bool = False) -> None:
     console.print(Text(printable(text), style="yellow" if is_problem else ""))
 
 
-def track(items: Iterable[Item], description: str, total: int | None = None) -> Iterator[Item]:
+def track[Item](
+    items: Iterable[Item], description: str, total: int | None = None
+) -> Iterator[Item]:
     """A progress bar on a terminal; in a pipe or a log, a line now and then."""
     console = Console(stderr=True, highlight=False)
     total, done = length_hint(items) if total is None else total, 0

@@ -19,7 +19,7 @@ def show_results(
 ) -> None:
     """`truth` has each lever's true uplift, where a simulation knows it."""
     with open_catalog(warehouse) as catalog:
-        found = catalog.execute(statement("results/period.sql"), {"days": days})
+        found = catalog.sql(statement("results/period.sql"), params={"days": days})
         rows = found.to_arrow_table().to_pylist()
         verdicts = catalog.execute(statement("results/verdict_of_day.sql"), [days[-1]]).fetchall()
     if not rows:

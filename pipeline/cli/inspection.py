@@ -78,8 +78,8 @@ def _show_days(
         row = day_facts(database, [share_facts(database)], rows, rejected_rows=0)
         warnings += filter(None, [scale_warning(row, settings.currency), slots_warning(row)])
         if not first:
-            earliest = database.execute(
-                queries.statement("auctions/inspect_auctions.sql"), [_SHOWN]
+            earliest = database.sql(
+                queries.statement("auctions/inspect_auctions.sql"), params=[_SHOWN]
             )
             first = earliest.to_arrow_table().to_pylist()
     if days:

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 @click.command()
 @click.argument("file", type=PathOrAddress(exists=True, dir_okay=False))
 @in_place
-def inspect(place: Place, file: "Location") -> None:
+def inspect(place: Place, file: Location) -> None:
     """Show how a log, on disk or at an s3:// or gs:// address, would be read. It stores nothing."""
     from pipeline.cli.inspection import show_inspection
 

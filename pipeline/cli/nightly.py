@@ -105,7 +105,7 @@ class _Run:
         publish_catalog(self.warehouse)
 
     @cached_property
-    def launcher(self) -> "Launcher":
+    def launcher(self) -> Launcher:
         # Dagster takes a second to import, which a run with nothing to do is spared.
         from assets.launch import Launcher
         from assets.resources import Project

@@ -32,12 +32,12 @@ class Place:
         return str(config.resolve()) if config.exists() else None
 
     @functools.cached_property
-    def settings(self) -> "Settings":
+    def settings(self) -> Settings:
         from pipeline.settings.load import load_settings
 
         return load_settings(self.config)
 
-    def as_last_run(self) -> "Place":
+    def as_last_run(self) -> Place:
         """With no settings file of its own, take the one that the warehouse was last run with.
 
         Results would otherwise be shown under another currency, or not marked as simulated.
@@ -57,7 +57,7 @@ class Place:
     def root(self) -> Path:
         return self.folder or Path("warehouse")
 
-    def warehouse(self, *, create: bool = False) -> "Warehouse":
+    def warehouse(self, *, create: bool = False) -> Warehouse:
         from pipeline.storage.warehouse import Warehouse
 
         return Warehouse(self.root, create=create)

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from pipeline.ingest.intake.take import Intake
 
 
-def show_intake(intake: "Intake") -> None:
+def show_intake(intake: Intake) -> None:
     if intake.taken:
         stored = sum(source.rows_stored for source in intake.taken)
         rejected = sum(source.rows_rejected for source in intake.taken)

@@ -62,7 +62,7 @@ def quote(
         _show(found)
 
 
-def _show(found: "Quote") -> None:
+def _show(found: Quote) -> None:
     from pipeline.cli.console import say, show_table
 
     targeted = "; ".join(
@@ -109,5 +109,5 @@ def _chance(probability: float) -> str:
     )
 
 
-def _money(amount: float | None, found: "Quote") -> str:
+def _money(amount: float | None, found: Quote) -> str:
     return "none" if amount is None else f"{amount:,.{2 if amount >= 10 else 3}f} {found.currency}"

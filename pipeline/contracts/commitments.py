@@ -27,7 +27,7 @@ class DeliveryDay:
         targets: np.ndarray,
         terms: Terms,
         gamma: float,
-    ) -> "DeliveryDay":
+    ) -> DeliveryDay:
         """`audiences` (contracts,) gives each contract's place among those of the inventory."""
         rows = inventory.row_impressions(growth)
         total, qualities = float(rows.sum()), inventory.qualities.of_contracts(audiences)

@@ -37,7 +37,7 @@ class Control:
     """Whether contracts are served evenly and first, whatever the exchange would pay."""
 
     @classmethod
-    def of(cls, problem: Problem, solution: BidPrices, impressions: float) -> "Control":
+    def of(cls, problem: Problem, solution: BidPrices, impressions: float) -> Control:
         pairs = problem.qualities
         worth = problem.gamma * pairs.values - solution.bid_prices[pairs.contracts]
         best = np.full(len(pairs), -np.inf)
@@ -49,16 +49,16 @@ class Control:
         return cls(solution.bid_prices, solution.temperature, shortfall, reach)
 
     @classmethod
-    def solved(cls, problem: Problem, owed: np.ndarray, impressions: float) -> "Control":
+    def solved(cls, problem: Problem, owed: np.ndarray, impressions: float) -> Control:
         """Bid prices for what is owed, out of the impressions that are left."""
         problem = replace(problem, capacity=np.maximum(owed, 0) / impressions)
         return cls.of(problem, solve_with_control(problem), impressions)
 
-    def greedy(self) -> "Control":
+    def greedy(self) -> Control:
         """The best quality wins, with no regard to capacity: every bid price is 0."""
         return replace(self, bid_prices=0 * self.bid_prices, temperature=self.temperature / 1000)
 
-    def contracts_first(self) -> "Control":
+    def contracts_first(self) -> Control:
         return replace(self.greedy(), is_paced=True)
 
     def entries(self) -> list[dict[str, Any]]:

@@ -50,7 +50,7 @@ class Scores:
 
     unseen: Unseen | None = None
 
-    def scaled(self, factor: int) -> "Scores":
+    def scaled(self, factor: int) -> Scores:
         """The scores of a day that has `factor` auctions for each one replayed."""
         amounts = pl.exclude("policy", "slot", "off_target_share", "evidence") * factor
         policies, slots = (frame.with_columns(amounts) for frame in (self.policies, self.slots))

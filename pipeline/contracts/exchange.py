@@ -39,7 +39,7 @@ class ExchangeCurve:
         *,
         revenue_share: float = 0.0,
         call_cost: float = 0.0,
-    ) -> "ExchangeCurve":
+    ) -> ExchangeCurve:
         """The exchange keeps `revenue_share` of a payment, and each call costs `call_cost`."""
         s, r = np.asarray(acceptance, float), np.asarray(revenue, float)
         if s.ndim != 1 or s.shape != r.shape or not (np.isfinite(r) & (s >= 0) & (s <= 1)).all():
@@ -60,7 +60,7 @@ class ExchangeCurve:
         *,
         revenue_share: float = 0.0,
         call_cost: float = 0.0,
-    ) -> "ExchangeCurve":
+    ) -> ExchangeCurve:
         """Eq. 6: an auction pays max(second, p) if top ≥ p. A negative top never sells.
 
         At first price, give the payment as both: a reserve then only rejects.
@@ -106,7 +106,7 @@ class ExchangeCurve:
         """p*(c)."""
         return self.reserves[self._corner(cost)]
 
-    def at_static_price(self) -> "ExchangeCurve":
+    def at_static_price(self) -> ExchangeCurve:
         """The choice that is left with one reserve, p*(0): to call the exchange or not."""
         return self.from_points(self.acceptance[:1], self.revenue[:1], self.reserves[:1])
 

@@ -73,7 +73,7 @@ class Policy:
         self._control_share = plan.get("control_share", 0.0)
 
     @classmethod
-    def load(cls, path: str | PathLike[str], rng: random.Random | None = None) -> "Policy":
+    def load(cls, path: str | PathLike[str], rng: random.Random | None = None) -> Policy:
         return cls(json.loads(Path(path).read_text(encoding="utf-8")), rng)
 
     def offer(
@@ -189,7 +189,7 @@ def quality(contract: Mapping[str, Any], impression: Mapping[str, Any]) -> float
     if contract["quality_column"]:
         try:
             logged = float(impression[contract["quality_column"]])
-        except (KeyError, TypeError, ValueError):
+        except KeyError, TypeError, ValueError:
             logged = math.nan
         if 0 <= logged < math.inf:
             return logged

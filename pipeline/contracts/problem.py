@@ -21,7 +21,7 @@ class Qualities:
     @classmethod
     def from_pairs(
         cls, count: int, rows: np.ndarray, contracts: np.ndarray, values: np.ndarray
-    ) -> "Qualities":
+    ) -> Qualities:
         """`count` impressions. Pairs of one impression keep their order."""
         order = np.argsort(rows, kind="stable")
         starts = np.append(0, np.cumsum(np.bincount(rows, minlength=count)))
@@ -35,13 +35,13 @@ class Qualities:
         """The impression of each pair."""
         return np.repeat(np.arange(len(self)), np.diff(self.starts))
 
-    def take(self, rows: np.ndarray) -> "Qualities":
+    def take(self, rows: np.ndarray) -> Qualities:
         sizes = np.diff(self.starts)[rows]
         starts = np.append(0, np.cumsum(sizes))
         pairs = np.repeat(self.starts[rows] - starts[:-1], sizes) + np.arange(starts[-1])
         return Qualities(starts, self.contracts[pairs], self.values[pairs])
 
-    def of_contracts(self, columns: np.ndarray) -> "Qualities":
+    def of_contracts(self, columns: np.ndarray) -> Qualities:
         """The given contracts, numbered in that order. One may be given more than once."""
         order = np.argsort(self.contracts, kind="stable")
         ends = np.searchsorted(self.contracts[order], [columns, columns + 1])
@@ -63,7 +63,7 @@ class Terms:
     is_at_least: np.ndarray
 
     @classmethod
-    def exact(cls, off_target_quality: np.ndarray) -> "Terms":
+    def exact(cls, off_target_quality: np.ndarray) -> Terms:
         count = len(off_target_quality)
         return cls(off_target_quality, np.full(count, np.nan), np.zeros(count, bool))
 
@@ -79,7 +79,7 @@ class Exchange:
     fill_rates: Sequence[float] = ()
     """Each curve's acceptance at the ordinary floor. Needed only with a control."""
 
-    def with_control(self) -> "Exchange":
+    def with_control(self) -> Exchange:
         """What each choice gives once the control is mixed in. The slopes stay as they are."""
         share = self.control_share
         return Exchange(
@@ -127,7 +127,7 @@ class Problem:
     @classmethod
     def from_matrix(
         cls, quality: Any, capacity: Any, curve: ExchangeCurve, gamma: float
-    ) -> "Problem":
+    ) -> Problem:
         """The paper's model, in which any impression can serve any contract."""
         capacity = np.asarray(capacity, float)
         qualities, lowest = _sparse(quality)
@@ -164,7 +164,7 @@ class Problem:
         stated = self.terms.shortfall_penalty
         return np.where(np.isnan(stated), outweighing, stated)
 
-    def at_static_price(self) -> "Problem":
+    def at_static_price(self) -> Problem:
         static = Exchange([curve.at_static_price() for curve in self.exchange.curves])
         terms = replace(self.terms, shortfall_penalty=self.penalties)
         return replace(self, exchange=static, terms=terms)

@@ -24,7 +24,7 @@ class Curves:
         if not steps.shape[-1] or (steps <= 0).any() or not np.allclose(steps, steps[..., :1]):
             raise ValueError("xi must be two or more evenly spaced, rising points")
 
-    def __getitem__(self, markets: Any) -> "Curves":
+    def __getitem__(self, markets: Any) -> Curves:
         return Curves(self.xi[markets], self.phi[markets], self.psi[markets], self.pi[markets])
 
     def spot_price(self, xi: ArrayLike) -> np.ndarray:

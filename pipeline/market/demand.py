@@ -29,7 +29,7 @@ class BidDistribution:
     counts: np.ndarray
 
     @classmethod
-    def of_lognormal(cls, bids: LogNormal) -> "BidDistribution":
+    def of_lognormal(cls, bids: LogNormal) -> BidDistribution:
         return cls(np.exp(bids.mu + bids.sigma * _SCORES), np.ones_like(_SCORES))
 
     def share_above(self, price: np.ndarray) -> np.ndarray:

@@ -41,7 +41,7 @@ class Hours:
     pi: np.ndarray
     """NaN if the log does not show top bids."""
 
-    def __getitem__(self, markets: np.ndarray) -> "Hours":
+    def __getitem__(self, markets: np.ndarray) -> Hours:
         return Hours(*(getattr(self, field.name)[markets] for field in fields(self)))
 
     def mean(self, values: np.ndarray) -> np.ndarray:

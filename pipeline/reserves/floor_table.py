@@ -27,11 +27,11 @@ class FloorTable:
     rules: dict[tuple[str, ...], float]
 
     @classmethod
-    def flat(cls, floor: float) -> "FloorTable":
+    def flat(cls, floor: float) -> FloorTable:
         return cls((), {(): floor})
 
     @classmethod
-    def of_rules(cls, rules: Iterable[tuple[Request, float]]) -> "FloorTable":
+    def of_rules(cls, rules: Iterable[tuple[Request, float]]) -> FloorTable:
         """From rules that name only the fields that they test."""
         listed = list(rules)
         fields = in_order({field for audience, _ in listed for field in audience})
@@ -40,14 +40,14 @@ class FloorTable:
     @classmethod
     def tabulated(
         cls, values: Mapping[str, Iterable[str]], floor_of: Callable[[Request], float]
-    ) -> "FloorTable":
+    ) -> FloorTable:
         """The rules that give `floor_of`, which treats all but the listed values alike."""
         fields = in_order(values)
         rules = missing_rules(fields, values, floor_of, known={}, default=None)
         return cls.of_rules(cls(fields, rules).named_rules())
 
     @classmethod
-    def by_hour(cls, tables: Mapping[str, "FloorTable"]) -> "FloorTable":
+    def by_hour(cls, tables: Mapping[str, FloorTable]) -> FloorTable:
         """From a table for each hour, and one for `ANY`."""
         if all(table == tables[ANY] for table in tables.values()):
             return tables[ANY]
@@ -60,7 +60,7 @@ class FloorTable:
         return whole
 
     @cached_property
-    def _parts(self) -> dict[tuple[tuple[str, str], ...], "FloorTable"]:
+    def _parts(self) -> dict[tuple[tuple[str, str], ...], FloorTable]:
         """What `given` has found. Each hour's is asked for many times."""
         return {}
 
@@ -93,10 +93,10 @@ class FloorTable:
             for key, floor in self.rules.items()
         ]
 
-    def mapped(self, change: Callable[[float], float]) -> "FloorTable":
+    def mapped(self, change: Callable[[float], float]) -> FloorTable:
         return FloorTable(self.fields, {key: change(floor) for key, floor in self.rules.items()})
 
-    def given(self, known: Request) -> "FloorTable":
+    def given(self, known: Request) -> FloorTable:
         """The table for the requests that have these values."""
         if known.keys().isdisjoint(self.fields):
             return self
@@ -104,7 +104,7 @@ class FloorTable:
             self._parts[key] = self._given(known)
         return self._parts[key]
 
-    def _given(self, known: Request) -> "FloorTable":
+    def _given(self, known: Request) -> FloorTable:
         if len(self.fields) == 1:
             return FloorTable.flat(self.floor(known))
         matching = [

@@ -10,9 +10,7 @@ import subprocess
 import sys
 from collections.abc import Callable
 from contextlib import suppress
-from typing import Any, TypeVar
-
-Result = TypeVar("Result")
+from typing import Any
 
 _started: list[subprocess.Popen[bytes]] = []
 
@@ -31,7 +29,7 @@ def start(load: str) -> None:
         )
 
 
-def call(function: Callable[..., Result], *arguments: Any) -> Result:
+def call[Result](function: Callable[..., Result], *arguments: Any) -> Result:
     """In that process if there is one. If it fails there, it is done here, where errors show."""
     for process in _started:
         assert process.stdin and process.stdout

@@ -3,19 +3,15 @@
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
-from typing import TypeVar
 from uuid import uuid4
 
 from pipeline.errors import SlotyieldError, UsageError
 from pipeline.settings.operations import ComputeSettings
 
-Item = TypeVar("Item")
-Result = TypeVar("Result")
-
 _SECONDS_FOR_A_WORKER = 120
 
 
-def map_tasks(
+def map_tasks[Item, Result](
     compute: ComputeSettings,
     function: Callable[[Item], Result],
     items: Sequence[Item],

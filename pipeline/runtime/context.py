@@ -10,7 +10,7 @@ from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import cached_property, lru_cache, partial
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 import duckdb
 import polars as pl
@@ -23,8 +23,6 @@ from pipeline.settings import Settings
 from pipeline.storage.log_rows import DayLogs
 from pipeline.storage.records import CheckResult
 from pipeline.storage.views import conformed
-
-Result = TypeVar("Result")
 
 # Ids, times and prices never fit a dictionary, and a small limit finds that out early.
 _PARQUET = "format parquet, dictionary_size_limit 2048, write_bloom_filter false"
@@ -58,13 +56,13 @@ class Reader:
         """Run a file under sql/. The parameter `table` may name an input."""
         text = queries.statement(statement)
         names = _words(text) | {str(parameters.get("table"))}
-        return pl.DataFrame(self._showing(names).execute(text, parameters).to_arrow_table())
+        return pl.DataFrame(self._showing(names).sql(text, params=parameters).to_arrow_table())
 
     def read(self, name: str, *columns: str) -> pl.DataFrame:
         """An input, or some of its columns, by day and then in the order that it was written."""
         listed = ", ".join(map(queries.identifier, columns)) or "*"
         rows = queries.identifier(name) if name in self._shown else f"({self._select(name)})"
-        return pl.DataFrame(self._bare.execute(f"select {listed} from {rows}").to_arrow_table())
+        return pl.DataFrame(self._bare.sql(f"select {listed} from {rows}").to_arrow_table())
 
     @cached_property
     def _bare(self) -> duckdb.DuckDBPyConnection:
@@ -94,7 +92,7 @@ class Reader:
             return select
         return within_slots(select)
 
-    def map_slots(
+    def map_slots[Result](
         self,
         function: Callable[..., Result],
         auctions_by_slot: dict[str, int],
@@ -109,7 +107,7 @@ class Reader:
         batches = in_batches(auctions_by_slot, self.settings.compute.batch_auctions)
         return self._map(function, [(slots, arguments) for slots in batches], is_light)
 
-    def map_rows(
+    def map_rows[Result](
         self, function: Callable[..., Result], rows: pl.DataFrame, size: int, *arguments: Any
     ) -> list[Result]:
         """Call `function(reader, some_rows, *arguments)` on rows in order of slot, at least once.
@@ -120,7 +118,9 @@ class Reader:
         tasks = [(sorted(set(part["slot"])), (part, *arguments)) for part in batches]
         return self._map(function, tasks, is_light=True)
 
-    def map_each(self, function: Callable[..., Result], tasks: Iterable[tuple]) -> list[Result]:
+    def map_each[Result](
+        self, function: Callable[..., Result], tasks: Iterable[tuple]
+    ) -> list[Result]:
         """Call `function(reader, *task)` for each, with a reader of its own."""
         return self._map(function, [([], task) for task in tasks], is_light=False)
 
@@ -138,7 +138,7 @@ class Reader:
         self.views = self.views | {name: queries.parquet_scan(paths)}
         self._shown.discard(name)
 
-    def _map(
+    def _map[Result](
         self,
         function: Callable[..., Result],
         batches: Sequence[tuple[list[str], tuple]],
@@ -182,13 +182,13 @@ def _words(statement: str) -> set[str]:
     return set(re.findall(r"\w+", statement))
 
 
-def _on_batch(function: Callable[..., Result], task: tuple[Reader, tuple]) -> Result:
+def _on_batch[Result](function: Callable[..., Result], task: tuple[Reader, tuple]) -> Result:
     reader, arguments = task
     with closing(reader):
         return function(reader, *arguments)
 
 
-def _detached(result: Result) -> Result:
+def _detached[Result](result: Result) -> Result:
     """A copy. One cell of text that points into a batch's rows would keep them all in memory."""
     copy: Result = pickle.loads(pickle.dumps(result))
     return copy

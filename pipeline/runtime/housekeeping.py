@@ -34,7 +34,7 @@ def repair(warehouse: Warehouse) -> list[str]:
                 # All of it, since a sound footer can stand on damaged pages.
                 with pyarrow.parquet.ParquetFile(warehouse.root / path) as file:
                     is_whole = sum(map(len, file.iter_batches())) == rows
-            except (OSError, pyarrow.ArrowException):
+            except OSError, pyarrow.ArrowException:
                 is_whole = False
             if not is_whole:
                 lost.add(owner)

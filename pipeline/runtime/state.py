@@ -54,7 +54,7 @@ class State:
         self._published: dict[str, list[tuple[date, dict[str, str]]]] = {}
 
     @classmethod
-    def around(cls, warehouse: Warehouse, settings: Settings, stage: Stage, day: date) -> "State":
+    def around(cls, warehouse: Warehouse, settings: Settings, stage: Stage, day: date) -> State:
         """Just the days that one stage can read, so that a long history costs it nothing."""
         reach = max((wanted.days(settings) for wanted in stage.inputs), default=0)
         return cls(warehouse, settings, date.fromordinal(max(day.toordinal() - reach, 1)), day)

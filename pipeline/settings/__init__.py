@@ -70,7 +70,7 @@ class Settings(Section):
     def _known_zone(cls, name: str) -> str:
         try:
             zoneinfo.ZoneInfo(name)
-        except (zoneinfo.ZoneInfoNotFoundError, ValueError, OSError):
+        except zoneinfo.ZoneInfoNotFoundError, ValueError, OSError:
             raise ValueError("it is no time zone; use a name such as Europe/London") from None
         return name
 

@@ -14,14 +14,14 @@ class Address(str):
     """`s3://bucket/key` or `gs://bucket/key`. The key is plain text, with no escapes."""
 
     @property
-    def bucket(self) -> "Address":
+    def bucket(self) -> Address:
         return Address("/".join(self.split("/")[:3]))
 
     @property
     def key(self) -> str:
         return self.removeprefix(self.bucket).strip("/")
 
-    def __truediv__(self, name: str) -> "Address":
+    def __truediv__(self, name: str) -> Address:
         return Address(f"{self.rstrip('/')}/{name}")
 
 

@@ -4,7 +4,6 @@ import io
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from pathlib import Path
-from typing import TypeVar
 
 import polars as pl
 
@@ -13,8 +12,6 @@ from pipeline.sheets.grid import Grid, decoded, is_filled, read_grid, tidy
 from pipeline.sheets.reader import LARGE, Sheet
 from pipeline.sheets.row import Row
 from pipeline.spelling.workbook import is_workbook
-
-Value = TypeVar("Value")
 
 _HEAD = 1 << 14
 """The bytes that are read line by line. They have the header, and show the file's habits."""
@@ -44,7 +41,7 @@ class Columns:
         self._passed = passed
 
     @classmethod
-    def read(cls, path: Path, content: bytes, required: Sequence[str]) -> "Columns | None":
+    def read(cls, path: Path, content: bytes, required: Sequence[str]) -> Columns | None:
         """None for an empty file."""
         grid, tail = _in_two(path, content, required) or (read_grid(path, content, required), None)
         return cls(path, grid, tail, required) if grid.lines else None
@@ -62,7 +59,7 @@ class Columns:
         """Whether a header or a total stands between two lines, as between joined files."""
         return any(first < line < last for line in self._passed)
 
-    def each(
+    def each[Value](
         self, columns: Iterable[str], read: Callable[[Row], Value]
     ) -> tuple[pl.Series, list[Value]]:
         """For a `read` that looks at just these columns: each row's place among its distinct
@@ -101,7 +98,7 @@ class Columns:
         rows = pl.DataFrame({"text": cells, "mark": pl.Series(marks).gather(place)})
         return rows.select(value / scale).to_series()
 
-    def _each(
+    def _each[Value](
         self, keys: list[pl.Expr], read: Callable[[Row], Value]
     ) -> tuple[pl.Series, list[Value]]:
         if not keys:

@@ -33,7 +33,7 @@ class GivenFloors:
     file: FloorsFile | None = None
     """If the user named a Prebid file: that, which the Prebid exports copy."""
 
-    by_domain: "GivenFloors | None" = None
+    by_domain: GivenFloors | None = None
     """If the file names one domain, which these rules take to be the site: the rules without
     that guess."""
 
@@ -123,7 +123,7 @@ def _parsed(path: Path, text: str, is_for_server: bool) -> FloorsFile:
         raise UsageError(located(path, error.lineno, problem)) from None
     except ValueError as error:
         raise UsageError(located(path, None, str(error))) from None
-    except (AttributeError, KeyError, TypeError):
+    except AttributeError, KeyError, TypeError:
         problem = "it is no Prebid floors file. That has `schema.fields` and `values`."
         raise UsageError(located(path, None, problem)) from None
 

@@ -4,15 +4,13 @@ import re
 from collections.abc import Callable, Hashable, Sequence
 from functools import lru_cache
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 from pipeline.errors import UsageError, located
 from pipeline.sheets.ad_manager import PROPERTIES, missing_from_report, report_columns
 from pipeline.sheets.grid import Grid, is_code_page_guessed, read_grid
 from pipeline.sheets.row import OPTIONS, Habits, Row
 from pipeline.spelling.text import squashed
-
-Parsed = TypeVar("Parsed")
 
 NOTES = ("note", "notes", "comment", "comments", "remark", "remarks", "description")
 """Columns for the user's own remarks."""
@@ -78,7 +76,7 @@ def column_key(name: str) -> str:
     return re.sub(r"[\s_]+", "_", name.strip()).casefold()
 
 
-def parse_sheet(
+def parse_sheet[Parsed](
     parse: Callable[..., Parsed], path: Path, required: tuple[str, ...], *arguments: Hashable
 ) -> Parsed:
     """`parse(rows, *arguments)`, on the rows under the header; none if there is no such file.

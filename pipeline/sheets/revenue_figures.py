@@ -52,7 +52,7 @@ class Figures:
             unfinished.unlink(missing_ok=True)
 
     @classmethod
-    def kept_in(cls, folder: Path, source: str) -> "Figures | None":
+    def kept_in(cls, folder: Path, source: str) -> Figures | None:
         """The rows are mapped, so only those that are asked for are read."""
         try:
             with (folder / _FILE).open("rb") as file:
@@ -61,7 +61,7 @@ class Figures:
                 size, currency, zone, notes, arms, units, days = json.loads(file.readline())
                 rows = memoryview(mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ))
                 rows = rows[file.tell() :]
-        except (OSError, ValueError):
+        except OSError, ValueError:
             return None
         if len(rows) != size:
             return None

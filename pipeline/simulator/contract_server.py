@@ -41,7 +41,7 @@ class Traffic:
     """(impressions, bidders), at a price level of 1."""
 
     @classmethod
-    def drawn(cls, market: Market, rng: np.random.Generator) -> "Traffic":
+    def drawn(cls, market: Market, rng: np.random.Generator) -> Traffic:
         hours = np.arange(24)
         counts = rng.poisson(market.daily_auctions / 24 * (1 + 0.6 * np.cos((hours - 14) / 3.82)))
         hour = np.sort(np.repeat(hours, counts) + rng.random(counts.sum()))

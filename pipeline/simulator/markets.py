@@ -110,9 +110,9 @@ def _slot(
     bidders = replace(
         rule,
         count=count,
-        presence=min(bids / count, rng.choice([1, 1, 0.7])),
+        presence=min(bids / count, float(rng.choice([1, 1, 0.7]))),
         sigma=rng.uniform(0.4, 1.1),
-        shared_sigma=rng.choice([0, rng.uniform(0.1, 0.6)]),
+        shared_sigma=float(rng.choice([0, rng.uniform(0.1, 0.6)])),
     )
     level = rng.lognormal(0.3, 0.6)
     kinds = [

@@ -11,11 +11,11 @@ from pipeline.settings.location import Address
 if TYPE_CHECKING:
     from obstore.store import ClientConfig, GCSStore, RetryConfig, S3Credential, S3Store
 
-RETRIES: "RetryConfig" = {
+RETRIES: RetryConfig = {
     "max_retries": 6,
     "backoff": {"init_backoff": timedelta(seconds=0.5), "max_backoff": timedelta(seconds=5)},
 }
-_OPTIONS: "ClientConfig" = {
+_OPTIONS: ClientConfig = {
     # It matters only for an endpoint that the user has written with http://.
     "allow_http": True,
     # The default ends every request after 30 seconds, however large the object.
@@ -30,7 +30,7 @@ class UnusableError(Exception):
 
 
 @cache
-def client(bucket: Address) -> "S3Store | GCSStore":
+def client(bucket: Address) -> S3Store | GCSStore:
     from obstore.store import GCSStore, S3Store
 
     scheme, _, name = bucket.partition("://")
@@ -49,7 +49,7 @@ def _aws_options() -> dict[str, Any]:
     if (credentials := session.get_credentials()) is None:
         raise UnusableError("credentials")
 
-    def current() -> "S3Credential":
+    def current() -> S3Credential:
         frozen = credentials.get_frozen_credentials()
         return {
             "access_key_id": frozen.access_key,

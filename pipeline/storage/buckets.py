@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, TypeVar
+from typing import TYPE_CHECKING
 
 from pipeline.settings.location import Address
 from pipeline.storage.bucket_clients import client
@@ -14,7 +14,6 @@ if TYPE_CHECKING:
     from obstore import ObjectMeta
     from obstore.store import GCSStore, S3Store
 
-Result = TypeVar("Result")
 
 _BLOCK = 1 << 20
 
@@ -53,7 +52,7 @@ def object_at(address: Address) -> BucketObject | None:
 def download(address: Address, target: Path, most_bytes: float = math.inf) -> None:
     """It gives one version of the object, or fails: never a mix of two."""
 
-    def fetch(store: "S3Store | GCSStore") -> None:
+    def fetch(store: S3Store | GCSStore) -> None:
         with target.open("wb") as file:
             for block in store.get(address.key).stream(min_chunk_size=_BLOCK):
                 file.write(block)
@@ -80,13 +79,15 @@ def delete(address: Address) -> None:
             raise
 
 
-def _described(address: Address, meta: "ObjectMeta") -> BucketObject:
+def _described(address: Address, meta: ObjectMeta) -> BucketObject:
     # In whole seconds, as only a listing has finer times.
     seconds, tag = int(meta["last_modified"].timestamp()), (meta["e_tag"] or "").strip('"')
     return BucketObject(address, meta["size"], f"{meta['size']} {seconds} {tag}")
 
 
-def _ask(address: Address, verb: str, request: Callable[["S3Store | GCSStore"], Result]) -> Result:
+def _ask[Result](
+    address: Address, verb: str, request: Callable[[S3Store | GCSStore], Result]
+) -> Result:
     try:
         return request(client(address.bucket))
     except BaseException as error:

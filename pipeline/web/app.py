@@ -113,7 +113,7 @@ class _Site:
         try:
             async with asyncio.timeout(BODY_SECONDS):
                 body = await _bounded_body(request)
-        except (TimeoutError, ClientDisconnect):
+        except TimeoutError, ClientDisconnect:
             return collector.refuse("slow")
         if body is None:
             return collector.refuse("size")

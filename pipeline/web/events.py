@@ -3,10 +3,9 @@
 An event that passes is one that intake accepts, since enough unreadable rows would block a day.
 """
 
-from typing import Annotated, Literal, NotRequired
+from typing import Annotated, Literal, NotRequired, TypedDict
 
 from pydantic import Field, OnErrorOmit, StringConstraints, TypeAdapter
-from typing_extensions import TypedDict
 
 _VISIBLE = r"[^\p{C}\p{Z}\x{fffd}]"
 _NAME, _LABEL = rf"^{_VISIBLE}( |{_VISIBLE})*$", r"^\w[\w .,:;&+/|()'-]*$"

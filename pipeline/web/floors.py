@@ -22,7 +22,7 @@ class Content:
     etag: str
 
     @classmethod
-    def of(cls, plain: bytes) -> "Content":
+    def of(cls, plain: bytes) -> Content:
         # Weak, because it stands for both encodings.
         etag = f'W/"{hashlib.sha256(plain).hexdigest()[:32]}"'
         return cls(plain, gzip.compress(plain, 6, mtime=0), etag)

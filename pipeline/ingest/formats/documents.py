@@ -110,13 +110,13 @@ def _are_run_together(text: str) -> bool:
     """As Amazon's Firehose writes records, with nothing between them."""
     try:
         return text.startswith("{", json.JSONDecoder().raw_decode(text)[1])
-    except (ValueError, RecursionError):
+    except ValueError, RecursionError:
         return False
 
 
 def _is_json(text: str) -> bool:
     try:
         json.loads(text)
-    except (ValueError, RecursionError):
+    except ValueError, RecursionError:
         return False
     return True

@@ -3,14 +3,11 @@
 from collections import deque
 from collections.abc import Callable, Generator, Iterable
 from concurrent.futures import Future, ThreadPoolExecutor
-from typing import TypeVar
-
-Result = TypeVar("Result")
 
 
-def map_ahead(
+def map_ahead[Result](
     work: Callable[[bytes], Result], blocks: Iterable[bytes], threads: int, ahead: int
-) -> Generator[Result, None, None]:
+) -> Generator[Result]:
     """The results in order. `Executor.map` would read the whole file into memory first."""
     with ThreadPoolExecutor(threads) as pool:
         waiting: deque[Future[Result]] = deque()

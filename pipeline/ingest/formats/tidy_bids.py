@@ -79,7 +79,7 @@ def write_tidy_bids(
     try:
         with closing(map_ahead(convert, blocks, threads, ahead=threads)) as tables:
             return _write((table for table in tables if table is not None), target)
-    except (_UntidyError, pa.ArrowInvalid):
+    except _UntidyError, pa.ArrowInvalid:
         return False
 
 

@@ -27,7 +27,7 @@ class Split:
     """Whole percentages, as Prebid needs them. They add up to 100."""
 
     @classmethod
-    def of(cls, control_share: float, trial_share: float) -> "Split":
+    def of(cls, control_share: float, trial_share: float) -> Split:
         """The trials have their share of what the control leaves."""
         control = round(100 * control_share)
         each = max(round((100 - control) * trial_share / len(TRIALS)), 1)

@@ -102,7 +102,7 @@ class Queue:
         found: dict[bytes, FloorTable] = {}
         for of_arm in floors.T:
             if of_arm.tobytes() not in found:
-                tables = dict(zip(hours, map(at_hour, hours, of_arm.tolist()), strict=True))
+                tables = {h: at_hour(h, of) for h, of in zip(hours, of_arm.tolist(), strict=True)}
                 found[of_arm.tobytes()] = FloorTable.by_hour(tables)
         return {arm: found[of_arm.tobytes()] for arm, of_arm in zip(ARMS, floors.T, strict=True)}
 

@@ -127,7 +127,7 @@ def winner_changes(bids: pl.DataFrame) -> pl.DataFrame:
     return changes.group_by("slot").agg(pl.col("winner_change_rate").mean())
 
 
-def _grouped(frame: pl.DataFrame, *keys: str) -> tuple[pl.DataFrame, "_Sums"]:
+def _grouped(frame: pl.DataFrame, *keys: str) -> tuple[pl.DataFrame, _Sums]:
     """The keys of a frame that is in their order, and sums that threads cannot reorder."""
     marked = frame.select(*keys, group=pl.struct(keys).rle_id())
     groups = marked.filter(pl.col("group").is_first_distinct()).drop("group")

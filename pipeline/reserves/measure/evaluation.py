@@ -54,7 +54,7 @@ class _Outcome:
     hidden: np.ndarray
     is_modelled: np.ndarray
 
-    def where(self, slots: np.ndarray, other: "_Outcome") -> "_Outcome":
+    def where(self, slots: np.ndarray, other: _Outcome) -> _Outcome:
         pairs = zip(vars(self).values(), vars(other).values(), strict=True)
         return _Outcome(*(np.where(slots[:, None], mine, theirs) for mine, theirs in pairs))
 
@@ -99,7 +99,7 @@ def _evidence(is_modelled: np.ndarray) -> pl.Expr:
     return pl.when(pl.Series(is_modelled)).then(pl.lit("modelled")).otherwise(pl.lit("replayed"))
 
 
-def _rows(day: "_Day", rows: np.ndarray, outcome: _Outcome, baseline: _Outcome) -> pl.DataFrame:
+def _rows(day: _Day, rows: np.ndarray, outcome: _Outcome, baseline: _Outcome) -> pl.DataFrame:
     revenue, own, auctions = (
         outcome.revenue[rows],
         baseline.revenue[rows],

@@ -17,7 +17,7 @@ class Levels(NamedTuple):
     seconds: np.ndarray
     second_sum: np.ndarray
 
-    def where(self, rows: np.ndarray | slice) -> "Levels":
+    def where(self, rows: np.ndarray | slice) -> Levels:
         return Levels(*(column[rows] for column in self))
 
 

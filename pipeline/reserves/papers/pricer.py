@@ -27,7 +27,7 @@ class Pricer:
         self._state = np.zeros((1, STATE_SIZE))
 
     @classmethod
-    def from_rows(cls, policy: str, rows: Iterable[tuple[int | None, str, float]]) -> "Pricer":
+    def from_rows(cls, policy: str, rows: Iterable[tuple[int | None, str, float]]) -> Pricer:
         """From the (hour, parameter, value) rows of `reserve_parameters` for a slot and policy."""
         parameters: dict[str, np.ndarray] = {}
         for hour, name, value in rows:

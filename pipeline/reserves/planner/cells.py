@@ -45,7 +45,7 @@ class Cells:
     most_fixed_shares: np.ndarray
     """Of any of those days'. A buyer who was away may be back tomorrow."""
 
-    def part(self, rows: slice | np.ndarray) -> "Cells":
+    def part(self, rows: slice | np.ndarray) -> Cells:
         return Cells(*(array[rows] for array in vars(self).values()))
 
 

@@ -87,7 +87,7 @@ def _gather_bids(database: duckdb.DuckDBPyConnection, select: str, has_requests:
 
 def share_facts(database: duckdb.DuckDBPyConnection) -> pa.Table:
     """About the auctions that were last gathered."""
-    return database.execute(queries.statement("auctions/share_facts.sql")).to_arrow_table()
+    return database.sql(queries.statement("auctions/share_facts.sql")).to_arrow_table()
 
 
 def day_facts(
@@ -99,5 +99,5 @@ def day_facts(
         "stored_rows": rows.files.stored_rows,
         "currencies_without_rate": len(rows.without_rate),
     }
-    found = database.execute(queries.statement("auctions/day_facts.sql"), counts)
+    found = database.sql(queries.statement("auctions/day_facts.sql"), params=counts)
     return dict(found.to_arrow_table().to_pylist()[0])

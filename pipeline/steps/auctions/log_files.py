@@ -33,7 +33,7 @@ class LogFiles:
     """If there are any, the table `surplus` lists them."""
 
     @classmethod
-    def of(cls, logs: DayLogs, day: date, zone: str, is_usable: bool) -> "LogFiles":
+    def of(cls, logs: DayLogs, day: date, zone: str, is_usable: bool) -> LogFiles:
         if not (is_usable and logs.parts):
             return cls(logs.root, (), (), ())
         midnights = (
@@ -53,7 +53,7 @@ class LogFiles:
     def stored_rows(self) -> int:
         return sum(part.file.rows for part in self.parts)
 
-    def one_by_one(self) -> list["LogFiles"]:
+    def one_by_one(self) -> list[LogFiles]:
         return [
             *(replace(self, parts=(part,), next_parts=()) for part in self.parts),
             *(replace(self, parts=(), next_parts=(part,)) for part in self.next_parts),
@@ -101,14 +101,14 @@ def repeated_rows(
     files.view(database, "overlapping")
     database.register("reach", reach)
     span = {"start": start, "end": end}
-    return database.execute(queries.statement("auctions/repeated.sql"), span).to_arrow_table()
+    return database.sql(queries.statement("auctions/repeated.sql"), params=span).to_arrow_table()
 
 
 def _count_surplus(
     database: duckdb.DuckDBPyConnection, files: LogFiles, map_slices: MapSlices | None
 ) -> int:
     files.view(database, "overlapping")
-    reach = database.execute(queries.statement("auctions/shared_spans.sql")).to_arrow_table()
+    reach = database.sql(queries.statement("auctions/shared_spans.sql")).to_arrow_table()
     if not len(reach):
         return 0
     # In slices, since several servers' logs overlap all day, and all rows must then be compared.

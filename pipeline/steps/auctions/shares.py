@@ -6,7 +6,7 @@ Workers first deal out the rows of a file each, by slot. Then each takes all row
 import uuid
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 import polars as pl
 import pyarrow as pa
@@ -16,8 +16,6 @@ from pipeline.ingest.formats.zones import expect_day
 from pipeline.runtime.context import DayContext, Reader, in_batches, within_slots
 from pipeline.steps.auctions.day_rows import DayRows, survey_day
 from pipeline.steps.auctions.log_files import LogFiles, repeated_rows
-
-Result = TypeVar("Result")
 
 _ROWS_AN_AUCTION = 5
 
@@ -38,7 +36,7 @@ def is_spread(context: DayContext, rows: DayRows) -> bool:
     return context.settings.compute.scheduler is not None and bool(rows.files.parts)
 
 
-def map_shares(
+def map_shares[Result](
     context: DayContext, rows: DayRows, function: Callable[..., Result], *arguments: Any
 ) -> list[Result]:
     """Call `function(reader, rows, *arguments)` on shares of the slots, in their order.
@@ -97,7 +95,7 @@ def _deal_out(
     return [(int(Path(path).parent.name.partition("=")[2]), path) for path in written]
 
 
-def _on_share(
+def _on_share[Result](
     reader: Reader,
     files: list[str],
     slots: list[str],

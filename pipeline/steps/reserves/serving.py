@@ -85,7 +85,7 @@ class PrebidRules:
         own, served = self.served.control, self.served
         return [s for s in self.slots if all(served.table(arm, s) == own[s] for arm in ARMS)]
 
-    def for_page(self) -> "PrebidRules":
+    def for_page(self) -> PrebidRules:
         """For the page script, which knows the hour, and has no limit but the size."""
         limits = Limits(math.inf, 1000 * self.settings.floor_files.prebid_max_kb, math.inf)
         page = replace(self, limits=limits)

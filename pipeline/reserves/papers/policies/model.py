@@ -31,7 +31,7 @@ class Tuned:
     parameters: dict[str, np.ndarray] = field(default_factory=dict)
     """(24,) each."""
 
-    by_size: dict[str, "Tuned"] = field(default_factory=dict)
+    by_size: dict[str, Tuned] = field(default_factory=dict)
 
 
 def from_folds(training: Training, floors: np.ndarray, all_day: np.ndarray) -> Tuned:
