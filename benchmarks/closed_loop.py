@@ -90,7 +90,7 @@ class Loop:
     def _night(self, damage: Damage | None) -> Night:
         project, today = self.project, self._start + timedelta(days=len(self.nights))
         exports, earlier = project.warehouse.root / "exports", project.folder / "earlier"
-        live = self.publisher.serve(today, exports, earlier)
+        live = self.last_day = self.publisher.serve(today, exports, earlier)
         if exports.exists():
             shutil.copytree(exports, earlier, dirs_exist_ok=True)
         write_log(damage(live.log) if damage else live.log, project.logs / f"{today}.csv")

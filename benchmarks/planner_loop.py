@@ -28,7 +28,10 @@ from pipeline.steps.reserves.plans import FloorPlan, floor_rules
 from pipeline.steps.reserves.serving import prebid_rules
 from pipeline.steps.server_keys import ServerKeys
 
-_NO_KEYS = pl.DataFrame(schema=dict.fromkeys(("slot", "kind", "key", "log"), str) | {"day": date})
+_NO_KEYS = pl.DataFrame(
+    schema=dict.fromkeys(("slot", "kind", "key", "log", "site"), str)
+    | {"day": date, "is_app": bool}
+)
 
 
 @dataclass(frozen=True)

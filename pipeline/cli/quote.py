@@ -21,6 +21,7 @@ _MOST_LISTED = 10
 @click.option("--to", "end", required=True, type=Day(), help="Its last day.")
 @click.option("--impressions", required=True, type=click.IntRange(1), help="Over all its days.")
 @click.option("--slot", multiple=True, help="Repeat any targeting for more values. [default: any]")
+@click.option("--site", multiple=True, help="A domain, or an app's bundle.")
 @click.option("--size", multiple=True, help="Such as 300x250.")
 @click.option("--country", multiple=True, help="As the logs spell it.")
 @click.option("--device", multiple=True, help="As the logs spell it.")

@@ -67,8 +67,8 @@ def _old_readings(warehouse: Warehouse) -> list[str]:
     at_hand = {entry.digest for entry in seen if entry.digest in digests and stamp_at(entry.path)}
     gone = [source for source in old if source.digest not in at_hand]
     note = (
-        f"{len(old):,} log file(s) were read by an earlier release, which kept no ad server keys, "
-        "deals, media types, win events or Prebid Server arms, and let wild dates and prices pass."
+        f"{len(old):,} log file(s) were read by an earlier release, which kept less of them: no "
+        "sites, deal ids or bidders' answers."
     )
     if not gone:
         return [f"{note} `slotyield run` reads them again."]

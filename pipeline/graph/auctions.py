@@ -21,6 +21,8 @@ CONTEXT = (
     Column("device", "VARCHAR", "The visitor's kind of device."),
     Column("attributes", "VARCHAR", "Further attributes, as a JSON object."),
 )
+SITE = Column("site", "VARCHAR", "The page's domain, or the app's bundle.")
+IS_INSTREAM = Column("is_instream", "BOOLEAN", "Of a video: whether it plays within another.")
 FLOOR_STATUS = Column(
     "floor_status",
     "VARCHAR",
@@ -68,6 +70,19 @@ LOG_ROWS = Table(
         LOG_DETAIL,
         *CONTEXT,
         *CONTRACT_MARKS,
+        SITE,
+        Column("is_app", "BOOLEAN", "Whether `site` is a bundle."),
+        Column("deal_id", "VARCHAR", "As stated."),
+        IS_INSTREAM,
+        Column("is_gross", "BOOLEAN", "Whether the bid is before its bidder's fee."),
+        Column(
+            "answers",
+            "VARCHAR",
+            "On one row of an auction, a line for each bidder that was asked: its answer, its "
+            "milliseconds and its name, with tabs between them.",
+        ),
+        Column("page_id", "VARCHAR", "Of a server's request: the id that its source gave it."),
+        Column("page_slot", "VARCHAR", "Its ad unit code, if Prebid.js sent it."),
     ),
 )
 
@@ -134,6 +149,21 @@ AUCTIONS = daily_table(
         "VARCHAR",
         "`media_type` if its bids are for several of those, or else `size` if for several sizes.",
     ),
+    SITE,
+    Column(
+        "winner",
+        "VARCHAR",
+        "The bidder that paid; null if unsold, or if the log does not name it. Of equal bids, it "
+        "is the first by name unless the log says which won.",
+        "bids.bidder",
+    ),
+    Column("deal_id", "VARCHAR", "The deal that won it."),
+    IS_INSTREAM,
+    Column(
+        "fee",
+        "DOUBLE",
+        "Of a gross bid: what `logs.bidder_fees` took off its `payment`, or 0 without a fee.",
+    ),
 )
 
 SLOT_KEYS = daily_table(
@@ -148,6 +178,31 @@ SLOT_KEYS = daily_table(
     ),
     Column("key", "VARCHAR", "The key; null if it changes with each request."),
     Column("log", "VARCHAR", "`prebid_js`, `openrtb` or `gam`; null for a plain log."),
+    SITE,
+    Column("is_app", "BOOLEAN", "Whether `site` is an app's bundle."),
+)
+
+_ANSWERS = (
+    Column("bidder", "VARCHAR", "The bidder that was asked."),
+    SLOT,
+    *(Column(c.name, c.type, c.description, f"auctions.{c.name}") for c in (SITE, *CONTEXT[3:5])),
+    Column("requests", "BIGINT", "The auctions that it was asked in: the sum of the next four."),
+    Column("bids", "BIGINT", "Those that it bid in, also under the floor."),
+    Column("no_bids", "BIGINT", "Those that it declined."),
+    Column("timeouts", "BIGINT", "Those that it did not answer in time."),
+    Column("errors", "BIGINT", "Those in which its call failed."),
+    Column("timed_answers", "BIGINT", "The bids and no-bids whose response time is logged."),
+    Column("response_ms", "DOUBLE", "Their mean response time, in milliseconds."),
+)
+_ASKED = "from the logs that show who was asked."
+HOURLY_ANSWERS = daily_table(
+    "hourly_answers",
+    f"One row per hour, bidder, slot and audience, {_ASKED}",
+    Column("hour", "INTEGER", "The hour, 0 to 23, in the configured time zone."),
+    *_ANSWERS,
+)
+BIDDER_ANSWERS = daily_table(
+    "bidder_answers", f"One row per bidder, slot and audience, {_ASKED}", *_ANSWERS
 )
 
 _NAMING = ("logs.slots", "logs.slot_key", "floor_files.prebid_field")
@@ -159,7 +214,7 @@ STAGES = (
         Phase.LOGS,
         "pipeline.steps.auctions.build:build_bids",
         (BIDS,),
-        version=3,
+        version=4,
         reads_logs=True,
         settings=("logs.rates", *_NAMING),
         user_data=renames,
@@ -169,11 +224,18 @@ STAGES = (
         "auctions",
         Phase.LOGS,
         "pipeline.steps.auctions.build:build_auctions",
-        (AUCTIONS, SLOT_KEYS),
+        (AUCTIONS, SLOT_KEYS, HOURLY_ANSWERS, BIDDER_ANSWERS),
         (Input("bids"),),
-        version=6,
+        version=7,
         reads_logs=True,
-        settings=("checks", "logs.attributes", "logs.auction_type", "logs.rates", *_NAMING),
+        settings=(
+            "checks",
+            "logs.attributes",
+            "logs.auction_type",
+            "logs.bidder_fees",
+            "logs.rates",
+            *_NAMING,
+        ),
         user_data=renames,
         checks=(
             Check("keys_are_sound", "Each auction has an id, a slot and a time, once.", True),
@@ -184,6 +246,10 @@ STAGES = (
             Check("payments_follow_rules", "No payment is above the top bid or below the floor."),
             Check("prices_look_like_cpm", "Prices are not a thousand or a million times off."),
             Check("sales_count_once", "No auction has two payments, or is in two kinds of log."),
+            Check(
+                "nothing_is_left_out", "Each win has its auction, and no request is in two logs."
+            ),
+            Check("bids_are_net", "Each bidder whose gross bids won has a fee in the settings."),
             Check("ids_are_not_reused", "No requests had to be told apart by time alone."),
             Check("attributes_are_found", "Some auction has each of `logs.attributes`."),
             Check("slots_recur", "Most slots are seen more than once."),

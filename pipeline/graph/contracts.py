@@ -19,7 +19,7 @@ from pipeline.sheets.obligations import obligations
 
 _SAMPLED = (
     "hour top_bid second_bid floor payment is_sold auction_type log_detail size country device "
-    "attributes is_deal media_type contract contract_arm steered_reserve displaced_payment"
+    "site attributes is_deal media_type contract contract_arm steered_reserve displaced_payment"
 )
 
 CONTRACT_SAMPLES = daily_table(
@@ -208,7 +208,7 @@ STAGES = (
         "pipeline.steps.contracts.samples:sample_auctions",
         (CONTRACT_SAMPLES,),
         (Input("auctions"), Input("slot_market")),
-        version=4,
+        version=5,
     ),
     Stage(
         "contract_bid_prices",

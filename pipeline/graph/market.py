@@ -78,7 +78,7 @@ SEGMENT_LEVELS = daily_table(
 
 _SAMPLED = (
     "hour bid_count top_bid second_bid floor payment is_sold is_deal auction_type log_detail "
-    "size media_type country device attributes"
+    "site size media_type country device attributes"
 )
 
 SPOT_SAMPLES = daily_table(
@@ -191,7 +191,7 @@ STAGES = (
             SPOT_SAMPLES,
         ),
         (Input("auctions"), Input("bids")),
-        version=3,
+        version=4,
         settings=("market.grouping", "guaranteed.segments"),
     ),
     Stage(

@@ -14,8 +14,8 @@ import polars as pl
 
 from pipeline.floors_file import ANY, lowered, matching_key
 
-HOUR, SLOT = "hour", "slot"
-BUILT_IN = ("media_type", "size", "country", "device")
+HOUR, SLOT, SITE = "hour", "slot", "site"
+BUILT_IN = (SITE, "media_type", "size", "country", "device")
 """The audiences that are columns of `auctions`. Any other is a key of its `attributes`."""
 
 Request = Mapping[str, str]

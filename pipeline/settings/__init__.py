@@ -58,6 +58,17 @@ class Settings(Section):
     warehouse: WarehouseSettings = Field(default_factory=_unset)
     compute: ComputeSettings = Field(default_factory=_unset)
 
+    @property
+    def audiences(self) -> tuple[str, ...]:
+        """What floors may differ by. Every ad server knows the domain, so that needs no setting."""
+        named = ["site" if name == "domain" else name for name in self.reserves.audiences]
+        return tuple(dict.fromkeys(named + ["site"] * (self.prebid_fields["site"] == "domain")))
+
+    @property
+    def prebid_fields(self) -> dict[str, str]:
+        """Prebid's name for each built-in audience. Pages may have a `site` of their own."""
+        return PREBID_FIELDS | ({"site": "site"} if "site" in self.logs.attributes else {})
+
     @field_validator("currency")
     @classmethod
     def _currency_code(cls, code: str) -> str:

@@ -12,6 +12,7 @@ LogColumn = Literal[
     "auction_id", "timestamp", "slot", "bidder", "bid", "top_bid", "second_bid", "bid_count",
     "floor", "payment", "auction_type", "currency", "floor_currency", "arm", "size", "country",
     "device", "media_type", "deal_id", "imp_id", "received_at", "contract", "contract_arm",
+    "site", "winner", "is_instream", "answer", "response_ms",
 ]  # fmt: skip
 SlotKey = Literal["ad_unit_code", "gpid", "gpt_slot", "tagid", "pbadslot", "stored_request"]
 
@@ -70,6 +71,11 @@ class LogSettings(Section):
 
     attributes: tuple[str, ...] = Field((), examples=[["section"]])
     """Further columns to keep, or paths such as `device.os` in Prebid and OpenRTB logs."""
+
+    bidder_fees: dict[str, Annotated[float, Field(ge=0, lt=1)]] = Field(
+        {}, examples=[{"dsp-1": 0.15}]
+    )
+    """The share that each bidder keeps of a bid that Prebid.js marks `netRevenue: false`."""
 
     keep_rows: RowFilter = Field({}, examples=[{"event": ["bid", "no_bid"]}])
     """For tables that hold other events too: only rows with these values are read."""

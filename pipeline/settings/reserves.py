@@ -6,6 +6,7 @@ from pydantic import Field, model_validator
 from pipeline.settings.section import Section, SettingsPath
 
 PREBID_FIELDS = {
+    "site": "domain",
     "media_type": "mediaType",
     "size": "size",
     "country": "country",

@@ -12,7 +12,7 @@ from pipeline.sheets.row import Row
 from pipeline.spelling.text import squashed
 
 BOOKING_PREFIX = "booking:"
-LOG_COLUMNS = ("slot", "size", "country", "device")
+LOG_COLUMNS = ("slot", "site", "size", "country", "device")
 
 _REQUIRED = ("contract", "start", "end", "impressions")
 _TERMS = ("delivery", "shortfall_penalty", "off_target_penalty", "quality_column", "signed_on")

@@ -152,24 +152,26 @@ def _from_prebid(file: FloorsFile, settings: Settings) -> GivenFloors:
         rules[spelled.get(key, key)] = round(group.rate * group.in_force(value), 4)
     wanted = (settings.floor_files.prebid_field, *_SLOT_FIELDS)
     slot_field = next((field for field in wanted if field in group.fields), None)
-    ours = {theirs: name for name, theirs in PREBID_FIELDS.items()} | {slot_field: _SLOT}
+    ours = {theirs: name for name, theirs in settings.prebid_fields.items()} | {slot_field: _SLOT}
+    if "domain" in ours and "domain" not in group.fields:
+        ours["bundle"] = "site"
     # A page's own field may have a name that means something else to us.
     taken = {*ours.values(), _SLOT, "hour"}
     named = [
         ours.get(field, f"page {field}" if field in taken else field) for field in group.fields
     ]
     whole = GivenFloors(tuple(named), rules, slot_field, file)
-    fields, rules = _for_one_domain(named, rules)
+    fields, rules = _for_one_domain(named, rules, group.fields)
     return whole if fields == named else GivenFloors(tuple(fields), rules, slot_field, file, whole)
 
 
 def _for_one_domain(
-    fields: list[str], rules: dict[tuple[str, ...], float]
+    fields: list[str], rules: dict[tuple[str, ...], float], theirs: tuple[str, ...]
 ) -> tuple[list[str], dict[tuple[str, ...], float]]:
     """A file that names just one domain is taken to be for that site."""
-    if "domain" not in fields:
+    if "domain" not in theirs:
         return fields, rules
-    at = fields.index("domain")
+    at = theirs.index("domain")
     if len({key[at].lower() for key in rules} - {_ANY}) > 1:
         return fields, rules
     named_last = sorted(rules.items(), key=lambda rule: rule[0][at] != _ANY)

@@ -25,6 +25,7 @@ _UNSET = ("", "-", "(not applicable)", "(not set)")
 _NO_ARM, _OTHER_KEY = "\U0010fffe", "\U0010ffff"
 """They sort after every arm."""
 
+_SITE = ("site", "domain")
 _SUM = ("day", "unit", "arm")
 _PACKED = [("unit", "<u4"), ("arm", "<u4"), ("revenue", "<f8")]
 
@@ -35,7 +36,7 @@ def read_figures(path: Path, content: bytes, currency: str) -> Figures:
     if columns is None or columns.lines.is_empty():
         return Figures(currency, notes=notes)
     sheet, first = columns.sheet, columns.row_at(columns.lines[0])
-    units = [c for c in sheet.headings if c == "slot" or ad_manager.is_about_unit(c)]
+    units = [c for c in sheet.headings if c in ("slot", *_SITE) or ad_manager.is_about_unit(c)]
     others = [c for c in sheet.headings if c not in (*units, *ad_manager.REVENUE, "", "hour")]
     others = [column for column in others if not ad_manager.is_metric(column)]
     is_by_pair = ad_manager.report_key(sheet.headings["arm"]) in ad_manager.KEY_VALUES
@@ -84,9 +85,12 @@ def _arm(is_by_pair: bool, row: Row) -> str:
 
 
 def _names(units: list[str], row: Row) -> Names:
-    names = ad_manager.unit_names(row.headings, {column: row.cells[column] for column in units})
+    names = ad_manager.unit_names(row.headings, {c: row.cells[c] for c in units if c not in _SITE})
     given = [] if ad_manager.is_about_unit(row.headings["slot"]) else [row.cells["slot"]]
-    return tuple(dict.fromkeys([*given, *names.values()])) if all(given) else ()
+    found = [*given, *names.values()]
+    if site := next((row.cells[column] for column in units if column in _SITE), ""):
+        found = [f"{site}/{name.lstrip('/')}" for name in found] + found
+    return tuple(dict.fromkeys(found)) if all(given) else ()
 
 
 def _cell(column: str, row: Row) -> str:

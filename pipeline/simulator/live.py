@@ -52,6 +52,8 @@ class Audience:
     size: str | None = None
     """If not the slot's."""
 
+    site: str | None = None
+
 
 @dataclass(frozen=True)
 class FixedBuyer:
@@ -202,7 +204,7 @@ class Publisher:
     ) -> _Part:
         """`files` and `levels` are by hour."""
         name = f"{slot.name}-{audience.country}-{audience.device}-{audience.media_type}"
-        name += f"-{audience.size}" if audience.size else ""
+        name += "".join(f"-{part}" for part in (audience.size, audience.site) if part)
         rng = np.random.default_rng([self.seed, day.toordinal(), zlib.crc32(name.encode())])
         more, bidders = rng.spawn(1)[0], slot.bidders
         traffic = audience.share * self.seasons.weekday_traffic[day.weekday()]
@@ -296,7 +298,7 @@ class Publisher:
         """By hour."""
         fields, arms = _fields(slot, audience), list[list[Arm]]()
         request = {"adUnitCode": slot.name, "mediaType": audience.media_type, **fields}
-        request["deviceType"] = audience.device
+        request |= {"deviceType": audience.device, "domain": audience.site or "*"}
         for hour, text in enumerate(files):
             if text is None:
                 arms.append([Arm(None, 1.0, own[hour])])
@@ -323,6 +325,7 @@ def _text(exports: Exports, name: str, hour: int) -> str | None:
 
 def _fields(slot: LiveSlot, audience: Audience) -> dict[str, str]:
     named = {name: getattr(audience, name) for name in ("country", "device", "media_type")}
+    named |= {"site": audience.site} if audience.site else {}
     return {"size": audience.size or slot.size} | named
 
 
@@ -335,6 +338,7 @@ def _row_a_bid(part: _Part) -> pl.DataFrame:
         "arm",
         pl.format("{}-{}", "stem", pl.int_range(pl.len())).alias("auction_id"),
         *("timestamp", "slot", "auction_type", "size", "country", "device", "media_type"),
+        *{"site"}.intersection(part.auctions.columns),
     )
     return auctions[auction].with_columns(
         bidder=pl.Series([*(f"dsp-{n:02}" for n in range(count)), None]).gather(bidder),

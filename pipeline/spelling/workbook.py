@@ -24,7 +24,9 @@ def worksheets(content: bytes) -> Iterator[list[list[str]]]:
                     raise ValueError("it unpacks to more than the limit of 1 GiB")
         workbook = CalamineWorkbook.from_filelike(io.BytesIO(content))
         for name in workbook.sheet_names:
-            rows = workbook.get_sheet_by_name(name).to_python(skip_empty_area=False)
+            rows = workbook.get_sheet_by_name(name, load_merged_cells=False).to_python(
+                skip_empty_area=False
+            )
             yield [[_text(cell) for cell in row] for row in rows]
     except (CalamineError, zipfile.BadZipFile, NotImplementedError, OSError) as error:
         raise ValueError(str(error)) from None

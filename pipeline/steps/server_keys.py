@@ -28,8 +28,9 @@ class ServerKeys:
     def __init__(self, logged: pl.DataFrame, settings: Settings, server: Server) -> None:
         """`logged` holds rows of `slot_keys`, of as many days as are at hand.
 
-        It reads `window_days`, the own floors, `logs.slots`, and `prebid_field` and `served_by` of
-        `floor_files`. Our rules go under the field that the user's own Prebid file has.
+        It reads `window_days`, the own floors, `logs.slots`, `logs.attributes`, and `prebid_field`
+        and `served_by` of `floor_files`. Our rules go under the field that the user's own Prebid
+        file has.
         """
         self._server, self._sheet = server, settings.logs.slots.name
         files = settings.floor_files
@@ -47,6 +48,7 @@ class ServerKeys:
         )
         self.is_from_ad_manager = "gam" in logged["log"]
         self.is_without_prebid = files.served_by is None and set(logged["log"]) == {"gam"}
+        self.site_field, self.unruled = _site_field(logged, settings, self.is_for_server)
         found = _best(logged, self._choices(files.served_by))
         self._keys: dict[str, list[str]] = {
             slot: [key for key in keys if key] for slot, keys in found.select("slot", "key").rows()
@@ -107,6 +109,12 @@ class ServerKeys:
                 "keep your own floors, and of those the lowest. To plan them as one, set "
                 f"`logs.slot_key`, or merge them in {self._sheet}."
             )
+        if self.unruled and self._server == "prebid":
+            yield (
+                f"{listed(sorted(self.unruled))} keep your own floors. Several sites or apps share "
+                f"them, and a rule by `{self.site_field}` cannot name all of those. Give them ad "
+                "unit codes of their own."
+            )
         if changing := sorted(slot for slot in slots if not self.keys_of(slot)):
             remedy = 'Set `floor_files.prebid_field = "gptSlot"`, or give' * self._is_by_code
             yield (
@@ -150,6 +158,21 @@ def _current(logged: pl.DataFrame, days: int) -> pl.DataFrame:
         day > day.max().over("slot") - timedelta(days=days),
         pl.col("key").is_null() | (day > day.max().over("kind", "key") - timedelta(days=days)),
     )
+
+
+def _site_field(logged: pl.DataFrame, settings: Settings, is_server: bool) -> tuple[str, set[str]]:
+    """The Prebid field that tells sites apart, and the shared slots that it cannot serve.
+
+    Prebid Server looks apps up by `bundle`, and Prebid.js not at all.
+    """
+    if (field := settings.prebid_fields["site"]) != "domain":
+        return field, set()
+    sites = logged.select("slot", "site", "is_app").drop_nulls().unique()
+    shared = sites.filter(pl.col("site").str.contains(".", literal=True))
+    shared = shared.filter(pl.col("site").n_unique().over("slot") > 1)
+    is_by_bundle = is_server and (shared if len(shared) else sites)["is_app"].mode().min() is True
+    others = shared.filter(pl.col("is_app") != is_by_bundle)
+    return "bundle" if is_by_bundle else field, set(others["slot"])
 
 
 def _best(logged: pl.DataFrame, choices: list[pl.Expr]) -> pl.DataFrame:

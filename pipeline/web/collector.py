@@ -144,6 +144,7 @@ class Collector:
             "country": None if event.get("country") == "*" else event.get("country", country),
             "attributes": {n: given[n] for n in wanted if "://" not in given.get(n, "://")} or None,
             "sample_rate": rate if rate < 1 else None,
+            "answers": event.get("answers", [])[:MOST_BIDS] or None,
             "bids": sorted(event["bids"], key=lambda bid: -bid["cpm"])[:most_bids],
         }
         return to_json({name: value for name, value in line.items() if value is not None}) + b"\n"

@@ -18,6 +18,9 @@ Size = Annotated[str, StringConstraints(pattern="^[1-9][0-9]{0,4}x[1-9][0-9]{0,4
 MediaType = Literal["banner", "video", "native", "audio"]
 Country = Annotated[str, StringConstraints(pattern=r"^([A-Za-z][\w-]{1,15}|\*)$", to_upper=True)]
 Device = Annotated[str, StringConstraints(pattern=r"^[\w-]{1,16}$", to_lower=True)]
+Site = Annotated[str, StringConstraints(pattern=r"^[\w.-]{1,100}$")]
+_Kind = Literal["bid", "no_bid", "timeout", "error"]
+Answer = tuple[Label, _Kind, Annotated[float, Field(ge=0, le=600_000)] | None] | tuple[Label, _Kind]
 
 
 class Bid(TypedDict):
@@ -28,6 +31,8 @@ class Bid(TypedDict):
     size: NotRequired[OnErrorOmit[Size]]
     media_type: NotRequired[OnErrorOmit[MediaType]]
     is_deal: NotRequired[OnErrorOmit[Literal[True]]]
+    deal_id: NotRequired[OnErrorOmit[Label]]
+    is_gross: NotRequired[OnErrorOmit[Literal[True]]]
     is_rejected: NotRequired[OnErrorOmit[Literal[True]]]
 
 
@@ -64,6 +69,11 @@ class Event(TypedDict):
     country: NotRequired[OnErrorOmit[Country]]
     device: NotRequired[OnErrorOmit[Device]]
     attributes: NotRequired[dict[str, OnErrorOmit[Label]]]
+    site: NotRequired[OnErrorOmit[Site]]
+    is_instream: NotRequired[OnErrorOmit[bool]]
+    answers: NotRequired[OnErrorOmit[list[OnErrorOmit[Answer]]]]
+    """Of each bidder that was asked: its name, its answer, and its milliseconds if known."""
+
     bids: list[Bid]
 
 

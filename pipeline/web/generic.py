@@ -7,6 +7,7 @@ from typing import Any
 Payload = dict[str, Any]
 
 _DEVICES = {1: "phone", 2: "desktop", 3: "tv", 4: "phone", 5: "tablet", 6: "connected", 7: "tv"}
+_HOST = re.compile(r"\w+://(?:[^/@]*@)?([^/:?#]+)")
 _OWN_RULE = re.compile(r"[^\W_]")
 _HAS_CONTROL_GROUP = re.compile(r"slotyield-.*-c\d+")
 
@@ -48,8 +49,36 @@ def _auctions(ended: Payload) -> Iterator[Payload]:
             | _unit(units.get(code, {}))
             | _floors(draw, terms)
             | _visitor(device, terms)
+            | {"site": _site(requests), "answers": _answers(ended, asked, code)}
             | {"bids": [_offer(*bid) for bid in bids]}
         )
+
+
+def _site(requests: list[Payload]) -> str | None:
+    first = requests[0] if requests else {}
+    host = _HOST.match(str(_at(first, "refererInfo", "topmostLocation")))
+    named = _at(first, "refererInfo", "domain") or _at(first, "ortb2", "site", "domain")
+    return host[1].lower() if host else named
+
+
+def _answers(ended: Payload, asked: list[Payload], code: str) -> list[list[object]]:
+    """This payload does not tell a failed call from no bid."""
+
+    def own(bids: list[Payload]) -> dict[str, Payload]:
+        bids = [bid for bid in bids if _text(bid, "adUnitCode") == code]
+        return {
+            _text(bid, "adapterCode") or _text(bid, "bidderCode") or _text(bid, "bidder"): bid
+            for bid in bids
+        }
+
+    bids = own(_listed(ended, "bidsRejected") + _listed(ended, "bidsReceived"))
+    passed = own(_listed(ended, "noBids") if "noBids" in ended else asked)
+    return [
+        [bidder, "bid", bids[bidder].get("timeToRespond")]
+        if bidder in bids
+        else [bidder, "no_bid" if bidder in passed else "timeout"]
+        for bidder in own(asked)
+    ]
 
 
 def _unit(unit: Payload) -> Payload:
@@ -66,6 +95,9 @@ def _unit(unit: Payload) -> Payload:
     }
     return {
         "keys": keys,
+        "is_instream": _at(shapes, "video", "context") in ("instream", "adpod")
+        if "video" in shapes
+        else None,
         "size": "x".join(*sizes) if len(sizes) == 1 else None,
         "media_type": next(iter(shapes)) if len(shapes) == 1 else None,
     }
@@ -121,9 +153,18 @@ def _offer(bid: Payload, is_rejected: bool) -> Payload:
             "size": f"{bid.get('width')}x{bid.get('height')}",
             "media_type": bid.get("mediaType"),
             "is_deal": is_deal or None,
+            "deal_id": bid.get("dealId"),
+            "is_gross": (bid.get("netRevenue") is False and not _is_lowered(bid)) or None,
             "is_rejected": is_rejected or None,
         }
     )
+
+
+def _is_lowered(bid: Payload) -> bool:
+    """A bid that the page adjusted down is net already."""
+    before, after = bid.get("originalCpm"), bid.get("cpm")
+    is_lower = isinstance(before, int | float) and isinstance(after, int | float) and before > after
+    return is_lower and bid.get("originalCurrency") == bid.get("currency")
 
 
 def _fields(value: object) -> Payload:

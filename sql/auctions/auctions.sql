@@ -26,7 +26,10 @@ ruled as (
         end as rule_payment,
         case when contract is not null and contract_arm is distinct from 'direct' then rule_payment end
             as displaced_payment,
-        coalesce(contract_arm <> 'control', false) as is_steered
+        coalesce(contract_arm <> 'control', false) as is_steered,
+        case when is_gross then coalesce(
+            (getvariable('fees')::double[])[list_position(getvariable('charging')::varchar[], winner)], 0
+        ) end as fee_share
     from floored
 ),
 
@@ -53,7 +56,8 @@ select
     case when not is_steered then floor end as floor,
     is_floor_hidden and floor is not null and not is_steered as is_floor_inferred,
     floor_status,
-    if(contract is null, coalesce(payment, rule_payment, 0), 0) as payment,
+    if(contract is null, coalesce(payment, rule_payment, 0), 0) * (1 - coalesce(fee_share, 0))
+        as payment,
     contract is null and coalesce(
         payment > 0 or coalesce(payment, rule_payment) = rule_payment
             or log_detail = 'one_buyer' and payment is not null,
@@ -77,7 +81,13 @@ select
     case when is_steered and contract_arm is distinct from 'direct' then nullif(floor, 0) end
         as steered_reserve,
     displaced_payment,
-    bids_differ_in
+    bids_differ_in,
+    site,
+    case when is_sold then winner end as winner,
+    case when is_sold and is_deal then deal_id end as deal_id,
+    case when media_type = 'video' or media_type is null and is_instream then is_instream end
+        as is_instream,
+    case when is_sold then fee_share * coalesce(ruled.payment, rule_payment) end as fee
 from ruled
 left join slots using (slot)
 order by

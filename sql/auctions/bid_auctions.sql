@@ -14,8 +14,10 @@ select
     auction_id, slot, ts, bid_count, top_bid, second_bid, repeat_bids, floor, is_floor_hidden,
     floor_status, payment, payment is not null as is_stated, false as is_presumed,
     false as is_deal, auction_type, arm, size, media_type, country, device, attributes, contract,
-    contract_arm, null::varchar as bids_differ_in
+    contract_arm, null::varchar as bids_differ_in, if(has_several_sites, null, site) as site,
+    bidder as winner, null::varchar as deal_id, is_instream, null::boolean as is_gross
 from alike
+left join named_bidders on number = best_bidder
 where not (getvariable('has_mixed') and is_mixed)
 
 union all
@@ -52,7 +54,12 @@ select
     attributes,
     contract,
     contract_arm,
-    bids_differ_in
+    bids_differ_in,
+    if(has_several_sites, null, site),
+    winner.bidder,
+    winner.deal_id,
+    coalesce(winner.is_instream, alike.is_instream),
+    winner.is_gross
 from alike
 join settled using (auction_id, slot)
 where getvariable('has_mixed')

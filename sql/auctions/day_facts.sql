@@ -2,7 +2,7 @@
 with totals as (
     select
         sum(columns(* exclude (
-            unknown_floor_example, seen_once_example, mixed_example, repeated_examples
+            unknown_floor_example, seen_once_example, mixed_example, gross_example, repeated_examples
         ))),
         min(columns('_example$')),
         array_to_string(list_sort(flatten(list(repeated_examples)))[:3], ', ') as repeated_examples
@@ -11,8 +11,8 @@ with totals as (
 
 select
     columns(* exclude (
-        unknown_floor_example, seen_once_example, mixed_example, repeated_examples, log_prices,
-        log_floors_to_prices
+        unknown_floor_example, seen_once_example, mixed_example, gross_example, repeated_examples,
+        log_prices, log_floors_to_prices
     ))::bigint,
     columns('_examples?$'),
     unknown_floors / greatest(auctions, 1) as unknown_floor_share,

@@ -4,13 +4,6 @@
 create or replace table gathered as
 with bid_rows as not materialized (
     select * from day_rows where log_detail = 'all_bids'
-),
-
-bits as (
-    select bidder, 1::ubigint << (row_number() over (order by count(*) desc) % 64)::ubigint as bit
-    from bid_rows
-    where bidder is not null
-    group by bidder
 )
 
 select
@@ -22,6 +15,12 @@ select
     max(bid, 2)[1] as top_bid,
     max(bid, 2)[2] as second_bid,
     count(bid) > bit_count(bit_or(case when bid is not null then bit end)) as may_repeat,
+    coalesce(
+        case when getvariable('has_payment') then
+            arg_max(coalesce(number, 0), standing(bid, number)) filter (payment > 0)
+        end,
+        arg_max(coalesce(number, 0), standing(bid, number))
+    ) as best_bidder,
     case when getvariable('has_floor') then max(floor) end as floor,
     case
         when getvariable('has_deal') then max(case when deal is null then floor end)
@@ -34,7 +33,8 @@ select
         or getvariable('has_size') and text_varies(size, getvariable('known_size'))
         or getvariable('has_media_type') and text_varies(media_type, getvariable('known_media_type'))
         or getvariable('has_deal') and bool_or(deal is not null)
-        or getvariable('has_outcome') and bool_or(outcome is not null),
+        or getvariable('has_outcome') and bool_or(outcome is not null)
+        or getvariable('has_is_instream') and min(is_instream) < max(is_instream),
         false
     ) as is_mixed,
     case when getvariable('has_payment') then max(payment) end as payment,
@@ -59,7 +59,10 @@ select
     case
         when getvariable('has_contract_arm') then max_text(contract_arm, getvariable('known_contract_arm'))
     end as contract_arm,
+    case when getvariable('has_site') then max_text(site, getvariable('known_site')) end as site,
+    getvariable('has_site') and text_varies(site, getvariable('known_site')) as has_several_sites,
+    case when getvariable('has_is_instream') then max(is_instream) end as is_instream,
     case when getvariable('has_attributes') then max(attributes) end as attributes
 from bid_rows
-left join bits using (bidder)
+left join named_bidders using (bidder)
 group by auction_id, slot

@@ -6,6 +6,8 @@ select distinct on (placed.offer_id, placed.bidder, placed.bid)
         placed.bid as bid,
         coalesce(placed.currency, offer.currency) as currency,
         placed.deal as deal,
+        placed.deal_id as deal_id,
+        placed.is_gross as is_gross,
         coalesce(placed.size, offer.size) as size,
         coalesce(placed.media_type, offer.media_type) as media_type,
         'won' as outcome

@@ -5,5 +5,7 @@ select
     1 as sightings,
     null::timestamp as first_ts,
     null::timestamp as last_ts,
+    list({site: site, is_app: list_contains(getvariable('apps')::varchar[], site)}) as sites,
     slot
-from (select distinct slot from auctions)
+from (select distinct slot, site from auctions)
+group by slot

@@ -3,7 +3,7 @@
 create or replace table placed as
 with notices as materialized (
     select
-        auction_id, slot, ts, bidder, bid, currency, deal, size, media_type, outcome,
+        auction_id, slot, ts, bidder, bid, currency, deal, deal_id, is_gross, size, media_type, outcome,
         row_number() over () as number
     from distinct_rows
     where outcome in ('win', 'reuse')
@@ -48,4 +48,4 @@ group by offer_id
 
 union all by name
 
-select offer_id, bidder, bid, currency, deal, size, media_type from strangers
+select offer_id, bidder, bid, currency, deal, deal_id, is_gross, size, media_type from strangers

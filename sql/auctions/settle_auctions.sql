@@ -43,7 +43,7 @@ ranked as (
                 outcome is not distinct from 'guaranteed' and can_win desc,
                 deal is not null and bid is not null and not can_win,
                 worth desc nulls last, size desc nulls last, media_type desc nulls last,
-                floor desc nulls last, deal desc nulls first, outcome, bidder
+                floor desc nulls last, deal desc nulls first, outcome, bidder, deal_id
         ) = 1 as is_counted
     from judged
 ),
@@ -65,7 +65,8 @@ parties as (
             {
                 bid: bid, floor: floor, open_floor: open_floor, payment: payment, deal: deal,
                 outcome: outcome, size: size, media_type: media_type, can_win: can_win,
-                is_floor_hidden: is_floor_hidden, floor_status: floor_status
+                is_floor_hidden: is_floor_hidden, floor_status: floor_status, bidder: bidder,
+                deal_id: deal_id, is_gross: is_gross, is_instream: is_instream
             }
         ) filter (is_counted) as counted
     from (select *, case when outcome = 'won' then bid end as won_bid from ranked)

@@ -7,10 +7,12 @@ with found as (
         -- Deals have their own terms, and Prebid Server accepts a bid that is a cent short.
         count(*) filter (
             is_sold and not is_deal
-            and payment < floor * (1 - 1e-9) - if(not is_payment_confirmed, 0.01, 0)
+            and payment + coalesce(fee, 0) < floor * (1 - 1e-9) - if(not is_payment_confirmed, 0.01, 0)
         ) as paid_below_floor,
         count(*) filter (floor is null and not is_steered) as unknown_floors,
         min(slot) filter (floor is null and not is_steered) as unknown_floor_example,
+        count(*) filter (is_unpriced) as gross_wins,
+        min(winner) filter (is_unpriced) as gross_example,
         count(*) filter (floor_status = 'no_data') as before_floors,
         count(*) filter (log_detail = 'one_buyer') as one_buyer_auctions,
         -- iPinYou's unit is its own.
@@ -18,7 +20,14 @@ with found as (
         count(price) filter (log_detail <> 'one_buyer') as prices,
         sum(ln(nullif(floor, 0) / price)) as log_floors_to_prices,
         count(nullif(floor, 0) / price) as floors_to_prices
-    from (select *, nullif(greatest(top_bid, payment), 0) as price from auctions)
+    from (
+        select
+            *,
+            nullif(greatest(top_bid, payment), 0) as price,
+            fee = 0 and list_contains(getvariable('charging')::varchar[], winner) is not true
+                as is_unpriced
+        from auctions
+    )
 ),
 
 -- Only where our own file applied, and the log shows whether a rule matched.
@@ -39,6 +48,7 @@ paid_twice as (
     select
         count(*) filter (is_paid_twice) + (select count(*) from settled where is_won_twice)
             as paid_twice,
+        count(*) filter (has_several_sites) as on_several_sites,
         count(*) filter (duration > interval 10 minute) as drawn_out
     from gathered
 ),

@@ -6,6 +6,7 @@ with offered as (
         sightings,
         first_ts,
         last_ts,
+        sites,
         logged_as,
         keys ->> 'ad_unit_code' as ad_unit_code,
         keys ->> 'gpid' as gpid,
@@ -21,7 +22,7 @@ with offered as (
 ids as (
     select
         slot, kind, key, log, sum(sightings) as sightings, min(first_ts) as first_ts,
-        max(last_ts) as last_ts
+        max(last_ts) as last_ts, flatten(list(sites)) as sites
     from offered
     unpivot (key for kind in (
         logged_as, ad_unit_code, gpid, gpt_slot, tagid, pbadslot, stored_request, ad_unit_id,
@@ -36,7 +37,9 @@ kinds as (
     group by slot, kind
 )
 
-select distinct getvariable('day') as day, slot, kind, if(is_unsteady, null, key) as key, log
-from ids
+select distinct
+    getvariable('day') as day, slot, kind, if(is_unsteady, null, key) as key, log, place.site,
+    case when place.site is not null then place.is_app is true end as is_app
+from (select *, unnest(sites) as place from ids)
 join kinds using (slot, kind)
 order by all

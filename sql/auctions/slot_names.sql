@@ -2,10 +2,18 @@
 -- and then the user's name for that. An id that changes with each request gives way to a steady one.
 create or replace table slot_names as
 with seen as (
-    select slot as logged_as, keys, count(*) as sightings, min(ts) as first_ts, max(ts) as last_ts
-    from distinct_rows
-    where outcome is null or outcome not in ('win', 'reuse')
-    group by slot, keys
+    select
+        logged_as, keys, sum(sightings)::bigint as sightings, min(first_ts) as first_ts,
+        max(last_ts) as last_ts, list({site: site, is_app: is_app}) as sites
+    from (
+        select
+            slot as logged_as, keys, site, is_app, count(*) as sightings, min(ts) as first_ts,
+            max(ts) as last_ts
+        from distinct_rows
+        where outcome is null or outcome not in ('win', 'reuse')
+        group by all
+    )
+    group by logged_as, keys
 ),
 
 chosen as (
@@ -68,6 +76,7 @@ select
     sightings,
     first_ts,
     last_ts,
+    sites,
     coalesce(
         by_name.new_name,
         by_log.new_name,

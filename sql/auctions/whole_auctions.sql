@@ -26,7 +26,8 @@ unnamed as (
             epoch_us(ts) || '#' || row_number() over (
                 partition by ts, slot
                 order by bid, second_bid, bid_count, floor, payment, arm, size, country, device,
-                    attributes, auction_type, log_detail, media_type, deal, contract, contract_arm
+                    attributes, auction_type, log_detail, media_type, deal, contract, contract_arm,
+                    site, bidder, deal_id, is_instream
             ) as auction_id
         )
     from kept

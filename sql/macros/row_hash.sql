@@ -1,4 +1,5 @@
--- A hash of all that a log row states, for a table with the columns of LOG_ROWS.
+-- A hash of what makes a log row the same as another, for a table with the columns of LOG_ROWS.
+-- It leaves out what earlier releases did not store, so that their rows match those read today.
 create macro row_hash(r) as
     hash(hash(
         r.auction_id, r.ts, r.slot, r.bidder, r.bid, r.second_bid, r.bid_count, r.floor, r.payment,

@@ -8,6 +8,7 @@ select
     day,
     slot,
     hour,
+    ruled_site(site, attributes) as site,
     media_type,
     size,
     country,

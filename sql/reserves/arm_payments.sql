@@ -1,5 +1,6 @@
 -- What each slot's auctions paid in each arm. An auction of a sampled log stands for several.
 select
+    site,
     slot,
     arm,
     count(*) as auctions,
@@ -14,5 +15,5 @@ select
     exact_sum(payment) / 1000 as payments,
     coalesce(exact_sum(case when not is_payment_confirmed then payment end), 0) / 1000 as unconfirmed
 from auctions
-group by slot, arm
-order by slot, arm
+group by site, slot, arm
+order by slot, arm, site

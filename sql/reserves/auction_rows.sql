@@ -8,7 +8,8 @@ select
     second_bid,
     floor,
     -- Contracts take the cheap sales, so leaving those out would favour the arms with most of them.
-    coalesce(displaced_payment, payment) as payment,
+    -- Floors are held against bids before any fee.
+    coalesce(displaced_payment, payment + coalesce(fee, 0)) as payment,
     is_sold or displaced_payment is not null as is_sold,
     bid_count,
     arm,
@@ -17,6 +18,7 @@ select
     case when $with_audiences or arm is not null then media_type end as media_type,
     case when $with_audiences or arm is not null then country end as country,
     case when $with_audiences or arm is not null then device end as device,
+    case when $with_audiences or arm is not null then ruled_site(site, auctions.attributes) end as site,
     case when $with_audiences then attributes end as attributes,
     case when $with_audiences then bids_differ_in end as bids_differ_in,
     auction_type::enum('first_price', 'second_price') as auction_type,

@@ -55,7 +55,7 @@ function registerBidder(spec) {
 let told, values;
 window.pbjs ||= {};
 (pbjs.que ||= []).push(() => {
-  for (const code of ["one", "two"]) {
+  for (const code of ["one", "two", "three", "four"]) {
     registerBidder({
       code,
       isBidRequestValid: () => true,
@@ -68,7 +68,7 @@ window.pbjs ||= {};
           const price = values[bid.adUnitCode]?.[code];
           return { id: bid.bidId, size: bid.sizes[0], ...(typeof price === "object" ? price : { cpm: price }) };
         });
-        return { method: "POST", url: "/bid", data: JSON.stringify(imps) };
+        return { method: "POST", url: values.urls?.[code] ?? "/bid", data: JSON.stringify(imps) };
       },
       interpretResponse: ({ body }) =>
         body.map(({ id, size: [width, height], ...offer }) => ({
@@ -95,7 +95,7 @@ window.showAds = (prices) =>
     pbjs.que.push(() => {
       [told, values] = [{}, prices];
       pbjs.requestBids({
-        timeout: 20000,
+        timeout: prices.timeout ?? 20000,
         bidsBackHandler() {
           pbjs.setTargetingForGPTAsync();
           const requests = slots.map((slot) => requestAd(slot, told));

@@ -31,8 +31,11 @@ def test_a_warehouse_of_each_format_opens_whole_and_takes_another_day(version, t
     )
     assert traced == [(f"{day(0)}.csv",), (f"{day(1)}.csv",), ("odd.csv",)]
 
+    assert project.query("select count(site) + count(winner) from auctions") == [(0,)]
+
     project.simulate([2])
     project.run()
+    assert project.query("select count(*) from auctions where is_sold and winner is null") == [(0,)]
     kept = project.query("select count(*) from auctions where day < ?", day(2))
     assert kept == [(expected["auctions"]["rows"],)]
     assert project.query("select max(history_days) from reserve_prices") == [(3,)]

@@ -121,6 +121,10 @@ def on_loopback(site):
             if self.path == "/prebid-server":
                 site.server_requests.append(posted)
                 return self.answer("{}", "text/plain")
+            if self.path in site.stalled:
+                site.released.wait(120)
+            if self.path == "/broken":
+                return self.answer(None, "text/plain")
             if self.path == "/events":
                 site.events += posted
             self.answer(json.dumps([imp for imp in posted if imp.get("cpm")]), "text/plain")

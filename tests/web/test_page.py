@@ -209,3 +209,31 @@ def test_prebids_generic_adapter_reaches_the_warehouse_without_its_personal_data
         ("side", 1, 0.25, 0.4, False),
         ("top", 2, 0.5, 2.0, True),
     ]
+
+
+@newest_only
+def test_a_timeout_an_error_and_no_bid_are_stored_as_such(project, site):
+    configure(project, "", f'timezone = "{ZONE}"\nlogs.bidder_fees = {{one = 0.25}}', site.address)
+    site.stalled.add("/slow")
+    more = "pbjs.adUnits.forEach((unit) => unit.bids.push({bidder: 'three'}, {bidder: 'four'}))"
+    with serving(project) as server:
+        site.visit(script=f"{server.address}/slotyield.js")
+        site.run(more)
+        bid = {"cpm": 2.0, "dealId": "deal-7", "netRevenue": False}
+        urls = {"two": "/slow", "three": "/broken"}
+        site.show_ads({"top": {"one": bid}, "urls": urls, "timeout": 3000})
+        site.page.goto("about:blank")
+        wait_until(lambda: sum(f.read_text().count("\n") for f in project.logs.iterdir()) == 3, 30)
+    run_floors(project, "auctions")
+    counts = "bidder, requests, bids, no_bids, timeouts, errors, response_ms < 3000"
+    assert project.query(
+        f"select {counts} from bidder_answers where slot = 'top' order by all"
+    ) == [
+        ("four", 1, 0, 1, 0, 0, True),
+        ("one", 1, 1, 0, 0, 0, True),
+        ("three", 1, 0, 0, 0, 1, None),
+        ("two", 1, 0, 0, 1, 0, None),
+    ]
+    assert project.query(
+        "select site, winner, deal_id, payment, fee from auctions where is_sold"
+    ) == [("127.0.0.1", "one", "deal-7", 1.5, 0.5)]

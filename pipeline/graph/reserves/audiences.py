@@ -131,7 +131,7 @@ STAGES = (
         "pipeline.steps.reserves.audiences:summarise_by_audience",
         (AUDIENCE_CELLS, AUDIENCE_BIDS, FIELD_CELLS, *SUMMARIES.values()),
         (Input("auctions"),),
-        version=3,
+        version=4,
         settings=("reserves.audiences", "logs.attributes"),
     ),
     Stage(

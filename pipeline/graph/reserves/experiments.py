@@ -1,5 +1,8 @@
 """Randomised floors: what each arm paid, what that shows, and what is tried next."""
 
+from dataclasses import replace
+
+from pipeline.graph.auctions import SITE
 from pipeline.graph.model import (
     EVIDENCE,
     HISTORY_DAYS,
@@ -10,6 +13,7 @@ from pipeline.graph.model import (
     Phase,
     Stage,
     daily_table,
+    internal_table,
 )
 from pipeline.graph.reserves.page import RECENT
 from pipeline.graph.reserves.summaries import HOUR
@@ -122,7 +126,7 @@ EXPERIMENT_DAYS = daily_table(
 
 SITE_VERDICT = daily_table(
     "site_verdict",
-    "One row, once there is an experiment: all its days so far, up to a year, on the whole site. "
+    "One row, once there is an experiment: all its days so far, up to a year, on all traffic. "
     "With revenue.csv, only the days and slots in that count.",
     Column("first_day", "DATE", "The first of those days.", "experiment_days.day"),
     Column("last_day", "DATE", "The last.", "experiment_days.day"),
@@ -140,15 +144,33 @@ SITE_VERDICT = daily_table(
     EVIDENCE,
 )
 
+SITE_CELLS = internal_table(
+    "site_cells",
+    "`experiment_cells` for each site's part of a slot, on days with several sites.",
+    SITE,
+    *EXPERIMENT_CELLS.columns[1:],
+)
+
+SITE_DAYS = internal_table(
+    "site_days", "`experiment_days` for each of several sites.", SITE, *EXPERIMENT_DAYS.columns[1:]
+)
+
+VERDICTS_BY_SITE = daily_table(
+    "verdicts_by_site",
+    "One row per site, where the logs have several: `site_verdict` for that site alone.",
+    SITE,
+    *SITE_VERDICT.columns[1:],
+)
+
 STAGES = (
     Stage(
         "experiment_cells",
         "reserves",
         Phase.LOGS,
         "pipeline.steps.reserves.experiments:summarise_experiment",
-        (EXPERIMENT_CELLS,),
+        (EXPERIMENT_CELLS, SITE_CELLS),
         (Input("auctions"),),
-        version=3,
+        version=4,
         settings=("logs.attributes",),
     ),
     Stage(
@@ -156,13 +178,14 @@ STAGES = (
         "reserves",
         Phase.PLANS,
         "pipeline.steps.reserves.experiments:judge_arms",
-        (EXPERIMENT_RESULTS, EXPERIMENT_ARMS, EXPERIMENT_DAYS),
+        (EXPERIMENT_RESULTS, EXPERIMENT_ARMS, EXPERIMENT_DAYS, SITE_DAYS),
         (
             Input("experiment_cells", "window", days=lambda s: s.experiments.window_days),
-            *map(Input, ("floor_plan", "slot_commitments", "floor_standings")),
+            *map(Input, ("floor_plan", "slot_commitments", "floor_standings", "site_cells")),
             RECENT,
+            replace(RECENT, table="site_revenue"),
         ),
-        version=5,
+        version=6,
         settings=("experiments", "reserves"),
         checks=(
             Check("split_is_as_planned", "Arms have their nominal shares; a skip has no floor."),
@@ -175,8 +198,10 @@ STAGES = (
         "reserves",
         Phase.EVALUATION,
         "pipeline.steps.reserves.experiments:judge_site",
-        (SITE_VERDICT,),
-        (Input("experiment_days", "window", days=lambda s: 365),),
-        version=2,
+        (SITE_VERDICT, VERDICTS_BY_SITE),
+        tuple(
+            Input(name, "window", days=lambda s: 365) for name in ("experiment_days", "site_days")
+        ),
+        version=3,
     ),
 )

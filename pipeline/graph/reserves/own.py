@@ -31,7 +31,7 @@ FLOOR_SIGHTINGS = daily_table(
     Column("role", "VARCHAR", "`control`, `best`, `superseded` or `unmarked`.", "auctions.arm"),
     *(
         Column(name, "VARCHAR", "As in `auctions`.", f"auctions.{name}")
-        for name in ("media_type", "size", "country", "device", "attributes")
+        for name in ("site", "media_type", "size", "country", "device", "attributes")
     ),
     Column("hour", "INTEGER", "Only where an audience has several floors.", "auctions.hour"),
     Column("first_hour", "INTEGER", "When it was first seen.", "auctions.hour"),
@@ -106,7 +106,7 @@ STAGES = (
         "pipeline.steps.reserves.own:sight_floors",
         (FLOOR_SIGHTINGS,),
         (Input("auctions"),),
-        version=1,
+        version=2,
     ),
     Stage(
         "own_floors",
@@ -118,7 +118,7 @@ STAGES = (
             Input("floor_sightings", "window", days=lambda s: max(s.window_days, _SIGHTED_DAYS)),
             Input("slot_keys", "window", days=lambda s: _SIGHTED_DAYS),
         ),
-        version=4,
+        version=5,
         settings=(
             "reserves.own_floors",
             "reserves.audiences",

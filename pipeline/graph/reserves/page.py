@@ -1,6 +1,16 @@
 """The money that was really received."""
 
-from pipeline.graph.model import SLOT, Check, Column, Input, Phase, Stage, daily_table
+from pipeline.graph.auctions import SITE
+from pipeline.graph.model import (
+    SLOT,
+    Check,
+    Column,
+    Input,
+    Phase,
+    Stage,
+    daily_table,
+    internal_table,
+)
 from pipeline.sheets.revenue import revenue_on
 from pipeline.sheets.slots import slot_map
 
@@ -24,6 +34,13 @@ PAGE_REVENUE = daily_table(
     ),
 )
 
+SITE_REVENUE = internal_table(
+    "site_revenue",
+    "`page_revenue` for each site's part of a slot, on days with several sites.",
+    SITE,
+    *PAGE_REVENUE.columns[1:],
+)
+
 RECENT = Input("page_revenue", "window", days=lambda s: s.experiments.window_days)
 
 STAGES = (
@@ -32,9 +49,9 @@ STAGES = (
         "reserves",
         Phase.LOGS,
         "pipeline.steps.reserves.page:gather_revenue",
-        (PAGE_REVENUE,),
+        (PAGE_REVENUE, SITE_REVENUE),
         (Input("auctions"), Input("slot_keys")),
-        version=3,
+        version=4,
         settings=("reserves.revenue", "logs.slots", "logs.rates"),
         user_data=lambda s, day: (known := revenue_on(s, day)) and (known, slot_map(s).keys),
         checks=(Check("revenue_matches_logs", "revenue.csv names the logs' slots and arms."),),

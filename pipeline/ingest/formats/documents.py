@@ -67,7 +67,12 @@ def read_documents(log: OpenLog, with_care: bool) -> None:
 
 
 def event_reading(
-    log: OpenLog, format_name: str, statement: str, attributes: Sequence[str], roots: Sequence[str]
+    log: OpenLog,
+    format_name: str,
+    statement: str,
+    attributes: Sequence[str],
+    roots: Sequence[str],
+    own_fields: Sequence[str],
 ) -> Reading:
     """For a format whose statement turns `documents` into a row for each bid.
 
@@ -87,7 +92,8 @@ def event_reading(
     fields = named(
         "auction_id", "timestamp", "slot", "bidder", "bid", "floor", "currency", "floor_currency",
         "is_floor_hidden", "floor_status", "auction_type", "arm", "size", "media_type", "country",
-        "device", "item", "keys", "deal", "outcome", "received_at", *["attributes"] * bool(names),
+        "device", "item", "keys", "deal", "outcome", "received_at", "site", "is_app", "deal_id",
+        "is_instream", "answers", *own_fields, *["attributes"] * bool(names),
     )  # fmt: skip
     return Reading(format_name, "all_bids", rows, fields, f"JSON {json_layout(log)}")
 

@@ -30,7 +30,7 @@ _STATUS_VALUE = re.compile(r"time[ _d-]*out|click|reject|error|no[ _-]?bid|^won$
 
 def filtered(reading: Reading, table: Table, settings: LogSettings) -> Reading:
     """A folder may mix tables, so one without a filter's column is read whole, with a note."""
-    fields, notes = dict(reading.fields), []
+    fields, notes, remarks = dict(reading.fields), [], []
 
     def matches(setting: str) -> list[Expression]:
         found = []
@@ -48,9 +48,16 @@ def filtered(reading: Reading, table: Table, settings: LogSettings) -> Reading:
         defect = ColumnExpression("defect")
         is_other = defect.isnull() & ~reduce(and_, kept)
         fields["defect"] = CaseExpression(is_other, ConstantExpression("")).otherwise(defect)
+        remarks.append(CaseExpression(is_other, ConstantExpression("not_kept")))
     if skipped := matches("skip_bids"):
         is_bid = ~reduce(or_, skipped)
         fields |= {name: CaseExpression(is_bid, fields[name]) for name in _PRICES if name in fields}
+        remarks.append(CaseExpression(~is_bid, ConstantExpression("skipped_bid")))
+        if reading.format == "plain" and "answers" not in fields and "bidder" in fields:
+            why = table.column(*map(squashed, settings.skip_bids))
+            fields["answers"] = Function("plain_answer", fields["bidder"], why, table.column())
+    if remarks:
+        fields["remark"] = CoalesceOperator(*remarks)
     named = set(map(squashed, [*settings.keep_rows, *settings.skip_bids]))
     return replace(
         reading,

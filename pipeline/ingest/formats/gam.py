@@ -3,7 +3,7 @@
 import re
 from pathlib import PurePath
 
-from duckdb import CaseExpression, ConstantExpression, Expression
+from duckdb import CaseExpression, CoalesceOperator, ConstantExpression, Expression
 from duckdb import FunctionExpression as Function
 
 from pipeline.errors import NotALogError, located
@@ -61,6 +61,12 @@ def recognise(log: OpenLog, tables: list[Table], settings: LogSettings) -> Readi
         "keys": Function("ad_manager_keys", unit),
         "deal": _deal(table),
     }
+    if {"biddealid", "dealid"} & set(table.keys):
+        computed["deal_id"] = table.column("biddealid", "dealid")
+    if {"mobileappid", "refererurl"} & set(table.keys):
+        app = Function("stated", Function("filled", table.column("mobileappid")))
+        computed["site"] = CoalesceOperator(app, table.column("refererurl"))
+        computed["is_app"] = app.isnotnull()
     if has_bids:
         keys |= {"bid": "bidprice", "floor": "bidsellerreserveprice", "bidder": "bidbidder"}
         scales = dict.fromkeys(("bid", "payment"), settings.gam_bid_scale)
@@ -70,6 +76,7 @@ def recognise(log: OpenLog, tables: list[Table], settings: LogSettings) -> Readi
         "payment": "estimatedbackfillrevenue",
         "floor": "sellerreserveprice",
         "size": "creativesize",
+        "bidder": "buyer",
     }
     # The ads of a video pod share one key.
     computed["item"] = Function("concat", table.column("impressionid"), table.column("podposition"))
@@ -77,6 +84,8 @@ def recognise(log: OpenLog, tables: list[Table], settings: LogSettings) -> Readi
         computed["is_floor_hidden"] = ConstantExpression(True)  # Only where it is blank.
     shown = (table.column(key) for key in ("creativesize", "videoposition"))
     computed["media_type"] = Function("ad_manager_media_type", *shown)
+    if "videoposition" in table.keys:
+        computed["is_instream"] = Function("ad_manager_stream", table.column("videoposition"))
     reading = table.reading("gam_impressions", "payments", keys, computed, {"payment": 1000})
     return filtered(reading, table, settings)
 

@@ -43,6 +43,7 @@ def recognise(log: OpenLog, tables: list[Table], settings: LogSettings) -> Readi
         "auction_id": Function("joint_key", cell("bidid"), cell("timestamp")),
         "timestamp": Function("compact_time", cell("timestamp")),
         "second_bid": Function("above_floor", cell("payprice"), cell("slotprice")),
+        "site": cell("domain"),
         "auction_type": ConstantExpression("second_price"),
         "size": Function("concat", cell("slotwidth"), ConstantExpression("x"), cell("slotheight")),
         "attributes": Function(
@@ -53,6 +54,7 @@ def recognise(log: OpenLog, tables: list[Table], settings: LogSettings) -> Readi
     computed["defect"] = CaseExpression(is_click, ConstantExpression("")).otherwise(
         ColumnExpression("defect")
     )
+    computed["remark"] = CaseExpression(is_click, ConstantExpression("click"))
     name = "ipinyou" if "payprice" in table.keys else "ipinyou_bids"
     return table.reading(name, "one_buyer", keys, computed)
 

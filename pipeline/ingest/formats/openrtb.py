@@ -13,6 +13,7 @@ _REQUEST = re.compile(r'"[rR]equest"\s*:\s*\{')
 _AUCTION = re.compile(r'"type"\s*:\s*"/openrtb2/(auction|amp)"')
 _REQUEST_KEY = re.compile(r'"[rR]equest"\s*:')
 _MESSAGE = re.compile(r'"(imp|seatbid)"\s*:\s*\[')
+_OWN_FIELDS = ("page_id", "page_slot", "remark")
 _PLACES = ("", "/site/ext/data", "/app/ext/data")
 _ROOTS = [*(f"{request}{place}" for place in _PLACES for request in ("/Request", "/request")), ""]
 
@@ -35,4 +36,6 @@ def recognise(log: OpenLog, settings: LogSettings) -> Reading | None:
         )
         raise UnusableLogError(located(log.name, None, problem))
     name = "prebid_server" if is_server else "openrtb"
-    return event_reading(log, name, "ingest/formats/openrtb.sql", settings.attributes, _ROOTS)
+    return event_reading(
+        log, name, "ingest/formats/openrtb.sql", settings.attributes, _ROOTS, _OWN_FIELDS
+    )

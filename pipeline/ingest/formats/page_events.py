@@ -29,7 +29,8 @@ def recognise(log: OpenLog, settings: LogSettings) -> Reading | None:
     fields = named(
         "auction_id", "timestamp", "slot", "bidder", "bid", "floor", "currency", "floor_currency",
         "is_floor_hidden", "floor_status", "auction_type", "arm", "size", "media_type", "country",
-        "device", "attributes", "keys", "deal", "outcome",
+        "device", "attributes", "keys", "deal", "outcome", "site", "deal_id", "is_instream",
+        "is_gross", "answers",
     )  # fmt: skip
     return Reading("page_events", "all_bids", rows, fields, "JSON lines")
 

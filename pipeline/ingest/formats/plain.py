@@ -2,7 +2,7 @@
 
 import re
 
-from duckdb import CaseExpression, ConstantExpression, Expression
+from duckdb import CaseExpression, CoalesceOperator, ConstantExpression, Expression
 from duckdb import FunctionExpression as Function
 
 from pipeline.errors import located
@@ -37,6 +37,11 @@ ALIASES = {
     "media_type": (),
     "deal_id": ("deal", "isdeal"),
     "imp_id": (),
+    "site": ("domain", "sitedomain", "hostname", "bundle", "appbundle"),
+    "winner": ("winningbidder",),
+    "is_instream": ("instream",),
+    "answer": (),
+    "response_ms": ("responsetime", "responsetimems", "timetorespond"),
     "contract": ("servedcontract",),
     "contract_arm": (),
     "received_at": ("receivedtime", "servertime", "servertimestamp", "collectedat", "ingestedat"),
@@ -46,13 +51,14 @@ REQUIRED: dict[LogDetail, tuple[str, ...]] = {
     "top_two": ("timestamp", "slot", "top_bid", "second_bid"),
     "payments": ("timestamp", "slot", "payment"),
 }
-_FIELDS = {"top_bid": "bid", "deal_id": "deal", "imp_id": "item"}
+_FIELDS = {"top_bid": "bid", "deal_id": "deal", "imp_id": "item", "winner": "bidder"}
 _SUMS = re.compile(r"\w*(impressions|requests|auctions)")
 _MONEY = re.compile(r"revenue|cpm|earnings|adunit")
+_ANSWER = ("answer", "response_ms")
 _UNUSED = {
-    "all_bids": ("top_bid", "second_bid", "bid_count"),
-    "top_two": ("bid", "bidder"),
-    "payments": ("bidder",),
+    "all_bids": ("top_bid", "second_bid", "bid_count", "winner"),
+    "top_two": ("bid", "bidder", *_ANSWER),
+    "payments": ("bidder", *_ANSWER),
 }
 
 
@@ -82,6 +88,14 @@ def recognise(log: OpenLog, tables: list[Table], settings: LogSettings) -> Readi
         _FIELDS.get(name, name): key for name, key in keys.items() if name not in _UNUSED[detail]
     }
     computed = table.attributes(settings.attributes)
+    if keys.get("deal") not in (None, "isdeal"):
+        keys["deal_id"] = keys["deal"]
+    if {*_ANSWER} & keys.keys():
+        cells = (table.column(keys.get(name, "-")) for name in ("bidder", *_ANSWER))
+        computed["answers"] = Function("plain_answer", *cells)
+    if "site" in keys and (apps := sorted({"bundle", "appbundle"} & set(table.keys))):
+        site, bundle = (Function("filled", table.column(key)) for key in (keys["site"], apps[0]))
+        computed |= {"site": CoalesceOperator(site, bundle), "is_app": bundle.isnotnull()}
     if keys["timestamp"] == "time" and "date" in table.keys:
         computed["timestamp"] = _dated(table.column("date"), table.column("time"))
     return filtered(table.reading("plain", detail, keys, computed), table, settings)

@@ -21,4 +21,6 @@ _ROOTS = [
 def recognise(log: OpenLog, settings: LogSettings) -> Reading | None:
     if not (_TELLING.search(log.head) and json_layout(log)):
         return None
-    return event_reading(log, "prebid_js", "ingest/formats/prebid.sql", settings.attributes, _ROOTS)
+    return event_reading(
+        log, "prebid_js", "ingest/formats/prebid.sql", settings.attributes, _ROOTS, ["is_gross"]
+    )

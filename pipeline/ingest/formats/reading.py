@@ -16,10 +16,29 @@ FIELDS = (
     "auction_id", "timestamp", "slot", "bidder", "bid", "second_bid", "bid_count", "floor",
     "payment", "currency", "floor_currency", "is_floor_hidden", "auction_type", "item", "arm",
     "size", "media_type", "country", "device", "attributes", "deal", "outcome", "keys",
-    "floor_status", "received_at", "contract", "contract_arm",
+    "floor_status", "received_at", "contract", "contract_arm", "site", "is_app", "deal_id",
+    "is_instream", "is_gross", "answers", "page_id", "page_slot", "remark",
 )  # fmt: skip
 """In a row for a whole auction `bid` is the top bid. `received_at` is a collector's own time for
-the row, which is not stored. See LOG_ROWS for the rest."""
+the row, and `remark` a key of `REMARKS`. Neither is kept. See LOG_ROWS for the rest."""
+
+REMARKS = {
+    "video_endpoint": "record(s) of /openrtb2/video are left out, since that endpoint is not read.",
+    "no_request": "auction record(s) have no request, and are left out.",
+    "test": "test request(s) are left out.",
+    "not_kept": "row(s) are left out by logs.keep_rows.",
+    "skipped_bid": "row(s) count as no bid, because of logs.skip_bids.",
+    "click": "click(s) or conversion(s) are left out.",
+    "second_entry": "entries repeat an ad unit of their request, and count as the same impression.",
+    "second_price_pod": "video pod(s) at second price count as one sale each, though they can hold "
+    "several ads. Their revenue is understated: log each ad with its payment to mend that.",
+    "page_floors": "impression(s) had their floor enforced by the page, with the server's floors "
+    "switched off, so bids under it count as unsold. The floors file must go to the page: set "
+    '`floor_files.served_by = "prebid_js"`.',
+}
+"""What the user is told about a file's rows, after their number."""
+
+_IS_NEEDED = "defect is distinct from '' or remark is not null"
 
 BAD_INPUT = (duckdb.InvalidInputException, UnicodeDecodeError)
 """DuckDB may cut a line that it quotes within a character. Its error then cannot be decoded."""
@@ -102,7 +121,7 @@ class Reading:
         defect = self.fields.get("defect", ColumnExpression("defect")).alias("defect")
         records = self.rows(with_care).select(*columns, defect, ColumnExpression("line"))
         # Only a careful read numbers the lines, and so needs those that are no rows.
-        return records if with_care else records.filter("defect is distinct from ''")
+        return records if with_care else records.filter(_IS_NEEDED)
 
 
 def named(*names: str) -> dict[str, Expression]:

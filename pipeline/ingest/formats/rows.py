@@ -2,7 +2,7 @@
 
 import re
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, datetime
 from pathlib import Path
 
@@ -30,6 +30,9 @@ class TypedFile:
 
     is_clean: bool
     """If not, it also holds the unreadable rows, and the columns `line`, `reason` and `text`."""
+
+    remarks: tuple[tuple[str, int, bool], ...] = ()
+    """Each with its number of rows, and whether those are left out. They then have no day."""
 
 
 def add_macros(database: duckdb.DuckDBPyConnection) -> None:
@@ -76,9 +79,14 @@ def write_rows(log: OpenLog, reading: Reading, settings: Settings, now: datetime
     columns = list(dict.fromkeys([*_ALWAYS, *stated]))
     typed = TypedFile(log.scratch / "rows.parquet", columns, is_clean=True)
     is_quick = _write_quickly(log, reading, settings, typed, latest)
-    if is_quick and not _stray_days(log, typed.path):
+    if not is_quick or _stray_days(log, typed.path):
+        typed = _write_with_care(log, reading, settings, typed)
+    if "remark" not in columns:
         return typed
-    return _write_with_care(log, reading, settings, typed)
+    place = {"path": queries.exact_path(typed.path)}
+    remarks = log.database.execute(queries.statement("ingest/formats/remarks.sql"), place)
+    kept = [name for name in typed.columns if name != "remark"]
+    return replace(typed, columns=kept, remarks=tuple(remarks.fetchall()))
 
 
 def _write_quickly(
@@ -157,8 +165,9 @@ def _copy(
         day = database.execute(queries.statement("ingest/formats/likely_day.sql")).fetchall()[0][0]
         if day:
             expect_day(database, day, settings.timezone)
-    # A filter that is pushed down parses each record a second time.
-    database.execute("set disabled_optimizers = 'filter_pushdown'")
+    # A filter that is pushed down parses each record a second time. A list of values would
+    # become a join, which loses the order of rows and so their line numbers.
+    database.execute("set disabled_optimizers = 'filter_pushdown,in_clause'")
     try:
         stage = queries.statement("ingest/formats/stage_rows.sql")
         return int(database.execute(stage, {"target": str(target)}).fetchall()[0][0])

@@ -38,13 +38,25 @@ _MOST_DAYS = 100
 """In one block, since each day's offset from UTC is looked up."""
 
 _PRICES = ("bid", "floor", "payment")
-_NAMES = ("auction_id", "slot", "bidder", "size", "country", "device", "item", "deal", "contract")
+_NAMES = (
+    "auction_id",
+    "slot",
+    "bidder",
+    "size",
+    "country",
+    "device",
+    "item",
+    "deal",
+    "contract",
+    "deal_id",
+)
 _LABELS: dict[str, Callable[[str], bool]] = {
     "currency": lambda code: len(code) == 3 and code.isalpha() and code.isupper(),
     "floor_currency": lambda code: len(code) == 3 and code.isalpha() and code.isupper(),
     "auction_type": lambda rule: rule in ("first_price", "second_price"),
     "arm": lambda arm: arm == "control" or arm.lower() not in ("control", *MISSING_WORDS),
     "contract_arm": lambda arm: arm in ("bid_price", "control", "direct"),
+    "site": lambda site: site.lower() not in MISSING_WORDS and not set(site) & set("/:?"),
     "media_type": lambda kind: kind.islower() and kind not in MISSING_WORDS,
 }
 _TIME = pa.timestamp("us")
@@ -69,7 +81,7 @@ def write_tidy_bids(
         cells is None
         or reading.log_detail != "all_bids"
         or not set(cells.positions) <= {"timestamp", "received_at", *_PRICES, *_NAMES, *_LABELS}
-        or len(set(cells.positions.values())) < len(cells.positions)
+        or len(set(cells.positions.values())) < len(cells.positions.keys() - {"deal_id"})
         or log.survey.longest_line > BLOCK
         or threads > MOST_THREADS
     ):
@@ -144,6 +156,8 @@ def _typed(
         _require(not rows["received_at"].null_count)
         received = _times(rows["received_at"], "UTC")["ts"]
         _require(_all(pc.less_equal(pc.subtract(rows["ts"], CLOCK_ALLOWANCE), received)))
+    if "deal_id" in columns:
+        rows["deal_id"] = _if_named(rows["deal"], rows["deal"])
     if "deal" in rows:
         rows["deal"] = _if_named(rows["deal"], "unstated")
     if "contract" in rows:
@@ -157,7 +171,9 @@ def _parsed(cells: Cells, block: bytes) -> dict[str, pa.ChunkedArray]:
     is_quoted = b'"' in block
     if is_quoted:
         _require_plain_quotes(cells.delimiter, block)
-    names = {f"c{position}": name for name, position in cells.positions.items()}
+    names = {
+        f"c{position}": name for name, position in cells.positions.items() if name != "deal_id"
+    }
     table = pyarrow.csv.read_csv(
         pa.py_buffer(block),
         pyarrow.csv.ReadOptions(

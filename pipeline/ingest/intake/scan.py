@@ -16,7 +16,7 @@ from pipeline.storage.warehouse import MANIFEST, Warehouse
 
 LogFile = Path | BucketObject
 
-READER = "4:"
+READER = "5:"
 """It starts each reading key. Raise it when the same file gives other rows: all are read again."""
 
 _HIDDEN = (".", "~$")
@@ -83,7 +83,7 @@ def _list_bucket(address: Address) -> list[BucketObject]:
 def reading_key(settings: Settings) -> str:
     """A hash of the settings that change what is read from a file."""
     chosen = settings.logs.model_dump(
-        exclude={"path", "auction_type", "rates", "slots", "slot_key"}
+        exclude={"path", "auction_type", "rates", "slots", "slot_key", "bidder_fees"}
     )
     return READER + digest([settings.timezone, settings.currency, chosen])
 

@@ -14,7 +14,7 @@ from pipeline.ingest.formats import recognise
 from pipeline.ingest.formats.archives import unpack
 from pipeline.ingest.formats.files import OpenLog, open_logs
 from pipeline.ingest.formats.filters import status_columns
-from pipeline.ingest.formats.reading import Reading
+from pipeline.ingest.formats.reading import REMARKS, Reading
 from pipeline.ingest.formats.rows import cause_of, is_fault_of_machine, write_rows
 from pipeline.ingest.formats.samples import SAMPLE_BYTES, whole_records
 from pipeline.ingest.formats.text import GUESSED_ENCODING, count_lines
@@ -165,13 +165,13 @@ class _Staging:
         bench, staged = self._bench, self._staged
         now = clock.now(bench.settings).astimezone(UTC).replace(tzinfo=None)
         typed = write_rows(log, reading, bench.settings, now)
-        if typed.is_clean:
+        if typed.is_clean and not any(is_left_out for _, _, is_left_out in typed.remarks):
             parts = bench.store_file(typed.path, typed.columns, reading.log_detail)
         else:
             select = rows_select([typed.path], typed.columns, reading.log_detail)
-            parts = bench.store_rows(
-                f"{select} where reason is null", typed.columns, reading.log_detail
-            )
+            is_kept = "day is not null" if typed.is_clean else "reason is null"
+            parts = bench.store_rows(f"{select} where {is_kept}", typed.columns, reading.log_detail)
+        if not typed.is_clean:
             self._reject(log, reading, typed.path, has_rows=bool(parts))
         self._parts += parts
         self._formats[reading.format] = None
@@ -184,6 +184,7 @@ class _Staging:
         if not parts and (wanted := _AUCTION_RECORDS.get(reading.format, kept)):
             staged.notes.append(f"{log.name}: it holds no {wanted}, so it gives no auction.")
         staged.notes += (f"{log.name}: {note}" for note in reading.notes)
+        staged.notes += (f"{log.name}: {n:,} {REMARKS[key]}" for key, n, _ in typed.remarks)
         if self._is_inspected and reading.format == "plain":
             staged.statuses |= status_columns(reading)
         if log.survey.encoding == GUESSED_ENCODING:

@@ -27,7 +27,7 @@ from pipeline.reserves.files.served import Served, Tables, own_floors_only
 from pipeline.reserves.files.sheet import Raises, our_rules, own_rules
 from pipeline.reserves.files.slot_floors import changed_slots
 from pipeline.reserves.files.switches import within_settings, without_trials
-from pipeline.reserves.floor_table import BUILT_IN, HOUR, NO_FLOOR
+from pipeline.reserves.floor_table import BUILT_IN, HOUR, NO_FLOOR, SITE
 from pipeline.reserves.rules import Rules
 from pipeline.settings.reserves import ReserveSettings
 from pipeline.steps.reserves.plans import FloorPlan, floor_rules, inexact_slots, left_alone
@@ -80,7 +80,7 @@ def _targets(request: ExportRequest) -> tuple[str, ...]:
     """Those of the audiences that a pricing rule can target, if the user has set any."""
     audiences = request.reader.settings.reserves.audiences
     is_set = set(audiences) != set(ReserveSettings().audiences)
-    return tuple(field for field in BUILT_IN if field in audiences and is_set)
+    return tuple(field for field in BUILT_IN if field in audiences and is_set and field != SITE)
 
 
 def _fitted(

@@ -13,7 +13,7 @@ import polars as pl
 from pipeline.floors_file import ANY, FloorsFile, Group, floors_file_of
 from pipeline.publish.formulas import as_text
 from pipeline.reserves.evidence.arms import BEST, read_names
-from pipeline.reserves.floor_table import BUILT_IN, HOUR, request_of
+from pipeline.reserves.floor_table import BUILT_IN, HOUR, SITE, request_of
 from pipeline.settings.reserves import PREBID_FIELDS
 from pipeline.steps.server_keys import ServerKeys
 
@@ -59,14 +59,14 @@ def parsed(text: bytes, rates: Mapping[str, float]) -> FloorsFile:
 def _of_group(
     group: Group, auctions: pl.DataFrame, known: ServerKeys, attributes: Sequence[str]
 ) -> np.ndarray:
-    logged = {f: _COLUMNS.get(f, f) for f in group.fields if f not in _SLOT_FIELDS}
-    # A file that names one value of a field that no log has, such as its domain, is for that.
+    columns = _COLUMNS | {known.site_field: SITE}
+    logged = {f: columns.get(f, f) for f in group.fields if f not in _SLOT_FIELDS}
+    # A file that names one value of a field that the log lacks, such as its domain, is for that.
     assumed = {}
     for at, field in enumerate(group.fields):
-        if (
-            field not in (*_COLUMNS, *attributes)
-            and len(named := {key[at] for key in group.rules} - {ANY}) == 1
-        ):
+        if (field == "domain" or field not in (*columns, *attributes)) and len(
+            named := {key[at] for key in group.rules} - {ANY}
+        ) == 1:
             assumed[field] = named.pop()
 
     def floor_of(slot: str, request: dict[str, str]) -> float:

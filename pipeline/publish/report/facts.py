@@ -28,6 +28,7 @@ def gather_facts(warehouse: Warehouse, settings: Settings, day: date) -> dict[st
             "today": reader.query("publish/report/today.sql").row(0, named=True),
             "floor_changes": reader.query("publish/report/floor_changes.sql").to_dicts(),
             "verdicts": reader.read("site_verdict").to_dicts(),
+            "sites": reader.query("publish/report/sites.sql").to_dicts(),
             "hints": reader.query("publish/report/hints.sql").to_dicts(),
             "audiences": reader.query("publish/report/audiences.sql").to_dicts(),
             "contracts": reader.query("publish/report/contracts.sql").to_dicts(),

@@ -187,10 +187,21 @@ def _rules(facts: dict[str, Any], without_rate: list[str], settings: Settings) -
             f"{facts['drawn_out']:,} auctions have rows over ten minutes apart. If the log reuses "
             "ids, several auctions count as one, with too high a price: make auction_id unique."
             if facts["drawn_out"]
+            else f"{facts['on_several_sites']:,} auctions have rows from several sites, and get "
+            "none. Make auction_id unique across sites. If the column holds the advertiser's "
+            "domain, rename it."
+            if facts["on_several_sites"]
             else f"{facts['told_by_time']:,} auctions share their id and slot with others, and "
             "were told apart by their times. If the later rows are clicks or other events, leave "
             "them out with logs.keep_rows; otherwise make auction_id unique.",
-            [_at_most("drawn_out"), _at_most("told_by_time")],
+            [_at_most("drawn_out"), _at_most("told_by_time"), _at_most("on_several_sites")],
+        ),
+        _Rule(
+            "bids_are_net",
+            f"{facts['gross_wins']:,} auctions were won by bids that are before their bidder's "
+            f"fee, such as those of {facts['gross_example']!r}. They count at face value, which "
+            "overstates revenue. Set each bidder's fee in logs.bidder_fees, or 0 if it takes none.",
+            [_at_most("gross_wins")],
         ),
         *_serving_rules(facts),
         _Rule(

@@ -19,10 +19,12 @@ from pipeline.steps.auctions.day_rows import (
 from pipeline.storage.log_rows import DayLogs
 
 _LABELS = (
-    "auction_type", "arm", "size", "media_type", "country", "device", "contract", "contract_arm"
+    "auction_type", "arm", "size", "media_type", "country", "device", "contract", "contract_arm",
+    "site",
 )  # fmt: skip
 _OPTIONAL = (
-    "floor", "payment", "is_floor_hidden", "floor_status", "deal", "outcome", "attributes", *_LABELS
+    "floor", "payment", "is_floor_hidden", "floor_status", "deal", "outcome", "attributes",
+    "is_instream", *_LABELS,
 )  # fmt: skip
 
 
@@ -48,6 +50,8 @@ def gather_auctions(
         database,
         auction_type=settings.logs.auction_type,
         has_whole_auctions=bool(rows.details - {"all_bids"}),
+        charging=list(settings.logs.bidder_fees),
+        fees=list(settings.logs.bidder_fees.values()),
         **flags,
         **habits,
     )
@@ -73,6 +77,7 @@ def gather_auctions(
 
 def _gather_bids(database: duckdb.DuckDBPyConnection, select: str, has_requests: bool) -> None:
     """Make `gathered`; a second time if that shows ids that stand for several requests."""
+    database.execute(queries.statement("auctions/named_bidders.sql"))
     gather = queries.statement("auctions/gather_bids.sql")
     database.execute(gather)
     if has_requests:

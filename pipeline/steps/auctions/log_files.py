@@ -32,6 +32,9 @@ class LogFiles:
     repeated_rows: int = 0
     """If there are any, the table `surplus` lists them."""
 
+    repeated_requests: int = 0
+    """A server's requests that the page's log has too. Their rows are among those."""
+
     @classmethod
     def of(cls, logs: DayLogs, day: date, zone: str, is_usable: bool) -> LogFiles:
         if not (is_usable and logs.parts):
@@ -82,13 +85,26 @@ def without_repeats(
     """Make the view `distinct_rows`, and the table `surplus` if any row is in two files."""
     spans = sorted((part.first_ts, part.last_ts) for part in (*files.parts, *files.next_parts))
     may_overlap = any(start <= end for (_, end), (start, _) in pairwise(spans))
-    if may_overlap and files not in _last_without_repeats:
-        if count := _count_surplus(database, files, map_slices):
-            files = replace(files, repeated_rows=count)
+    if (may_overlap or _has_page_and_server(files)) and files not in _last_without_repeats:
+        _find_surplus(database, files, map_slices)
+        requests = _drop_server_copies(database) if _has_page_and_server(files) else 0
+        if count := database.sql("select sum(copies) from surplus").fetchall()[0][0]:
+            files = replace(files, repeated_rows=int(count), repeated_requests=requests)
         else:
             _last_without_repeats[:] = [files]
     files.view(database)
     return files
+
+
+def _has_page_and_server(files: LogFiles) -> bool:
+    return len({"page_id" in part.columns for part in files.parts if "outcome" in part.columns}) > 1
+
+
+def _drop_server_copies(database: duckdb.DuckDBPyConnection) -> int:
+    twice = database.sql(queries.statement("auctions/logged_by_page.sql")).to_arrow_table()
+    database.register("twice", twice)
+    database.execute(queries.statement("auctions/add_surplus.sql"))
+    return len(twice["auction_id"].unique())
 
 
 def repeated_rows(
@@ -104,13 +120,14 @@ def repeated_rows(
     return database.sql(queries.statement("auctions/repeated.sql"), params=span).to_arrow_table()
 
 
-def _count_surplus(
+def _find_surplus(
     database: duckdb.DuckDBPyConnection, files: LogFiles, map_slices: MapSlices | None
-) -> int:
+) -> None:
     files.view(database, "overlapping")
+    database.execute(queries.statement("auctions/no_surplus.sql"))
     reach = database.sql(queries.statement("auctions/shared_spans.sql")).to_arrow_table()
     if not len(reach):
-        return 0
+        return
     # In slices, since several servers' logs overlap all day, and all rows must then be compared.
     first, last = min(reach["first_ts"].to_pylist()), max(reach["last_ts"].to_pylist())
     count = 1 + files.stored_rows // _ROWS_AT_ONCE
@@ -118,8 +135,7 @@ def _count_surplus(
     slices = [(files, reach, first + n * step, first + (n + 1) * step) for n in range(count)]
     found = map_slices(slices) if map_slices else [repeated_rows(database, *s) for s in slices]
     if not sum(map(len, found)):
-        return 0
+        return
     database.register("reach", reach)
     database.register("repeated", pa.concat_tables(found))
     database.execute(queries.statement("auctions/find_surplus.sql"))
-    return int(database.sql("select coalesce(sum(copies), 0) from surplus").fetchall()[0][0])

@@ -4,7 +4,13 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import polars as pl
-from duckdb import ColumnExpression, ConstantExpression, FunctionExpression, SQLExpression
+from duckdb import (
+    CoalesceOperator,
+    ColumnExpression,
+    ConstantExpression,
+    FunctionExpression,
+    SQLExpression,
+)
 
 from pipeline import queries
 from pipeline.contracts.targeting import Audience, attributes_used, column_of
@@ -21,7 +27,7 @@ _DERIVED = {
     " and is_deal is not true",
     "is_one_buyer": "log_detail = 'one_buyer'",
     # Not by size or media type, which are those of a bid and so tell whether there was one.
-    "audience": "hash(country, device)",
+    "audience": "hash(site, country, device)",
 }
 
 
@@ -35,7 +41,11 @@ def read_auctions(
     for number, name in enumerate(names):
         pointer = ConstantExpression(queries.json_pointer(name))
         kept = FunctionExpression("json_extract_string", ColumnExpression("attributes"), pointer)
-        wanted.append((ColumnExpression(name) if name in LOG_COLUMNS else kept).alias(f"a{number}"))
+        column = ColumnExpression(name) if name in LOG_COLUMNS else kept
+        # A publisher may have an attribute of its own by that name.
+        wanted.append(
+            (CoalesceOperator(kept, column) if name == "site" else column).alias(f"a{number}")
+        )
     frame = pl.DataFrame(reader.database.view(view).select(*wanted).to_arrow_table())
     frame = frame.rename({f"a{number}": column_of(name) for number, name in enumerate(names)})
     if "device" in names and "phone" not in _targeted(audiences, "device"):

@@ -28,7 +28,7 @@ def summarise_by_audience(context: DayContext) -> None:
 
 def _summarise_batch(reader: Reader, varied: set[str]) -> tuple[Summary, AudienceSummary | None]:
     settings = reader.settings
-    used = in_order(set(settings.reserves.audiences))
+    used = in_order(set(settings.audiences))
     others = in_order({*BUILT_IN, *settings.logs.attributes} - set(used))
     auctions = reader.query("reserves/auction_rows.sql", with_ids=False, with_audiences=True)
     auctions = as_requested(auctions)

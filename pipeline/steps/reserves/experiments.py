@@ -1,16 +1,19 @@
 """Sum a day's auctions by arm; then judge the window's arms."""
 
 import math
+from datetime import date
 
 import polars as pl
 from scipy import special
 
 from pipeline.errors import listed
 from pipeline.reserves.evidence.arms import ALL, BEST, CONTROL
+from pipeline.reserves.floor_table import SITE
 from pipeline.reserves.measure.cells import arms_differ, summarise_arms, with_floor_spread
 from pipeline.reserves.measure.page import on_page, page_slots, total_on_page
 from pipeline.reserves.measure.results import arm_results
 from pipeline.reserves.measure.shares import split_mismatches
+from pipeline.reserves.measure.sites import by_site, with_site
 from pipeline.reserves.measure.verdict import site_verdict
 from pipeline.reserves.views import Views
 from pipeline.runtime.context import DayContext, Reader
@@ -20,19 +23,29 @@ from pipeline.steps.slots import contract_values
 _AUCTIONS_PER_CELL = 10
 """A cell takes about as much memory to work on as this many auctions."""
 
+_MOST_SITES = 50
+"""Those that earn most get a verdict of their own."""
+
 
 def summarise_experiment(context: DayContext) -> None:
     counts = dict(context.query("reserves/experiments/auction_counts.sql").iter_rows())
     if counts:
-        cells = pl.concat(context.map_slots(_summarise_batch, counts))
-        context.write("experiment_cells", cells)
-        context.figures["control_auctions"] = int(cells.filter(role=CONTROL)["auctions"].sum())
+        has_sites = context.query("reserves/several_sites.sql").item()
+        cells, of_sites = zip(*context.map_slots(_summarise_batch, counts, has_sites), strict=True)
+        context.write("experiment_cells", whole := pl.concat(cells))
+        context.write("site_cells", pl.concat(of_sites, how="diagonal"))
+        context.figures["control_auctions"] = int(whole.filter(role=CONTROL)["auctions"].sum())
 
 
-def _summarise_batch(reader: Reader) -> pl.DataFrame:
+def _summarise_batch(reader: Reader, has_sites: bool) -> tuple[pl.DataFrame, pl.DataFrame]:
     # A size or media type may be the winning bid's, which a floor can change.
     fields = ("country", "device", *reader.settings.logs.attributes)
-    return summarise_arms(reader.query("reserves/experiments/auction_rows.sql"), fields)
+    auctions = reader.query("reserves/experiments/auction_rows.sql")
+    if not has_sites:
+        return summarise_arms(auctions, fields), pl.DataFrame()
+    whole = summarise_arms(auctions, tuple(dict.fromkeys((SITE, *fields))))
+    tested = by_site(auctions.drop_nulls("arm"))
+    return whole, with_site(summarise_arms(tested, fields)) if len(tested) else pl.DataFrame()
 
 
 def judge_arms(context: DayContext) -> None:
@@ -65,23 +78,41 @@ def judge_arms(context: DayContext) -> None:
 
 
 def _sum_up_day(context: DayContext) -> None:
-    cells = context.query("reserves/experiments/day_cells.sql")
-    differs = with_floor_spread(cells).filter(arms_differ().over("slot"))
+    def cells_in(table: str) -> pl.DataFrame:
+        return context.query("reserves/experiments/day_cells.sql", table=table)
+
     page = context.read("page_revenue")
-    today = page.filter(day=context.day)
-    whole, is_page = math.fsum(today["paid"]), bool(page_slots(page))
+    is_page = bool(page_slots(page))
+    if whole := _day_of(cells_in("experiment_cells"), page, context.day, is_page):
+        context.write("experiment_days", pl.DataFrame([whole]))
+    cells, page = cells_in("site_cells"), context.read("site_revenue")
+    sizes = cells.group_by(SITE).agg(pl.sum("revenue")).sort("revenue", SITE, descending=True)
+    days = {
+        site: _day_of(cells.filter(site=site), page.filter(site=site), context.day, is_page)
+        for site in sizes[SITE].head(_MOST_SITES).sort()
+    }
+    context.write("site_days", pl.DataFrame([{SITE: s} | day for s, day in days.items() if day]))
+
+
+def _day_of(
+    cells: pl.DataFrame, page: pl.DataFrame, day: date, is_page: bool
+) -> dict[str, object] | None:
+    """A row of `experiment_days`."""
+    differs = with_floor_spread(cells).filter(arms_differ().over("slot"))
+    today = page.filter(day=day)
+    whole = math.fsum(today["paid"])
     if is_page:
         # Logged bids may rise while the page loses, so they do not count beside the file.
         # Nor does a slot's first day in it, which cannot show how far its figures scatter.
         known = page.filter(role=CONTROL).drop_nulls("revenue")
-        known = known.filter(pl.len().over("slot") > 1, day=context.day)
+        known = known.filter(pl.len().over("slot") > 1, day=day)
         today = today.join(known, on="slot", how="semi", maintain_order="left")
         differs = differs.join(today, on="slot", how="semi", maintain_order="left")
     tested = total_on_page(differs, page)
     if tested is None or (paid := math.fsum(today["paid"])) <= 0:
-        return
+        return None
     scale = today["scale"][0]
-    day = {
+    return {
         "auctions": today["auctions"].sum(),
         "revenue": paid,
         "unconfirmed": math.fsum(today["unconfirmed"]),
@@ -91,14 +122,22 @@ def _sum_up_day(context: DayContext) -> None:
         "variance": scale**2 * tested.variance,
         "scatter": scale**2 * tested.scatter,
     }
-    context.write("experiment_days", pl.DataFrame([day]))
 
 
 def judge_site(context: DayContext) -> None:
-    days = context.read("experiment_days").filter(pl.col("is_page") | ~pl.col("is_page").any())
-    if days.is_empty():
-        return
-    verdict = site_verdict(days)
+    days = context.read("experiment_days")
+    counts = pl.col("is_page") | (not days["is_page"].any())
+    if len(days):
+        context.write("site_verdict", whole := _verdict(days.filter(counts)))
+        context.figures["site_uplift"] = whole["uplift"].fill_null(math.nan).item()
+    sites = context.read("site_days").filter(counts).partition_by(SITE, as_dict=True)
+    if verdicts := [
+        _verdict(of).with_columns(site=pl.lit(s)) for (s,), of in sorted(sites.items())
+    ]:
+        context.write("verdicts_by_site", pl.concat(verdicts, how="vertical_relaxed"))
+
+
+def _verdict(days: pl.DataFrame) -> pl.DataFrame:
     sums = days.select(
         pl.col("auctions", "revenue", "unconfirmed").sum(),
         pl.col("is_page").any(),
@@ -108,8 +147,7 @@ def judge_site(context: DayContext) -> None:
         history_days=pl.len(),
         evidence=pl.lit("experiment"),
     )
-    context.write("site_verdict", sums.hstack(pl.DataFrame([verdict])).fill_nan(None))
-    context.figures["site_uplift"] = verdict.uplift
+    return sums.hstack(pl.DataFrame([site_verdict(days)])).fill_nan(None)
 
 
 def _judge_batch(reader: Reader, slots: pl.DataFrame) -> pl.DataFrame:

@@ -7,7 +7,7 @@ import polars as pl
 
 from pipeline.errors import listed
 from pipeline.graph.reserves.own import OWN_FLOORS_RECORD, SET_FLOORS_RECORDS
-from pipeline.reserves.floor_table import ANY, BUILT_IN, SLOT, FloorTable, rows_of, tables_of
+from pipeline.reserves.floor_table import ANY, BUILT_IN, SITE, SLOT, FloorTable, rows_of, tables_of
 from pipeline.reserves.own import sightings, sources
 from pipeline.reserves.own.profiles import by_kind_of_video, explained, profiles
 from pipeline.reserves.own.standing import SET_FLOORS, standings, still_set
@@ -36,18 +36,21 @@ def find_own_floors(context: DayContext) -> None:
     published = [path for name in SET_FLOORS_RECORDS.values() for path in context.recalled[name]]
     set_floors = _recalled(published, SET_FLOORS).sort("last_day", maintain_order=True)
     remembered = _recalled(context.recalled[OWN_FLOORS_RECORD][-1:], sources.SCHEMA)
+    # Earlier releases knew the site only as an attribute.
+    remembered = remembered.with_columns(pl.col("audience").str.replace('"domain":', '"site":'))
     seen = sightings.with_origin(context.read("floor_sightings"), set_floors, remembered)
     tables = own_tables(given, logged, known) if given else None
     if tables and given and given.by_domain:
         # Where the logged floors are not that domain's, the logs may be another site's.
         whole, busy = own_tables(given.by_domain, logged, known), set(seen["slot"])
         guessed = {slot: tables.get(slot, tables[None]) for slot in busy}
-        doubted = busy - explained(guessed, _recent(seen, 7))
+        shared = seen.filter(pl.col(SITE).drop_nulls().n_unique().over("slot") > 1)["slot"]
+        doubted = busy - explained(guessed, _recent(seen, 7)) | set(shared)
         tables |= {slot: whole.get(slot, whole[None]) for slot in doubted}
     own = sources.own_floors(day, seen, tables, remembered)
 
     # Whatever reads the user's own file knows its fields.
-    audiences = (*BUILT_IN, *settings.logs.attributes) if known else settings.reserves.audiences
+    audiences = (*BUILT_IN, *settings.logs.attributes) if known else settings.audiences
     found = profiles(tables_of(own), _recent(seen, 7), audiences, is_copied=bool(known))
     slots = standings(seen, own, found)
     context.write("own_floors", own)

@@ -10,8 +10,10 @@ import polars as pl
 from pipeline.errors import listed
 from pipeline.reserves.evidence.arms import read_names
 from pipeline.reserves.evidence.columns import exact_sum
+from pipeline.reserves.measure.sites import by_site, with_site
 from pipeline.runtime.context import DayContext
-from pipeline.sheets.revenue import revenue_on
+from pipeline.sheets.revenue import DayRevenue, revenue_on
+from pipeline.sheets.revenue_figures import Names
 from pipeline.sheets.slots import slot_map
 
 _FEW_SALES = 3
@@ -26,17 +28,14 @@ def gather_revenue(context: DayContext) -> None:
     if logged.is_empty():
         return
     scale = math.fsum(logged["requests"]) / int(logged["auctions"].sum())
-    arms = _by_role(logged, "auctions", "sold", "payments", "unconfirmed")
     known = revenue_on(context.settings, context.day)
-    earned = known.earned if known else ()
-    slots = _slots_of(context, known.listed if known else (), set(logged["slot"]))
-    rows = [(slot, e.arm, e.revenue) for e in earned if (slot := slots[e.names])]
-    schema = {"slot": pl.String, "arm": pl.String, "revenue": pl.Float64}
-    stated = _by_role(pl.DataFrame(rows, schema, orient="row"), "revenue")
-    arms = arms.join(stated, on=["slot", "role"], how="full", coalesce=True, nulls_equal=True)
-    arms = _with_paid(arms.sort("slot", "role"), scale)
-    is_listed = pl.col("slot").is_in(list(filter(None, slots.values())))
-    context.write("page_revenue", arms.with_columns(is_listed=is_listed))
+    earned, keys = known.earned if known else (), _keys(context, logged, known)
+    arms, slots = _beside_logs(logged, known, keys, scale)
+    context.write("page_revenue", arms)
+    if logged["site"].drop_nulls().n_unique() > 1:
+        # A figure is a site's if it names that site, or an ad unit that no other site has.
+        of_sites, _ = _beside_logs(by_site(logged), known, by_site(keys), scale)
+        context.write("site_revenue", with_site(of_sites))
     file = context.settings.reserves.revenue.name
     if earned:
         unknown = sorted({e.names[0] for e in earned if slots[e.names] is None})
@@ -49,6 +48,39 @@ def gather_revenue(context: DayContext) -> None:
             f"{file} has no figures since {known.stopped_on}, so the floors of its slots learn "
             "nothing and have no uplift. Add the days since, or remove the file.",
         )
+
+
+def _keys(context: DayContext, logged: pl.DataFrame, known: DayRevenue | None) -> pl.DataFrame:
+    """Each `key` under which the file may list a `slot` of a `site`."""
+    units = logged.select("site", "slot").unique()
+    if not known:
+        return units.clear().with_columns(key=pl.col("slot"))
+    given = [(slot, key) for slot, _, key in slot_map(context.settings).keys]
+    named = pl.DataFrame(given, {"slot": pl.String, "key": pl.String}, orient="row")
+    keys = pl.concat(
+        [
+            context.read("slot_keys", "site", "slot", "key").drop_nulls("key"),
+            units.join(named, on="slot"),
+            units.with_columns(key="slot"),
+        ]
+    )
+    on_site = pl.concat_str("site", pl.col("key").str.strip_chars_start("/"), separator="/")
+    return pl.concat([keys, keys.drop_nulls("site").with_columns(key=on_site)])
+
+
+def _beside_logs(
+    logged: pl.DataFrame, known: DayRevenue | None, keys: pl.DataFrame, scale: float
+) -> tuple[pl.DataFrame, dict[Names, str | None]]:
+    """The rows of `page_revenue`, and the slot that each of the file's names means."""
+    arms = _by_role(logged, "auctions", "sold", "payments", "unconfirmed")
+    slots = _slots_of(keys, known.listed if known else (), set(logged["slot"]))
+    rows = [(s, e.arm, e.revenue) for e in (known.earned if known else ()) if (s := slots[e.names])]
+    schema = {"slot": pl.String, "arm": pl.String, "revenue": pl.Float64}
+    stated = _by_role(pl.DataFrame(rows, schema, orient="row"), "revenue")
+    arms = arms.join(stated, on=["slot", "role"], how="full", coalesce=True, nulls_equal=True)
+    arms = _with_paid(arms.sort("slot", "role"), scale)
+    is_listed = pl.col("slot").is_in(list(filter(None, slots.values())))
+    return arms.with_columns(is_listed=is_listed), slots
 
 
 def _by_role(rows: pl.DataFrame, *columns: str) -> pl.DataFrame:
@@ -74,15 +106,13 @@ def _with_paid(arms: pl.DataFrame, scale: float) -> pl.DataFrame:
 
 
 def _slots_of(
-    context: DayContext, listed_names: Sequence[tuple[str, ...]], logged: set[str]
-) -> dict[tuple[str, ...], str | None]:
+    keys: pl.DataFrame, listed_names: Sequence[Names], logged: set[str]
+) -> dict[Names, str | None]:
     """By a slot's name, or by a key that only one slot has. A path may lack its first parts."""
     if not listed_names:
         return {}
-    keys = [*context.read("slot_keys", "slot", "key").drop_nulls().rows()]
-    keys += [(slot, key) for slot, _, key in slot_map(context.settings).keys if slot in logged]
     owners: dict[str, set[str]] = defaultdict(set)
-    for slot, key in [*keys, *zip(logged, logged, strict=True)]:
+    for slot, key in keys.select("slot", "key").iter_rows():
         parts = _path(key)
         for start in range(len(parts)):
             owners["/".join(parts[start:])].add(slot)

@@ -20,7 +20,7 @@ from pipeline.reserves.files.served import Served, Tables, own_floors_only
 from pipeline.reserves.files.slot_floors import SlotFloors, changed_slots
 from pipeline.reserves.files.switches import within_settings, without_trials
 from pipeline.reserves.files.wildcards import best_fields
-from pipeline.reserves.floor_table import ANY, HOUR, FloorTable
+from pipeline.reserves.floor_table import ANY, HOUR, SITE, FloorTable
 from pipeline.settings import Settings
 from pipeline.settings.reserves import PREBID_FIELDS
 from pipeline.sheets.own_floors import given_floors
@@ -32,8 +32,6 @@ SERVER_RULES, SERVER_FIELDS = 100, 3
 
 SERVER_KB = 65
 """It says 100, but an entry of the Go version's cache holds 65,512 bytes, the address included."""
-
-_FIELDS = PREBID_FIELDS | {HOUR: "hourOfDay"}
 
 
 @dataclass(frozen=True)
@@ -133,7 +131,7 @@ class PrebidRules:
 def prebid_rules(plan: FloorPlan, known: ServerKeys, settings: Settings, day: date) -> PrebidRules:
     """The floors that fit the file. A server refuses all of one that is over a limit."""
     rules, given = floor_rules(settings), given_floors(settings, day, known.is_for_server)
-    floors = within_settings(plan.floors, rules, but=known.sharing)
+    floors = within_settings(plan.floors, rules, but=known.sharing | known.unruled)
     file = _own_file(floors, plan, known, settings, day, given.file if given else None)
     own, copied, with_trials = file.served, file.form.own, {arm: Tables() for arm in TRIALS}
     slots = {slot: of for slot, of in file.slots.items() if file.keys[slot]}
@@ -147,7 +145,7 @@ def prebid_rules(plan: FloorPlan, known: ServerKeys, settings: Settings, day: da
         planned = {slot: of for slot, of in planned.items() if slot in slots}
     else:
         planned = slots
-    ours = {known.slot_field, *(_FIELDS.get(field, field) for field in own.fields)}
+    ours = {known.slot_field, *(file.form.field_names.get(field, field) for field in own.fields)}
     theirs = max(len(set(group.fields) - ours) for group in copied.groups) if copied else 0
     fields = best_fields(planned.values(), own.fields, file.limits.fields - 1 - theirs)
 
@@ -203,7 +201,7 @@ def _own_file(
         day,
         settings.currency,
         known.slot_field,
-        _FIELDS,
+        PREBID_FIELDS | {SITE: known.site_field, HOUR: "hourOfDay"},
         delimiter,
         _confuses_cache([*known.every_key, *names]) and not (copied and known.is_for_server),
         known.is_for_server,

@@ -29,27 +29,35 @@ parsed as (
             coalesce(parts[4], parts[5]),
             '{
                 "id": "varchar", "at": "varchar", "test": "varchar",
-                "site": {"id": "varchar", "domain": "varchar"},
+                "site": {"id": "varchar", "domain": "varchar", "publisher": {"domain": "varchar"}},
+                "source": {"tid": "varchar"},
                 "app": {"id": "varchar", "bundle": "varchar"},
                 "device": {"devicetype": "varchar", "ua": "varchar", "geo": {"country": "varchar"}},
-                "ext": {"prebid": {"floors": {
+                "ext": {"prebid": {"channel": {"name": "varchar"}, "floors": {
                     "skipped": "boolean", "location": "varchar", "fetchstatus": "varchar",
-                    "data": "json"
+                    "enabled": "boolean", "data": "json"
                 }}},
                 "imp": [{
                     "id": "varchar", "tagid": "varchar", "bidfloor": "varchar",
                     "bidfloorcur": "varchar",
                     "ext": {
-                        "gpid": "varchar",
+                        "gpid": "varchar", "tid": "varchar",
                         "data": {
                             "pbadslot": "varchar", "adserver": {"name": "varchar", "adslot": "varchar"}
                         },
-                        "prebid": {"storedrequest": {"id": "varchar"}, "floors": "json"}
+                        "prebid": {
+                            "storedrequest": {"id": "varchar"}, "floors": "json",
+                            "adunitcode": "varchar", "bidder": "map(varchar, boolean)"
+                        }
                     },
                     "banner": {
                         "w": "varchar", "h": "varchar", "format": [{"w": "varchar", "h": "varchar"}]
                     },
-                    "video": {"w": "varchar", "h": "varchar"},
+                    "video": {
+                        "w": "varchar", "h": "varchar", "plcmt": "varchar", "placement": "varchar",
+                        "podid": "varchar", "sequence": "varchar", "poddur": "double",
+                        "maxseq": "integer", "maxduration": "double"
+                    },
                     "native": {"ver": "varchar"}, "audio": {"feed": "varchar"},
                     "pmp": {
                         "private_auction": "varchar",
@@ -68,18 +76,23 @@ parsed as (
                 '[{
                     "cur": "varchar",
                     "seatbid": [{"seat": "varchar", "bid": [BID]}],
-                    "ext": {"seatnonbid": [{
-                        "seat": "varchar",
-                        "nonbid": [{
-                            "impid": "varchar", "statuscode": "varchar",
-                            "ext": {"prebid": {"bid": BID}}
+                    "ext": {
+                        "responsetimemillis": "map(varchar, double)",
+                        "errors": "map(varchar, struct(code integer)[])",
+                        "seatnonbid": [{
+                            "seat": "varchar",
+                            "nonbid": [{
+                                "impid": "varchar", "statuscode": "varchar",
+                                "ext": {"prebid": {"bid": BID}}
+                            }]
                         }]
-                    }]}
+                    }
                 }]',
                 'BID',
                 '{
                     "impid": "varchar", "price": "varchar", "dealid": "varchar", "w": "varchar",
-                    "h": "varchar", "mtype": "varchar", "ext": {"prebid": {"type": "varchar"}}
+                    "h": "varchar", "mtype": "varchar", "dur": "double",
+                    "ext": {"prebid": {"type": "varchar"}}
                 }'
             )
         ) as responses
@@ -95,7 +108,17 @@ auctions as (
         received_at,
         request,
         attributes,
+        case
+            when kind = '/openrtb2/video' then 'video_endpoint'
+            when request is null then 'no_request'
+            when request.test in ('1', 'true') then 'test'
+        end as left_out,
         kind is not null as is_server,
+        request.ext.prebid.channel.name is not distinct from 'pbjs' as is_from_page,
+        -- Prebid.js switches the server's floors off when it enforces its own.
+        is_from_page and request.ext.prebid.floors.enabled is false as is_floored_on_page,
+        responses[1].ext.responsetimemillis as times,
+        responses[1].ext.errors as errors,
         case
             when is_server then coalesce(
                 device_of_agent(request.device.ua), device_name(request.device.devicetype, 'phone')
@@ -109,6 +132,18 @@ auctions as (
         coalesce(floor_data -> 'modelgroups', floor_data -> 'modelGroups') as model_groups,
         case when json_array_length(model_groups) = 1 then model_groups -> 0 end as model,
         list_transform(request.imp, lambda imp: imp.id) as imp_ids,
+        -- Entries for one ad unit, say one for each format, are one impression. A pod's are not.
+        list_transform(
+            request.imp,
+            lambda imp: case when coalesce(imp.video.podid, imp.video.sequence) is null
+                then nullif(coalesce(imp.ext.prebid.adunitcode, imp.ext.tid), '') end
+        ) as units,
+        flatten(list_transform(responses[1].ext.seatnonbid, lambda seat: list_transform(
+            seat.nonbid,
+            lambda lost: {
+                imp_id: lost.impid, seat: seat.seat, status: try_cast(lost.statuscode as integer)
+            }
+        ))) as non_bids,
         flatten(flatten(list_transform(responses, lambda response: list_concat(
             list_transform(response.seatbid, lambda seat: list_transform(
                 seat.bid,
@@ -129,21 +164,23 @@ auctions as (
             ))
         )))) as offers,
         list_transform(offers, lambda offer: offer.imp_id) as named_imps,
+        list_transform(offers, lambda offer: offer.seat) as seats,
+        list_transform(offers, lambda offer: -try_cast(offer.bid.price as double)) as ranks,
+        list_transform(offers, lambda offer: offer.bid.dur) as durations,
         list_transform(offers, lambda offer: coalesce(offer.bid.dealid, '')) as deal_ids
     from parsed
     where defect is not null
-        or request is not null
-        and coalesce(kind, '/openrtb2/auction') in ('/openrtb2/auction', '/openrtb2/amp')
-        and coalesce(request.test, '0') not in ('1', 'true')
+        or kind in ('/openrtb2/auction', '/openrtb2/amp', '/openrtb2/video')
+        or kind is null and request is not null
 ),
 
 -- The extra, empty impression collects the bids that name none of the request's.
 impressions as (
     select
-        * exclude (floor_data, model_groups),
-        unnest(list_append(request.imp, null)) as imp,
-        unnest(range(1, coalesce(len(request.imp), 0) + 2)) as position
-    from auctions
+        * exclude (floor_data, model_groups, imps),
+        unnest(list_append(imps, null)) as imp,
+        unnest(range(1, coalesce(len(imps), 0) + 2)) as position
+    from (select *, case when left_out is null then request.imp end as imps from auctions)
 ),
 
 -- Of two impressions with one id, the first gets the bids.
@@ -152,16 +189,18 @@ matched as (
         *,
         imp is null as is_extra,
         imp.id as imp_id,
+        coalesce(imp.ext.prebid.adunitcode, case when is_from_page then imp.id end) as page_slot,
         coalesce(list_position(imp_ids, imp.id), position) = position as is_first,
         coalesce(imp.pmp.private_auction in ('1', 'true'), false) as is_private,
-        slot_keys('openrtb', null::varchar, imp) as keys,
+        if(units[position] is null, position, list_position(units, units[position])) as lead,
+        slot_keys('openrtb', case when is_floored_on_page then page_slot end, request.imp[lead]) as keys,
         coalesce(
             keys ->> 'tagid', keys ->> 'gpid', keys ->> 'pbadslot', keys ->> 'stored_request',
             keys ->> 'gpt_slot',
             concat_ws(
                 '/',
                 coalesce(request.site.id, request.site.domain, request.app.id, request.app.bundle),
-                imp.id
+                imp_ids[lead]
             )
         ) as slot,
         coalesce(imp.ext.prebid.floors ->> 'floorrule', imp.ext.prebid.floors ->> 'floorRule') as rule,
@@ -177,17 +216,83 @@ matched as (
     from impressions
 ),
 
+-- The server names the bidders that it asked, or else at least those that it timed.
+answered as (
+    select
+        * exclude (times, errors, non_bids, seats, units),
+        case when is_server and not is_extra then
+            coalesce(map_keys(imp.ext.prebid.bidder), map_keys(times))
+        end as called,
+        list_filter(non_bids, lambda lost: lost.imp_id = imp_id) as own_non_bids,
+        case when len(called) > 0 then array_to_string(
+            list_transform(
+                list_distinct(list_concat(called, list_select(seats, own))),
+                lambda seat: answer_of(
+                    seat,
+                    case
+                        when list_contains(list_select(seats, own), seat) then 'bid'
+                        else server_answer(
+                            list_filter(own_non_bids, lambda lost: lost.seat = seat)[1].status,
+                            errors[seat][1].code
+                        )
+                    end,
+                    times[seat]
+                )
+            ),
+            chr(10)
+        ) end as answers
+    from matched
+),
+
+-- A dynamic pod is one entry for a break of several ads, which the highest bids fill while they fit.
+pods as (
+    select
+        * exclude (ranks, durations, called, own_non_bids),
+        case when imp.video.poddur > 0 then
+            list_select(own, list_grade_up(list_select(ranks, own)))
+        end as best_first,
+        list_transform(
+            best_first, lambda n: coalesce(durations[n], imp.video.maxduration, imp.video.poddur)
+        ) as lengths,
+        len(list_filter(lengths, lambda length, n: list_sum(lengths[:n]) <= imp.video.poddur)) as fitting,
+        case
+            when best_first is null then 1
+            when fitting < len(own) then least(fitting, imp.video.maxseq)
+            else coalesce(imp.video.maxseq, fitting)
+        end as ads
+    from answered
+),
+
+-- The losing bids compete for the last ad. At second price no log shows what the others paid.
+ads as (
+    select
+        * exclude (own, best_first, lengths),
+        case
+            when ad_count = 1 then own
+            when ad < ad_count then best_first[ad:ad]
+            else best_first[ad:]
+        end as own
+    from (
+        select
+            *,
+            if(is_server or request."at" = '1', least(greatest(ads, 1), 100), 1) as ad_count,
+            unnest(range(1, ad_count + 1)) as ad
+        from pods
+    )
+),
+
 bids as (
     select
         *,
         unnest(
             case
+                when left_out is not null then [null]
                 when has_open_bid or imp is null and defect is null then own
                 else list_append(own, null)
             end
         ) as place
     from (
-        select *, list_contains(list_select(deal_ids, own), '') is true as has_open_bid from matched
+        select *, list_contains(list_select(deal_ids, own), '') is true as has_open_bid from ads
     )
 ),
 
@@ -204,12 +309,35 @@ dealt as (
 
 select
     line,
-    coalesce(defect, case when imp is null then 'a bid names no impression of its request' end)
-        as defect,
+    case
+        when defect is not null then defect
+        when left_out is not null then ''
+        when imp is null then 'a bid names no impression of its request'
+    end as defect,
+    case
+        when defect is null and left_out is not null then left_out
+        when place is distinct from own[1] or ad > 1 then null
+        when ads > 1 and ad_count = 1 then 'second_price_pod'
+        when is_floored_on_page and imp.bidfloor is not null then 'page_floors'
+        when lead < position then 'second_entry'
+    end as remark,
+    case when place is not distinct from own[1] and ad = 1 then answers end as answers,
+    coalesce(request.app.bundle, request.site.domain, request.site.publisher.domain) as site,
+    case when request.app.bundle is not null then true end as is_app,
+    coalesce(imp.video.plcmt, imp.video.placement) = '1' as is_instream,
+    offer.bid.dealid as deal_id,
+    request.source.tid as page_id,
+    page_slot,
     request.id as auction_id,
     "timestamp",
     received_at,
-    concat_ws(' ', record, imp.id, case when not is_first or imp.id is null then position end) as item,
+    concat_ws(
+        ' ',
+        record,
+        imp_ids[lead],
+        case when imp_ids[lead] is null or list_position(imp_ids, imp_ids[lead]) < lead then lead end,
+        case when ad_count > 1 then lpad(ad::varchar, 3, '0') end
+    ) as item,
     slot,
     keys,
     offer.seat as bidder,
@@ -231,6 +359,11 @@ select
     case
         when offer is null then if(is_private, 'private', null)
         when offer.is_floored then 'rejected'
+        when is_floored_on_page and not is_deal and try_cast(imp.bidfloor as double) > 0 then case
+            when currency <> floor_currency then null
+            when try_cast(offer.bid.price as double) < try_cast(imp.bidfloor as double) then 'rejected'
+            else 'accepted'
+        end
         when is_server then 'accepted'
         when terms.guar in ('1', 'true') then 'guaranteed'
     end as outcome,

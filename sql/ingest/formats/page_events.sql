@@ -13,11 +13,12 @@ with events as (
                 "slot": "varchar", "keys": "json", "arm": "varchar", "floors": "varchar",
                 "floor": "varchar", "floor_currency": "varchar", "size": "varchar",
                 "media_type": "varchar", "country": "varchar", "device": "varchar",
-                "attributes": "json", "sample_rate": "varchar",
+                "attributes": "json", "sample_rate": "varchar", "site": "varchar",
+                "is_instream": "boolean", "answers": [["varchar"]],
                 "bids": [{
                     "bidder": "varchar", "cpm": "varchar", "currency": "varchar", "floor": "varchar",
                     "size": "varchar", "media_type": "varchar", "is_deal": "boolean",
-                    "is_rejected": "boolean"
+                    "is_rejected": "boolean", "deal_id": "varchar", "is_gross": "boolean"
                 }]
             }'
         ) as event
@@ -46,7 +47,13 @@ auctions as (
 ),
 
 offers as (
-    select *, unnest(if(len(event.bids) > 0, event.bids, [null])) as offer from auctions
+    select
+        *,
+        unnest(if(len(event.bids) > 0, event.bids, [null])) as offer,
+        unnest([
+            array_to_string(list_transform(event.answers, lambda a: answer_of(a[1], a[2], a[3])), chr(10))
+        ]) as answers
+    from auctions
 )
 
 select
@@ -70,6 +77,11 @@ select
         when offer is not null then 'accepted'
     end as outcome,
     case when offer.is_deal then 'unstated' end as deal,
+    offer.deal_id,
+    offer.is_gross,
+    event.is_instream,
+    event.site,
+    answers,
     'first_price' as auction_type,
     event.arm,
     coalesce(offer.size, event.size) as size,

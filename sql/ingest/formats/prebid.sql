@@ -22,8 +22,37 @@ events as materialized (
         nullif(lower(trim(envelope.eventType)), '') as event_type,
         coalesce(envelope.receivedAt, envelope.received_at, envelope.timestamp) as received_at,
         if(envelope.args is null, json_transform(document, prebid_event()), envelope.args) as event,
-        attributes_in(document) as attributes
+        attributes_in(document) as attributes,
+        json_transform(
+            case event_type
+                when 'bidtimeout' then json_object('bidderRequest', json_object('bids', document -> 'args'))
+                when 'biddererror' then document -> 'args'
+            end,
+            '{
+                "error": {"timedOut": "boolean"},
+                "bidderRequest": {
+                    "auctionId": "varchar", "bidderCode": "varchar",
+                    "bids": [{"auctionId": "varchar", "bidder": "varchar"}]
+                }
+            }'
+        ) as failure
     from payloads
+),
+
+-- `auctionEnd` lists a bidder that failed among those that did not bid. Only these events tell.
+failures as (
+    select failed.auctionId as auction_id, list(failed.bidder) as failed, list(answer) as failed_as
+    from (
+        select
+            if(event_type = 'bidtimeout' or failure.error.timedOut, 'timeout', 'error') as answer,
+            unnest(list_append(
+                failure.bidderRequest.bids,
+                {auctionId: failure.bidderRequest.auctionId, bidder: failure.bidderRequest.bidderCode}
+            )) as failed
+        from events
+        where failure is not null
+    )
+    group by all
 ),
 
 -- The floors module draws its model, and whether to skip, once for the whole event.
@@ -36,8 +65,29 @@ ended as not materialized (
         event,
         attributes,
         event.bidderRequests[1].ortb2.device as device,
+        event.bidderRequests[1].ortb2.app.bundle as bundle,
+        -- Floors are looked up by the top window's host, and ortb2 has it without its `www.`
+        coalesce(
+            bundle,
+            event.bidderRequests[1].refererInfo.topmostLocation,
+            event.bidderRequests[1].refererInfo.domain,
+            event.bidderRequests[1].ortb2.site.domain
+        ) as site,
         flatten(list_transform(event.bidderRequests, lambda request: request.bids)) as asked,
         list_transform(asked, lambda bid: bid.adUnitCode) as asked_codes,
+        flatten(list_transform(event.bidderRequests, lambda request: list_transform(
+            request.bids,
+            lambda bid: {code: bid.adUnitCode, bidder: coalesce(bid.bidder, request.bidderCode)}
+        ))) as calls,
+        list_transform(event.noBids, lambda bid: {code: bid.adUnitCode, bidder: bid.bidder}) as passes,
+        list_transform(
+            list_concat(event.bidsReceived, event.bidsRejected),
+            lambda bid: {
+                code: bid.adUnitCode,
+                bidder: coalesce(bid.adapterCode, bid.bidderCode, bid.bidder),
+                milliseconds: bid.timeToRespond
+            }
+        ) as replies,
         coalesce(
             asked[1].floorData,
             list_filter(
@@ -91,7 +141,7 @@ ended as not materialized (
 
 units as (
     select
-        * exclude (event, codes),
+        * exclude (event, codes, auction_id),
         event.auctionId as auction_id,
         event.adUnits as definitions,
         coalesce(floors.location, '') <> 'noData' and floors is not null as has_rules,
@@ -99,12 +149,34 @@ units as (
         unnest(case when len(codes) > 0 then codes when event.adUnitCodes is null then [null] end)
             as slot
     from ended
+    left join failures on auction_id = event.auctionId
 ),
 
 -- By position, since a lambda over whole bids copies each of them.
 unit_offers as (
     select
-        * exclude (definitions, asked),
+        * exclude (definitions, asked, calls, passes, replies, failed, failed_as),
+        list_filter(replies, lambda reply: reply.code = slot) as own_replies,
+        list_transform(own_replies, lambda reply: reply.bidder) as repliers,
+        list_filter(calls, lambda call: call.code = slot and call.bidder <> '') as own_calls,
+        -- A bidder that has neither bid nor passed was still awaited when the auction ended.
+        case when len(own_calls) > 0 then array_to_string(
+            list_concat(
+                list_transform(own_replies, lambda r: answer_of(r.bidder, 'bid', r.milliseconds)),
+                list_transform(
+                    list_filter(own_calls, lambda call: not list_contains(repliers, call.bidder)),
+                    lambda call: answer_of(
+                        call.bidder,
+                        coalesce(
+                            failed_as[list_position(failed, call.bidder)],
+                            if(not list_contains(passes, call), 'timeout', 'no_bid')
+                        ),
+                        null
+                    )
+                )
+            ),
+            chr(10)
+        ) end as answers,
         list_filter(range(1, len(offer_codes) + 1), lambda n: offer_codes[n] = slot) as own,
         definitions[list_position(unit_codes, slot)] as unit,
         asked[list_position(asked_codes, slot)] as request,
@@ -117,7 +189,8 @@ unit_offers as (
 
 bids as (
     select
-        * exclude (unit, request, shapes),
+        * exclude (unit, request, shapes, own_replies, repliers, own_calls),
+        shapes.video.context in ('instream', 'adpod') as is_instream,
         json_merge_patch(
             slot_keys('prebid_js', slot, request.ortb2Imp), slot_keys('prebid_js', slot, unit.ortb2Imp)
         )::varchar as keys,
@@ -206,6 +279,12 @@ select
         else 'won'
     end as outcome,
     case when is_deal then 'unstated' end as deal,
+    offer.bid.dealId as deal_id,
+    is_gross_bid(offer.bid) as is_gross,
+    is_instream,
+    site,
+    case when bundle is not null then true end as is_app,
+    case when position is not distinct from own[1] then answers end as answers,
     'first_price' as auction_type,
     case
         when has_rules and is_applied then floors.modelVersion
@@ -242,6 +321,8 @@ select
     notice.currency as currency,
     if(auction_id = won, 'win', 'reuse') as outcome,
     case when notice.dealId <> '' then 'unstated' end as deal,
+    notice.dealId as deal_id,
+    is_gross_bid(notice) as is_gross,
     size_of(notice.width, notice.height) as size,
     notice.mediaType as media_type
 from notices

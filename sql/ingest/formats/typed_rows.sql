@@ -1,5 +1,6 @@
 -- The records of any format as typed log rows, each with the reason it is unreadable, if any.
--- The reason is '' for a record that is no row at all. Prices become CPM here and nowhere else.
+-- The reason is '' for a record that is no row at all, which then has no day.
+-- Prices become CPM here and nowhere else.
 with trimmed as (
     select
         * replace (
@@ -22,7 +23,9 @@ with trimmed as (
             filled(contract) as contract,
             lower(stated(filled(contract_arm))) as contract_arm,
             filled(country) as country,
-            filled(device) as device
+            filled(device) as device,
+            stated(filled(site)) as site,
+            filled(deal_id) as deal_id
         ),
         is_zoneless(filled("timestamp")) as is_local
     from spelled
@@ -124,7 +127,9 @@ judged as (
             when has_field('floor_currency') and greatest(length(currency), length(floor_currency)) > 3
                 then 'currency is not a code such as USD'
             when not getvariable('is_ascii') and contains(
-                concat(auction_id, slot, bidder, arm, size, country, device, attributes, contract),
+                concat(
+                    auction_id, slot, bidder, arm, size, country, device, attributes, contract, site
+                ),
                 chr(65533)
             ) then 'text is damaged, or not in UTF-8; name its code page in logs.encoding'
         end as reason
@@ -133,6 +138,7 @@ judged as (
 
 select
     case
+        when reason = '' and remark is not null then null
         when reason is not null and not getvariable('with_care')
             then error('This file must be read with care.')
         when misdating is null then local_time(ts)::date
@@ -157,6 +163,16 @@ select
         when not has_field('deal') or getvariable('states_terms') then deal
         when not list_contains(getvariable('no_deal_words'), lower(filled(deal))) then 'unstated'
     end as deal,
+    case when not list_contains(getvariable('no_deal_words'), lower(deal_id)) then deal_id end
+        as deal_id,
+    host_of(site) as site,
+    is_app::boolean as is_app,
+    try_cast(filled(is_instream) as boolean) as is_instream,
+    try_cast(is_gross as boolean) as is_gross,
+    answers,
+    page_id,
+    page_slot,
+    remark,
     outcome,
     keys,
     floor_status,

@@ -2,7 +2,9 @@
 select
     day,
     count(*) as "rows",
-    md5(count(*) || ' ' || sum(row_hash(described))) as checksum,
+    md5(count(*) || ' ' || sum(hash(
+        row_hash(described), site, is_app, deal_id, is_instream, is_gross, answers, page_id, page_slot
+    ))) as checksum,
     min(ts) as first_ts,
     max(ts) as last_ts,
     count(bid) as bids,

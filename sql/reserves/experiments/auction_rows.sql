@@ -2,6 +2,7 @@
 -- A deal has its own terms.
 select
     slot,
+    site,
     media_type,
     size,
     country,

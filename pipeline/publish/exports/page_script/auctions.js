@@ -53,12 +53,13 @@ function auctionInit({ auctionId, adUnits, bidderRequests }) {
     return { event, unit, requests, planned: hasOurFloors ? plannedFloors(ours, unit, request) : [] };
   });
   // An id of our own: Prebid's is also in bidders' logs, beside what they know of the visitor.
-  auctions.set(auctionId, { id: crypto.getRandomValues(new Uint32Array(3)).join(""), start: Date.now() });
+  auctions.set(auctionId, { id: crypto.getRandomValues(new Uint32Array(3)).join(""), start: Date.now(), silences: new Map() });
   running.set(auctionId, slots);
 }
 
 function auctionEnd(ended) {
   const slots = running.get(ended.auctionId);
+  const auction = auctions.get(ended.auctionId);
   running.delete(ended.auctionId);
   // An auction without any request has no start.
   if (!slots || isSwitchedOff()) ended.adUnitCodes.forEach(clearKeys);
@@ -66,8 +67,18 @@ function auctionEnd(ended) {
   for (const slot of slots) {
     // Floors that are switched off during an auction hold no bid from then on.
     if (isSwitchedOff()) slot.event.arm = slot.event.floors = undefined;
-    report(describeOutcome(slot, ended), auctions.get(ended.auctionId));
+    report(describeOutcome(slot, ended, auction.silences), auction);
   }
+}
+
+// Prebid counts a failed call as no bid too, but only after it has reported the error.
+function noBid({ auctionId, bidder }, answer = "no_bid") {
+  const { silences, start } = auctions.get(auctionId) || {};
+  if (silences && !silences.has(bidder)) silences.set(bidder, [answer, Date.now() - start]);
+}
+
+function bidderError({ error, bidderRequest }) {
+  noBid(bidderRequest.bids[0], error?.timedOut ? "timeout" : "error");
 }
 
 function bidWon(bid) {
@@ -87,7 +98,7 @@ export function followAuctions() {
     noteAuction([]);
     separateCache(args.auctionId, args.adUnitCodes, undefined);
   }
-  const handlers = { auctionInit, bidResponse: makeRoomFor, auctionEnd, bidWon };
+  const handlers = { auctionInit, bidResponse: makeRoomFor, noBid, bidderError, auctionEnd, bidWon };
   for (const [name, handler] of Object.entries(handlers)) pbjs.onEvent(name, guarded(handler));
   // A video player marks its win with this, which by default raises no event.
   const markAsUsed = pbjs.markWinningBidAsUsed;

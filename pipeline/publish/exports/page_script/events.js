@@ -1,6 +1,6 @@
 // What is logged of an ad unit's auction, and of a bid. pipeline/web/events.py has the fields.
 import { fieldValue, givenByPage } from "./fields.js";
-import { floorsTold, gptPath, shapesOf, sizeOf } from "./look_up.js";
+import { floorsTold, gptPath, hostname, shapesOf, sizeOf } from "./look_up.js";
 import { only, settings } from "./page.js";
 import { pageConfig } from "./page_floors.js";
 
@@ -22,6 +22,9 @@ export function describeBid(bid, isRejected) {
     size: bid.width > 0 && bid.height > 0 ? `${bid.width}x${bid.height}` : undefined,
     media_type: bid.mediaType,
     is_deal: !!bid.dealId || undefined,
+    deal_id: bid.dealId,
+    // A bid that the page adjusted down is net already.
+    is_gross: bid.netRevenue === false && !(bid.originalCpm > bid.cpm && bid.originalCurrency === bid.currency),
     is_rejected: isRejected,
   };
 }
@@ -42,6 +45,8 @@ export function describeUnit(unit, request, floorData) {
   return {
     kind: "auction",
     slot: unit.code,
+    site: hostname(),
+    is_instream: unit.mediaTypes?.video && /instream|adpod/.test(unit.mediaTypes.video.context),
     keys: {
       gpt_slot: gptPath(unit),
       gpid: ext?.gpid,
@@ -59,14 +64,23 @@ export function describeUnit(unit, request, floorData) {
   };
 }
 
+// Each bidder's name, answer and milliseconds. One that has not answered by the end has timed out.
+function describeAnswers(requests, bids, silences) {
+  return requests.map(({ bidder }) => {
+    const bid = bids.find((bid) => (bid.adapterCode || bid.bidder) === bidder);
+    return [bidder, ...(bid ? ["bid", bid.timeToRespond] : silences.get(bidder) || ["timeout"])];
+  });
+}
+
 // `planned` has the floors of our group, for when Prebid tells no bidder the plain ones.
-export function describeOutcome({ event, unit, requests, planned = [] }, { bidsReceived, bidsRejected = [] }) {
+export function describeOutcome({ event, unit, requests, planned = [] }, { bidsReceived, bidsRejected = [] }, silences) {
   const isOwn = (bid) => bid.adUnitCode === unit.code;
   const accepted = bidsReceived.filter(isOwn);
   const floored = bidsRejected.filter((bid) => isOwn(bid) && /floor/i.test(bid.rejectionReason));
   const terms = [...accepted, ...floored].map((bid) => bid.floorData || {});
   const offers = [...accepted.map((bid) => describeBid(bid)), ...floored.map((bid) => describeBid(bid, true))];
   const outcome = { ...event, bids: offers.filter((bid) => bid.cpm > 0) };
+  outcome.answers = describeAnswers(requests, [...accepted, ...bidsRejected.filter(isOwn)], silences);
   if (event.floors !== "applied") return outcome;
 
   const told = floorsTold(unit, requests);

@@ -19,7 +19,7 @@ export function gptPath(unit) {
   return (known?.name === "gam" && known.adslot) || slots.find(isIt)?.getAdUnitPath();
 }
 
-function hostname() {
+export function hostname() {
   return new URL([...(location.ancestorOrigins || [])].pop() || location.href).hostname;
 }
 

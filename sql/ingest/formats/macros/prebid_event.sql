@@ -6,15 +6,22 @@ create macro prebid_event() as
             "adUnitCodes": ["varchar"],
             "adUnits": [{"code": "varchar", UNIT, "bids": [{FLOORS}]}],
             "bidderRequests": [{
-                "bids": [{"adUnitCode": "varchar", UNIT, FLOORS}],
-                "ortb2": {"device": {"devicetype": "varchar", "geo": {"country": "varchar"}}}
+                "bidderCode": "varchar",
+                "bids": [{"adUnitCode": "varchar", "bidder": "varchar", UNIT, FLOORS}],
+                "refererInfo": {"topmostLocation": "varchar", "domain": "varchar"},
+                "ortb2": {
+                    "device": {"devicetype": "varchar", "geo": {"country": "varchar"}},
+                    "site": {"domain": "varchar"}, "app": {"bundle": "varchar"}
+                }
             }],
-            "noBids": [{FLOORS}], "bidsReceived": [{BID}], "bidsRejected": [{BID}], BID
+            "noBids": [{"adUnitCode": "varchar", "bidder": "varchar", FLOORS}],
+            "bidsReceived": [{BID}], "bidsRejected": [{BID}], BID
         }',
         'UNIT',
         '"sizes": "varchar",
         "mediaTypes": {
-            "banner": {"sizes": "varchar"}, "video": {"playerSize": "varchar"},
+            "banner": {"sizes": "varchar"},
+            "video": {"playerSize": "varchar", "context": "varchar"},
             "native": {"type": "varchar"}, "audio": {"context": "varchar"}
         },
         "ortb2Imp": {"tagid": "varchar", "ext": KEYS}'
@@ -32,6 +39,7 @@ create macro prebid_event() as
         "originalCurrency": "varchar", "status": "varchar", "rejectionReason": "varchar",
         "width": "varchar", "height": "varchar", "size": "varchar", "mediaType": "varchar",
         "dealId": "varchar", "responseTimestamp": "varchar", "requestTimestamp": "varchar",
+        "adapterCode": "varchar", "timeToRespond": "varchar", "netRevenue": "boolean",
         FLOORS'
         ),
         'FLOORS',
