@@ -52,7 +52,8 @@ def quote_deal(
 ) -> Quote:
     """Quote `impressions` from `start` to `end`, both included, on the logs up to `day`.
 
-    `targeting` gives values by `slot`, `size`, `country`, `device` or attribute. `day` is the
+    `targeting` gives values by `slot`, `site`, `size`, `country`, `device` or attribute. `day`
+    is the
     newest by default, and `config` is found as on the command line.
     """
     with explaining():
