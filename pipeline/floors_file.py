@@ -13,6 +13,7 @@ from itertools import accumulate, pairwise, product
 from typing import Any
 
 ANY = "*"
+DOMAIN = "domain"
 Key = tuple[str, ...]
 Json = dict[str, Any]
 
@@ -29,6 +30,16 @@ _SPELLINGS = {
 
 def lowered(key: Iterable[str]) -> Key:
     return tuple(value.lower() for value in key)
+
+
+def plain_site(domain: str) -> str:
+    """As the warehouse has it."""
+    return domain.lower().removeprefix("www.")
+
+
+def site_spellings(site: str) -> tuple[str, ...]:
+    """Prebid.js looks floors up by the page's whole host, though it tells bidders the plain one."""
+    return (site,) if site == ANY else (site, f"www.{site}")
 
 
 def matching_key(rules: Container[Key], key: Key) -> Key | None:

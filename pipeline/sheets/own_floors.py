@@ -1,13 +1,14 @@
 """`reserves.own_floors`: the publisher's Prebid floors file, or a sheet of slots and floors."""
 
 import json
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
 from functools import lru_cache
 from pathlib import Path
 
 from pipeline.errors import UsageError, located
-from pipeline.floors_file import FloorsFile, floors_file_of, lowered
+from pipeline.floors_file import FloorsFile, floors_file_of, lowered, plain_site
 from pipeline.settings import Settings
 from pipeline.settings.reserves import PREBID_FIELDS
 from pipeline.sheets.rates import rates_on
@@ -85,19 +86,25 @@ def _from_sheet(rows: list[Row], attributes: tuple[str, ...], currency: str) -> 
             "in `logs.attributes`. For remarks, use a column `notes`."
         )
     columns.sort(key=lambda column: list(known).index(squashed(column)))
+    fields = tuple(known[squashed(column)] for column in columns)
     rules: dict[tuple[str, ...], float] = {}
     first: dict[tuple[str, ...], Row] = {}
     for row in rows[: len(rows) - bool(_total(rows))]:
         if (row.cells.get("currency") or currency).upper() != currency:
             raise row.error(f"the floor is in {row.cells['currency']}. Give it in {currency}.")
         key = tuple(row.text(c) if c == _SLOT else row.target(c) or _ANY for c in columns)
+        key = _with_plain_site(fields, key)
         earlier = first.setdefault(tuple(value.lower() for value in key), row)
         if earlier.number("floor") != row.number("floor"):
             raise row.error(
                 f"line {earlier.line} gives the same audience another floor. Remove one."
             )
         rules[key] = round(row.number("floor"), 4)
-    return GivenFloors(tuple(known[squashed(column)] for column in columns), rules)
+    return GivenFloors(fields, rules)
+
+
+def _with_plain_site(fields: Sequence[str], key: tuple[str, ...]) -> tuple[str, ...]:
+    return tuple(plain_site(v) if f == "site" else v for f, v in zip(fields, key, strict=True))
 
 
 def _total(rows: list[Row]) -> Row | None:
@@ -160,6 +167,9 @@ def _from_prebid(file: FloorsFile, settings: Settings) -> GivenFloors:
     named = [
         ours.get(field, f"page {field}" if field in taken else field) for field in group.fields
     ]
+    # Where a site has rules with `www.` and without, its pages most likely have it.
+    in_order = sorted(rules.items(), key=lambda rule: any(v.startswith("www.") for v in rule[0]))
+    rules = {_with_plain_site(named, key): floor for key, floor in in_order}
     whole = GivenFloors(tuple(named), rules, slot_field, file)
     fields, rules = _for_one_domain(named, rules, group.fields)
     return whole if fields == named else GivenFloors(tuple(fields), rules, slot_field, file, whole)

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from pipeline.floors_file import plain_site
 from pipeline.sheets import ad_manager
 from pipeline.sheets.columns import Columns
 from pipeline.sheets.rates import currency_of
@@ -89,7 +90,7 @@ def _names(units: list[str], row: Row) -> Names:
     given = [] if ad_manager.is_about_unit(row.headings["slot"]) else [row.cells["slot"]]
     found = [*given, *names.values()]
     if site := next((row.cells[column] for column in units if column in _SITE), ""):
-        found = [f"{site}/{name.lstrip('/')}" for name in found] + found
+        found = [f"{plain_site(site)}/{name.lstrip('/')}" for name in found] + found
     return tuple(dict.fromkeys(found)) if all(given) else ()
 
 

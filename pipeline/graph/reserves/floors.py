@@ -182,7 +182,12 @@ RESERVE_HOURS = daily_table(
 _PLAN = (RESERVE_PRICES, RESERVE_RECOMMENDATIONS, RESERVE_SIZE_PRICES, RESERVE_PARAMETERS)
 _ALSO_SERVED = ("floor_plan", "control_floors")
 _FOR_POLICIES = ("reserve_cells", "reserve_levels", "auction_samples", "bid_moments")
-_FOR_PLANNER = (*(table.name for table in SUMMARIES.values()), "page_revenue")
+_FOR_PLANNER = (
+    "site_cells",
+    "site_revenue",
+    *(table.name for table in SUMMARIES.values()),
+    "page_revenue",
+)
 
 STAGES = (
     Stage(
@@ -196,7 +201,7 @@ STAGES = (
             *(Input(name, "window", days=lambda s: HISTORY_LENGTH) for name in _FOR_PLANNER),
             *map(Input, ("floor_standings", "control_floors", "set_floors", "slot_commitments")),
         ),
-        version=6,
+        version=7,
         settings=(
             "reserves",
             *(f"market.{name}" for name in ("min_auctions", "assumed_bid_count")),

@@ -17,6 +17,7 @@ import pyarrow.compute as pc
 import pyarrow.csv
 import pyarrow.parquet
 
+from pipeline.floors_file import plain_site
 from pipeline.ingest.formats.files import OpenLog
 from pipeline.ingest.formats.limits import (
     CLOCK_ALLOWANCE,
@@ -156,6 +157,10 @@ def _typed(
         _require(not rows["received_at"].null_count)
         received = _times(rows["received_at"], "UTC")["ts"]
         _require(_all(pc.less_equal(pc.subtract(rows["ts"], CLOCK_ALLOWANCE), received)))
+    if "site" in rows:
+        sites = pc.unique(rows["site"]).drop_null()
+        plain = pa.array([plain_site(site) or None for site in sites.to_pylist()], pa.string())
+        rows["site"] = plain.take(pc.index_in(rows["site"], sites))
     if "deal_id" in columns:
         rows["deal_id"] = _if_named(rows["deal"], rows["deal"])
     if "deal" in rows:

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from pipeline.floors_file import ANY, FloorsFile, Group, floors_file_of
+from pipeline.floors_file import ANY, DOMAIN, FloorsFile, Group, floors_file_of
 from pipeline.publish.formulas import as_text
 from pipeline.reserves.evidence.arms import BEST, read_names
 from pipeline.reserves.floor_table import BUILT_IN, HOUR, SITE, request_of
@@ -64,13 +64,17 @@ def _of_group(
     # A file that names one value of a field that the log lacks, such as its domain, is for that.
     assumed = {}
     for at, field in enumerate(group.fields):
-        if (field == "domain" or field not in (*columns, *attributes)) and len(
+        if (field == DOMAIN or field not in (*columns, *attributes)) and len(
             named := {key[at] for key in group.rules} - {ANY}
         ) == 1:
             assumed[field] = named.pop()
 
+    hosts = {value for key in group.rules for value in key if value.startswith("www.")}
+
     def floor_of(slot: str, request: dict[str, str]) -> float:
         values = assumed | {field: request[c] for field, c in logged.items() if c in request}
+        if (host := f"www.{values.get(DOMAIN)}") in hosts:
+            values[DOMAIN] = host
         keys = known.keys_of(slot) or [ANY]
         return max(group.floor(values | dict.fromkeys(_SLOT_FIELDS, key)) for key in keys)
 

@@ -16,7 +16,15 @@ from pipeline.reserves.evidence.arms import ARMS, BEST, TRIALS
 from pipeline.reserves.files.served import Served, Tables
 from pipeline.reserves.files.slot_floors import SlotFloors
 from pipeline.reserves.files.wildcards import OWN, Step, steps
-from pipeline.reserves.floor_table import ANY, HOUR, FloorTable, Request, matches, merged_values
+from pipeline.reserves.floor_table import (
+    ANY,
+    HOUR,
+    SITE,
+    FloorTable,
+    Request,
+    matches,
+    merged_values,
+)
 from pipeline.reserves.rules import Rules
 
 Fullness = Callable[[Served], float]
@@ -117,7 +125,8 @@ class Queue:
         """`rules` gives a place in `floors`, which were planned for the audiences in `sources`.
 
         A request keeps its own floor where ours is NaN. So does one that no log has shown, unless
-        it has the own floor that ours was planned against.
+        it has the own floor that ours was planned against. Where sites differ, a new one could be
+        like any, so it always does.
         """
 
         def chosen(floor: float, theirs: float) -> float:
@@ -130,10 +139,13 @@ class Queue:
             named = {field: value for field, value in request.items() if value != ANY}
             alike = (seen for seen in slot.requests if matches(named, seen))
             is_ours = any(own.floor(each) == theirs for each in chain([sources[at]], alike))
+            is_ours &= not sites or request[SITE].lower() in map(str.lower, sites)
             return chosen(floors[at] if is_ours else math.nan, theirs)
 
-        if own.fields:
-            table = FloorTable.tabulated(merged_values([own.values, rules.values]), floor_of)
+        sites = {seen[SITE] for seen in slot.requests if rules.values.get(SITE)} - {ANY}
+        if own.fields or sites:
+            values = [own.values, rules.values, {SITE: sorted(sites)} if sites else {}]
+            table = FloorTable.tabulated(merged_values(values), floor_of)
             is_own = all(floor == own.floor(request) for request, floor in table.named_rules())
             is_own &= all(floor == table.floor(request) for request, floor in own.named_rules())
             return own if is_own and table.values.keys() <= own.values.keys() else table

@@ -4,7 +4,17 @@ from collections import ChainMap, defaultdict
 from collections.abc import Iterable, Mapping
 from itertools import product
 
-from pipeline.floors_file import ANY, Group, Json, Key, lowered, matching_key
+from pipeline.floors_file import (
+    ANY,
+    DOMAIN,
+    Group,
+    Json,
+    Key,
+    lowered,
+    matching_key,
+    plain_site,
+    site_spellings,
+)
 from pipeline.reserves.evidence.replay import TICK, round_down
 from pipeline.reserves.floor_table import FloorTable, merged_values
 
@@ -59,6 +69,11 @@ class Overlay:
                 else {},
             ]
         )
+        if DOMAIN in self._names:
+            spelled = (
+                s for site in values.get(DOMAIN, ()) for s in site_spellings(plain_site(site))
+            )
+            values = merged_values([values, {DOMAIN: list(spelled)}])
         choices = [
             (key,) if field == self._slot_field else (ANY, *values.get(field, ()))
             for field in self.fields
@@ -91,6 +106,8 @@ class Overlay:
         self, request: dict[str, str], ours: FloorTable, own: FloorTable
     ) -> float | None:
         known = {name: request[field] for field, name in self._names.items() if field in request}
+        if DOMAIN in self._names and DOMAIN in request:
+            known[self._names[DOMAIN]] = plain_site(request[DOMAIN])
         if self._is_for_server and request.get(MEDIA_TYPE, "").lower() == OUTSTREAM:
             known[self._names[MEDIA_TYPE]] = VIDEO
         floor, assumed = ours.floor(known), own.floor(known)

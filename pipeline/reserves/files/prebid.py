@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from datetime import UTC, date, datetime, time
 from functools import cached_property
 
-from pipeline.floors_file import ANY, FloorsFile, Group, Json, Key
+from pipeline.floors_file import ANY, DOMAIN, FloorsFile, Group, Json, Key, site_spellings
 from pipeline.reserves.evidence.arms import CONTROL, Split
 from pipeline.reserves.files.overlay import MEDIA_TYPE, OUTSTREAM, VIDEO, Overlay, Rules
 from pipeline.reserves.files.served import Served
@@ -123,6 +123,13 @@ class _Composed:
             floors |= self._served.rules(key, table, hour)
         if self._is_for_server and MEDIA_TYPE in self._fields:
             floors = _for_outstream(floors, self._fields.index(MEDIA_TYPE)) | floors
+        if DOMAIN in self._fields:
+            at = self._fields.index(DOMAIN)
+            floors = {
+                (*key[:at], site, *key[at + 1 :]): floor
+                for key, floor in floors.items()
+                for site in site_spellings(key[at])
+            }
         width, default = len(self._fields), self._served.other.floor({})
         yield {
             "schema": {"fields": self._fields, "delimiter": self._delimiter},

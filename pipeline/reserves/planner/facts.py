@@ -27,6 +27,9 @@ class Facts:
     held: Mapping[str, Reason] = field(default_factory=dict)
     """The slots that must keep their own floors, and why."""
 
+    losing_sites: frozenset[tuple[str, str]] = frozenset()
+    """The slots and sites that must, though the slot's other sites may gain."""
+
     page: pl.DataFrame = field(default_factory=PAGE.to_frame)
     """What the ad server earned on so many logged `requests`, as a sum of CPM."""
 

@@ -9,7 +9,7 @@ import polars as pl
 
 from pipeline.reserves.evidence.arms import ARMS, BEST, CONTROL
 from pipeline.reserves.evidence.day import UNMARKED, Summary
-from pipeline.reserves.floor_table import HOUR
+from pipeline.reserves.floor_table import HOUR, SITE
 from pipeline.reserves.planner.brake import brake
 from pipeline.reserves.planner.cells import Cells, cells_of
 from pipeline.reserves.planner.curve import believe, last_shifts, placed
@@ -63,6 +63,12 @@ def _plan(history: History, facts: Facts, tuning: Tuning) -> Plan | None:
     stops = {Reason.BRAKED: brakes.is_on, Reason.SHIFTED: shifts == history.yesterday}
     slots = _slots(history, belief, page, stops, facts, tuning)
     rows = rows.join(slots, on="s", maintain_order="left")
+    if facts.losing_sites:
+        sites = rows.select("slot", pl.col("audience").str.json_path_match(f"$.{SITE}"))
+        is_losing = pl.Series([pair in facts.losing_sites for pair in sites.iter_rows()])
+        rows = rows.with_columns(
+            reason=pl.when(is_losing).then(code(Reason.BRAKED)).otherwise("reason")
+        )
     parts = (slice(start, start + _CELLS_AT_ONCE) for start in range(0, len(rows), _CELLS_AT_ONCE))
     floors = pl.concat(_floors(rows[at], cells.part(at), belief, facts, tuning) for at in parts)
     return Plan(floors, _curves(rows, cells, belief, tuning))

@@ -9,6 +9,7 @@ from pipeline.graph.reserves.plan import SUMMARIES
 from pipeline.reserves.evidence.day import Summary
 from pipeline.reserves.files.switches import within_settings
 from pipeline.reserves.floor_table import tables_of
+from pipeline.reserves.measure.sites import losing_sites
 from pipeline.reserves.papers.tables import LOGGED, PolicyFloors
 from pipeline.reserves.planner.facts import Facts
 from pipeline.reserves.planner.page import reported
@@ -82,6 +83,7 @@ def _facts(context: DayContext, standings: pl.DataFrame) -> Facts:
         ),
         held=dict.fromkeys(unreported, Reason.NO_FIGURES)
         | dict.fromkeys(left_alone(standings), Reason.LEFT_ALONE),
+        losing_sites=_losing_sites(context),
         page=figures,
         to_contracts=pl.concat(worth).group_by("slot", "day").max(),
         has_arms=settings.experiments.is_enabled,
@@ -89,6 +91,14 @@ def _facts(context: DayContext, standings: pl.DataFrame) -> Facts:
         max_step=settings.experiments.max_step,
         recent_days=settings.window_days,
     )
+
+
+def _losing_sites(context: DayContext) -> frozenset[tuple[str, str]]:
+    cells = context.read("site_cells").filter(pl.col("site").n_unique().over("slot") > 1)
+    if cells.is_empty():
+        return frozenset()
+    losing = losing_sites(cells, context.read("site_revenue"), Tuning().brake)
+    return frozenset(losing.select("slot", "site").iter_rows())
 
 
 def _traffic(cells: pl.DataFrame) -> pl.DataFrame:

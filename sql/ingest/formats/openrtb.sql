@@ -56,7 +56,8 @@ parsed as (
                     "video": {
                         "w": "varchar", "h": "varchar", "plcmt": "varchar", "placement": "varchar",
                         "podid": "varchar", "sequence": "varchar", "poddur": "double",
-                        "maxseq": "integer", "maxduration": "double"
+                        "maxseq": "integer", "maxduration": "double", "minduration": "double",
+                        "rqddurs": ["double"]
                     },
                     "native": {"ver": "varchar"}, "audio": {"feed": "varchar"},
                     "pmp": {
@@ -244,38 +245,53 @@ answered as (
     from matched
 ),
 
--- A dynamic pod is one entry for a break of several ads, which the highest bids fill while they fit.
+-- A dynamic pod is one entry for a break of several ads. From the highest down, each bid that still
+-- fits is taken. `filling` is the seconds used so far, and then the bids that were taken.
 pods as (
     select
-        * exclude (ranks, durations, called, own_non_bids),
-        case when imp.video.poddur > 0 then
-            list_select(own, list_grade_up(list_select(ranks, own)))
-        end as best_first,
-        list_transform(
-            best_first, lambda n: coalesce(durations[n], imp.video.maxduration, imp.video.poddur)
-        ) as lengths,
-        len(list_filter(lengths, lambda length, n: list_sum(lengths[:n]) <= imp.video.poddur)) as fitting,
-        case
-            when best_first is null then 1
-            when fitting < len(own) then least(fitting, imp.video.maxseq)
-            else coalesce(imp.video.maxseq, fitting)
-        end as ads
+        * exclude (durations, called, own_non_bids),
+        coalesce(imp.video.maxduration, list_max(imp.video.rqddurs), imp.video.minduration, 30)
+            as usual_length,
+        case when imp.video.poddur > 0 then list_reduce(
+            list_prepend([0.0::double], list_transform(
+                list_select(own, list_grade_up(list_select(ranks, own))),
+                lambda n: [coalesce(durations[n], least(usual_length, imp.video.poddur)), n]
+            )),
+            lambda so_far, bid: if(
+                so_far[1] + bid[1] <= imp.video.poddur
+                    and len(so_far) <= coalesce(nullif(imp.video.maxseq, 0), 100),
+                list_concat([so_far[1] + bid[1]], so_far[2:], [bid[2]]),
+                so_far
+            )
+        ) end as filling,
+        filling[2:]::bigint[] as taken,
+        list_filter(
+            case when filling is not null then own end,
+            lambda n: not list_contains(taken, n) and coalesce(ranks[n] >= ranks[taken[-1]], ranks[n] is null)
+        ) as outbid,
+        coalesce(greatest(1, least(
+            nullif(imp.video.maxseq, 0),
+            100,
+            len(taken) + if(len(outbid) > 0, 0, floor((imp.video.poddur - filling[1]) / greatest(usual_length, 1)))
+        )), 1)::integer as room,
+        if(filling is null, 1, room) as ads
     from answered
 ),
 
--- The losing bids compete for the last ad. At second price no log shows what the others paid.
+-- The bids that were outbid compete for the last ad. At second price no log shows what each paid.
 ads as (
     select
-        * exclude (own, best_first, lengths),
+        * exclude (own, taken, outbid, filling, ranks),
         case
-            when ad_count = 1 then own
-            when ad < ad_count then best_first[ad:ad]
-            else best_first[ad:]
+            when not is_split then own
+            when ad < ad_count then taken[ad:ad]
+            else list_concat(taken[ad:], outbid)
         end as own
     from (
         select
             *,
-            if(is_server or request."at" = '1', least(greatest(ads, 1), 100), 1) as ad_count,
+            filling is not null and (is_server or request."at" is not distinct from '1') as is_split,
+            if(is_split, ads, 1) as ad_count,
             unnest(range(1, ad_count + 1)) as ad
         from pods
     )

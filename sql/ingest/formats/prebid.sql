@@ -66,7 +66,7 @@ ended as not materialized (
         attributes,
         event.bidderRequests[1].ortb2.device as device,
         event.bidderRequests[1].ortb2.app.bundle as bundle,
-        -- Floors are looked up by the top window's host, and ortb2 has it without its `www.`
+        -- Floors are looked up by the top window's host.
         coalesce(
             bundle,
             event.bidderRequests[1].refererInfo.topmostLocation,

@@ -165,7 +165,7 @@ select
     end as deal,
     case when not list_contains(getvariable('no_deal_words'), lower(deal_id)) then deal_id end
         as deal_id,
-    host_of(site) as site,
+    case when has_field('site') then host_of(site) end as site,
     is_app::boolean as is_app,
     try_cast(filled(is_instream) as boolean) as is_instream,
     try_cast(is_gross as boolean) as is_gross,

@@ -44,6 +44,16 @@ def test_a_request_in_the_pages_and_the_servers_log_counts_once(project, has_ids
     assert project.query("select count(*) from bids") == [(6,)]
 
 
+def test_a_page_log_without_ids_stands_for_no_more_requests_than_it_has(project):
+    on_page = prebid_event("a", ["top"], [prebid_bid("top", "x", 2)])
+    on_page["bidderRequests"][0]["refererInfo"] = {"domain": "m.a.example"}
+    project.write("page", json.dumps(on_page))
+    more = {"site": {"domain": "a.example"}, "ext": {"prebid": FROM_PAGE}}
+    sent = (exchange_record(f"r{n}", [unit("top")], offer(2), **more) for n in range(10))
+    project.write("server", server_log(*sent))
+    assert len(auctions(project)) == 10
+
+
 def test_entries_for_one_ad_unit_are_one_impression_but_a_pods_are_not(project):
     twins = [unit("top", banner={"w": 728, "h": 90}), unit("top", video={"w": 640, "h": 360})]
     pod = [unit("break", video={"podid": "p"})] * 2
@@ -74,6 +84,15 @@ def test_a_floor_that_the_page_enforces_leaves_lower_bids_unsold(project):
         ({"poddur": 60, "maxseq": 2}, [(7, 15), (9, 15), (8, 15)], [8, 9]),
         ({"poddur": 60, "maxseq": 4}, [(7, 30), (9, 30), (8, 30)], [8, 9]),
         ({"poddur": 60, "maxseq": 3}, [(9, 15), (1, 15)], [0, 0, 9]),
+        ({"poddur": 60}, [(10, 30), (9, 45), (8, 15), (7, 15)], [7, 8, 10]),
+        ({"poddur": 30}, [(10, 60), (5, 15), (4, 15)], [4, 5]),
+        (
+            {"poddur": 45, "rqddurs": [15]},
+            [(10, None), (9, None), (8, None), (7, None)],
+            [8, 9, 10],
+        ),
+        ({"poddur": 30, "minduration": 15, "maxseq": 10}, [], [0, 0]),
+        ({"poddur": 60, "maxduration": 15}, [], [0, 0, 0, 0]),
         ({"poddur": 60}, [(9, 20), (8, 20), (7, 20), (6, 20)], [7, 8, 9]),
     ],
 )

@@ -32,7 +32,7 @@ def answers(project, text):
 
 def test_prebid_gives_the_host_that_floors_are_looked_up_by_and_no_address(tmp_path):
     stripped = {"ortb2": {"site": {"domain": "a.example"}}}
-    page = {"refererInfo": {"topmostLocation": "https://WWW.a.example:8443/x?who=me"}}
+    page = {"refererInfo": {"topmostLocation": "https://WWW.m.a.example:8443/x?who=me"}}
     video = {"adUnits": [{"code": "top", "mediaTypes": {"video": {"context": "instream"}}}]}
     bid = prebid_bid("top", "x", 4, dealId="d-1", mediaType="video")
     events = [
@@ -41,7 +41,7 @@ def test_prebid_gives_the_host_that_floors_are_looked_up_by_and_no_address(tmp_p
     ]
     found = read(tmp_path, json_lines(events)).sort("auction_id")
     assert found.select("slot", "site", "winner", "deal_id", "is_instream").rows() == [
-        ("top", "www.a.example", "x", "d-1", True),
+        ("top", "m.a.example", "x", "d-1", True),
         ("top", "a.example", None, None, None),
     ]
 
@@ -61,7 +61,7 @@ def test_openrtb_gives_the_domain_or_the_bundle(tmp_path):
 
 @pytest.mark.parametrize("remark", ["", "# read with care\n"])
 def test_a_plain_log_gives_them_by_column(tmp_path, remark):
-    rows = [f"a,{T},s,x,2,a.example,d-9", f"a,{T},s,y,1,a.example,0", f"b,{T},s,y,1,NULL,"]
+    rows = [f"a,{T},s,x,2,www.A.example,d-9", f"a,{T},s,y,1,a.example,0", f"b,{T},s,y,1,NULL,"]
     found = read(tmp_path, "\n".join([f"{HEADER},Domain,deal_id", *rows, remark]))
     assert found.select("site", "winner", "deal_id").rows() == [
         ("a.example", "x", "d-9"),

@@ -16,7 +16,7 @@ from pipeline.simulator.live import LiveSlot, Publisher
 from pipeline.simulator.publisher import write_log
 from pipeline.simulator.truth import best_floor
 from tests.steps.reserves.warehouse import export, run_floors
-from tests.support import day
+from tests.support import day, prebid_file
 
 BIDDERS = Bidders(2, 0.8)
 PUBLISHER = Publisher((LiveSlot("top", BIDDERS, SITES, 12_000),))
@@ -108,3 +108,40 @@ def test_a_rule_names_a_site_only_by_a_field_that_the_ad_server_has(
     project.config.write_text(settings)
     groups = json.loads(exported(project, PUBLISHER, change))["modelGroups"]
     assert groups[0]["schema"]["fields"] == ["adUnitCode", *fields]
+
+
+@pytest.mark.parametrize("spelled", ["news.example", "www.news.example"])
+@pytest.mark.parametrize("name", ["own.csv", "own.json"])
+def test_a_site_keeps_its_floors_with_or_without_www_and_a_new_one_has_its_own(
+    project, name, spelled
+):
+    rules = {(spelled, "top"): 0.2, ("*", "top"): 0.03}
+    own = prebid_file(("own", rules, 100), fields=("domain", "adUnitCode"))
+    sheet = f"slot,domain,floor\ntop,{spelled},0.2\ntop,,0.03\n"
+    (project.folder / name).write_text(own if name.endswith("json") else sheet)
+    project.config.write_text(f'reserves.own_floors = "{name}"')
+    sites = tuple(replace(s, own_floor=0.2 if s is SITES[0] else 0.03) for s in SITES)
+    text = exported(project, Publisher((LiveSlot("top", BIDDERS, sites, 12_000),)))
+
+    def control(domain):
+        arms = prebid_arms(text, {"adUnitCode": "top", "domain": domain})
+        return next(arm.floor for arm in arms if "-control-" in arm.name)
+
+    assert control(spelled) == 0.2 and best(text, domain=spelled) > 0.3
+    assert control("www.news.example") == 0.2 or (name, spelled) == ("own.json", "news.example")
+    assert best(text, domain="www.finance.example") == best(text, domain="finance.example") > 1
+    assert best(text, domain="new.example") == 0.03
+
+
+def test_a_site_that_loses_gets_its_own_floors_back_while_the_others_keep_ours(tmp_path):
+    def deters(log):
+        """On one site, half of the auctions under a floor get no bid."""
+        is_hit = (pl.col("site") == "recipes.example") & (pl.col("floor") > 0)
+        return log.with_columns(
+            pl.when(~is_hit | (pl.col("auction_id").hash() % 2 == 0)).then("bid")
+        )
+
+    loop = Loop(tmp_path, replace(PUBLISHER, slots=(LiveSlot("top", BIDDERS, SITES, 30_000),)))
+    loop.run(5, deters)
+    text = (loop.project.warehouse.root / "exports/prebid-floors.json").read_text()
+    assert best(text, domain="recipes.example") == 0 < best(text, domain="finance.example")
