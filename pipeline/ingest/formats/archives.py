@@ -166,4 +166,5 @@ def _tar_members(path: Path) -> Iterator[tuple[str, Iterable[bytes]]]:
     with tarfile.open(path, "r:", errors="replace") as archive:
         for member in archive:
             if member.isfile() and (stream := archive.extractfile(member)):
-                yield member.name, _blocks(stream)
+                # Unbuffered, since reading ahead would meet the end of a sample too early.
+                yield member.name, _blocks(stream.raw)  # type: ignore[attr-defined]
