@@ -18,7 +18,9 @@ Size = Annotated[str, StringConstraints(pattern="^[1-9][0-9]{0,4}x[1-9][0-9]{0,4
 MediaType = Literal["banner", "video", "native", "audio"]
 Country = Annotated[str, StringConstraints(pattern=r"^([A-Za-z][\w-]{1,15}|\*)$", to_upper=True)]
 Device = Annotated[str, StringConstraints(pattern=r"^[\w-]{1,16}$", to_lower=True)]
-Site = Annotated[str, StringConstraints(pattern=r"^[\w.-]{1,100}$")]
+Site = Annotated[str, StringConstraints(max_length=100, pattern=r"^([\w-]+\.)*[^\W\d][\w-]*$")]
+"""A name, and never an address."""
+
 _Kind = Literal["bid", "no_bid", "timeout", "error"]
 Answer = tuple[Label, _Kind, Annotated[float, Field(ge=0, le=600_000)] | None] | tuple[Label, _Kind]
 

@@ -25,7 +25,7 @@ def browser():
         skip_outside_ci("chromium is not on PATH")
     arguments = [
         *("--disable-background-networking", "--disable-component-update", "--no-proxy-server"),
-        "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
+        "--host-resolver-rules=MAP www.news.example 127.0.0.1, MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
     ]
     with sync_playwright() as playwright:
         running = playwright.chromium.launch(executable_path=chromium, args=arguments)

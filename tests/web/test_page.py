@@ -213,6 +213,7 @@ def test_prebids_generic_adapter_reaches_the_warehouse_without_its_personal_data
 
 @newest_only
 def test_a_timeout_an_error_and_no_bid_are_stored_as_such(project, site):
+    site.address = site.address.replace("127.0.0.1", "www.news.example")
     configure(project, "", f'timezone = "{ZONE}"\nlogs.bidder_fees = {{one = 0.25}}', site.address)
     site.stalled.add("/slow")
     more = "pbjs.adUnits.forEach((unit) => unit.bids.push({bidder: 'three'}, {bidder: 'four'}))"
@@ -236,4 +237,4 @@ def test_a_timeout_an_error_and_no_bid_are_stored_as_such(project, site):
     ]
     assert project.query(
         "select site, winner, deal_id, payment, fee from auctions where is_sold"
-    ) == [("127.0.0.1", "one", "deal-7", 1.5, 0.5)]
+    ) == [("news.example", "one", "deal-7", 1.5, 0.5)]

@@ -8,6 +8,8 @@ import zipfile
 import zlib
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
+from functools import partial
+from io import BufferedReader
 from pathlib import Path, PurePosixPath
 from typing import IO, Any, cast
 
@@ -166,5 +168,5 @@ def _tar_members(path: Path) -> Iterator[tuple[str, Iterable[bytes]]]:
     with tarfile.open(path, "r:", errors="replace") as archive:
         for member in archive:
             if member.isfile() and (stream := archive.extractfile(member)):
-                # Unbuffered, since reading ahead would meet the end of a sample too early.
-                yield member.name, _blocks(stream.raw)  # type: ignore[attr-defined]
+                # Not `read`, which reads ahead and would meet the end of a sample too early.
+                yield member.name, iter(partial(cast(BufferedReader, stream).read1, _BLOCK), b"")

@@ -13,6 +13,7 @@ from pipeline.reserves.floor_table import (
     ANY,
     HOUR,
     NO_FLOOR,
+    SITE,
     FloorTable,
     Request,
     floors_of,
@@ -99,7 +100,9 @@ def _of_copied(
     """The file keeps every floor, so none stands in for another."""
     profile = _profile(table, traffic, audiences)
     logged = {field for request, _ in traffic for field in request}
-    unseen = [f for f in table.fields if f not in audiences or not (is_explained or f in logged)]
+    # Logged floors can vouch for a field that the log lacks, but not for the site.
+    seen = {*logged, *(f for f in table.fields if is_explained and f != SITE)}
+    unseen = [f for f in table.fields if f not in audiences or f not in seen]
     each = product(*((ANY, *table.values[field]) for field in unseen))
     others = [dict(zip(unseen, values, strict=True)) for values in each]
     varies = bool(unseen) and any(
