@@ -183,12 +183,17 @@ def _page_events(rows):
             for o in unit["offers"]
             if o["bid"] >= unit["floor"]
         ]
+        bidders = [bid["bidder"] for bid in bids]
         return {
             "slotyield": 1, "ts": f"{unit['timestamp'].isoformat()}Z", "kind": "auction",
             "id": _token(32), "slot": unit["slot"], "keys": {"gpid": f"/1234/{unit['slot']}"},
             "arm": "own", "floors": "matched", "floor": unit["floor"], "floor_currency": "USD",
             "size": "300x250", "media_type": "banner", "country": unit["country"],
-            "device": unit["device"], "bids": bids,
+            "device": unit["device"], "bids": bids, "site": "www.example.com",
+            "answers": [
+                [name, "bid" if name in bidders else "no_bid", random.randrange(50, 900)]
+                for name in dict.fromkeys([*_ASKED, *bidders])
+            ],
         }  # fmt: skip
 
     def win(auction):

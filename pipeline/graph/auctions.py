@@ -78,8 +78,8 @@ LOG_ROWS = Table(
         Column(
             "answers",
             "VARCHAR",
-            "On one row of an auction, a line for each bidder that was asked: its answer, its "
-            "milliseconds and its name, with tabs between them.",
+            "On one row of an auction, lines about the bidders that were asked: an answer, its "
+            "milliseconds and the name, with tabs between them.",
         ),
         Column("page_id", "VARCHAR", "Of a server's request: the id that its source gave it."),
         Column("page_slot", "VARCHAR", "Its ad unit code, if Prebid.js sent it."),

@@ -12,7 +12,7 @@ import duckdb
 from pipeline import queries
 from pipeline.settings import Settings
 
-_BRIEF_SECONDS = 1.0
+_BRIEF_SECONDS = 2.0
 """After longer work a database is closed, which gives its memory back."""
 
 _IDLE: dict[tuple[object, ...], list[duckdb.DuckDBPyConnection]] = defaultdict(list)

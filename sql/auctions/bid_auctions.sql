@@ -5,7 +5,8 @@ with alike as (
             coalesce(bidders, bid_count) as bid_count,
             case when bidders is null then second_bid else runner_up end as second_bid
         ),
-        coalesce(bid_count - bidders, 0) as repeat_bids
+        coalesce(bid_count - bidders, 0) as repeat_bids,
+        gathered.rowid as auction
     from gathered
     left join recounted using (auction_id, slot)
 )
@@ -61,5 +62,5 @@ select
     coalesce(winner.is_instream, alike.is_instream),
     winner.is_gross
 from alike
-join settled using (auction_id, slot)
+join settled using (auction)
 where getvariable('has_mixed')

@@ -2,10 +2,10 @@
 -- log says won, else the best that could, else the highest. What the log states is not decided again.
 create or replace table settled as
 with mixed as (
-    select day_rows.*, open_floor, is_stated
+    select day_rows.* exclude (auction_id, slot), auction, open_floor, is_stated
     from day_rows
     join (
-        select auction_id, slot, open_floor, payment is not null as is_stated
+        select auction_id, slot, rowid as auction, open_floor, payment is not null as is_stated
         from gathered
         where is_mixed
     ) using (auction_id, slot)
@@ -31,27 +31,26 @@ judged as (
 ),
 
 -- A deal's bid that missed its terms says nothing of the open auction.
-ranked as (
+ranked as materialized (
     select
-        * replace (
-            case when deal is null or can_win or is_stated then bid end as bid
-        ),
-        coalesce(bidder, '#' || row_number() over ()) as party,
+        auction, worth, can_win, floor, open_floor, payment, deal, outcome, size, media_type,
+        is_floor_hidden, floor_status, bidder, deal_id, is_gross, is_instream,
+        case when deal is null or can_win or is_stated then bid end as bid,
         row_number() over (
-            partition by auction_id, slot
+            partition by auction
             order by outcome is not distinct from 'won' desc, coalesce(payment, 0) desc, can_win desc,
                 outcome is not distinct from 'guaranteed' and can_win desc,
                 deal is not null and bid is not null and not can_win,
                 worth desc nulls last, size desc nulls last, media_type desc nulls last,
                 floor desc nulls last, deal desc nulls first, outcome, bidder, deal_id
-        ) = 1 as is_counted
+        ) as place
     from judged
 ),
 
+-- Bids without a name are taken to be from different bidders.
 parties as (
     select
-        auction_id,
-        slot,
+        auction,
         max(bid) as bid,
         max(worth) filter (can_win) as rival_bid,
         max(floor) filter (deal is null) as floor,
@@ -61,40 +60,43 @@ parties as (
         max(media_type) filter (bid > 0) as last_type,
         (max(won_bid) is not null)::integer + coalesce(min(won_bid) < max(won_bid), false)::integer
             as wins,
-        any_value(
-            {
-                bid: bid, floor: floor, open_floor: open_floor, payment: payment, deal: deal,
-                outcome: outcome, size: size, media_type: media_type, can_win: can_win,
-                is_floor_hidden: is_floor_hidden, floor_status: floor_status, bidder: bidder,
-                deal_id: deal_id, is_gross: is_gross, is_instream: is_instream
-            }
-        ) filter (is_counted) as counted
+        min(place) = 1 as is_counted
     from (select *, case when outcome = 'won' then bid end as won_bid from ranked)
-    group by auction_id, slot, party
+    group by auction, bidder, case when bidder is null then place end
 ),
 
 totals as (
     select
-        auction_id,
-        slot,
+        auction,
         count(bid) as bid_count,
         max(bid, 2)[1] as top_bid,
         max(bid, 2)[2] as second_bid,
-        max(rival_bid) filter (counted is null) as rival_bid,
+        max(rival_bid) filter (not is_counted) as rival_bid,
         list(floor) as floors,
         sum(wins) > 1 as is_won_twice,
         case
             when min(first_type) < max(last_type) then 'media_type'
             when min(first_size) < max(last_size) then 'size'
-        end as bids_differ_in,
-        any_value(counted) as winner
+        end as bids_differ_in
     from parties
-    group by auction_id, slot
+    group by auction
+),
+
+counted as (
+    select
+        auction,
+        {
+            bid: bid, floor: floor, open_floor: open_floor, payment: payment, deal: deal,
+            outcome: outcome, size: size, media_type: media_type, can_win: can_win,
+            is_floor_hidden: is_floor_hidden, floor_status: floor_status, bidder: bidder,
+            deal_id: deal_id, is_gross: is_gross, is_instream: is_instream
+        } as winner
+    from ranked
+    where place = 1
 )
 
 select
-    auction_id,
-    slot,
+    auction,
     bid_count,
     top_bid,
     second_bid,
@@ -115,3 +117,4 @@ select
     end as floor,
     winner
 from totals
+join counted using (auction)

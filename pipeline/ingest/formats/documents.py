@@ -1,6 +1,7 @@
 """Read JSON: a record a line, an array of records, or records one after another."""
 
 import json
+import mmap
 import re
 from collections.abc import Sequence
 from pathlib import Path
@@ -51,6 +52,7 @@ def read_documents(log: OpenLog, with_care: bool) -> None:
         is_server_log=bool(re.search(f"(?m)^{SERVER_PREFIX}", log.head)),
         max_nesting=MAX_NESTING,
         may_be_too_deep=_may_be_too_deep(log.path),
+        may_have_pods=_holds(log.path, b"poddur"),
     )
     if layout == "lines":
         log.bind_text()
@@ -106,6 +108,11 @@ def _may_be_too_deep(path: Path) -> bool:
             if _OPENINGS in (seen := seen[-MAX_NESTING:] + _brackets(block)):
                 return True
     return False
+
+
+def _holds(path: Path, word: bytes) -> bool:
+    with path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as content:
+        return content.find(word) >= 0
 
 
 def _brackets(text: bytes) -> bytes:

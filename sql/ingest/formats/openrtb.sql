@@ -119,6 +119,9 @@ auctions as (
         -- Prebid.js switches the server's floors off when it enforces its own.
         is_from_page and request.ext.prebid.floors.enabled is false as is_floored_on_page,
         responses[1].ext.responsetimemillis as times,
+        map_keys(times) as timed,
+        answers_in(list_transform(map_entries(times), lambda t: answer_of(t.key, 'timed', t.value)))
+            as time_lines,
         responses[1].ext.errors as errors,
         case
             when is_server then coalesce(
@@ -133,6 +136,7 @@ auctions as (
         coalesce(floor_data -> 'modelgroups', floor_data -> 'modelGroups') as model_groups,
         case when json_array_length(model_groups) = 1 then model_groups -> 0 end as model,
         list_transform(request.imp, lambda imp: imp.id) as imp_ids,
+        list_transform(request.imp, lambda imp: keys_of(imp)) as unit_keys,
         -- Entries for one ad unit, say one for each format, are one impression. A pod's are not.
         list_transform(
             request.imp,
@@ -194,10 +198,10 @@ matched as (
         coalesce(list_position(imp_ids, imp.id), position) = position as is_first,
         coalesce(imp.pmp.private_auction in ('1', 'true'), false) as is_private,
         if(units[position] is null, position, list_position(units, units[position])) as lead,
-        slot_keys('openrtb', case when is_floored_on_page then page_slot end, request.imp[lead]) as keys,
+        unit_keys[lead] as named,
+        slot_keys('openrtb', case when is_floored_on_page then page_slot end, named, named) as keys,
         coalesce(
-            keys ->> 'tagid', keys ->> 'gpid', keys ->> 'pbadslot', keys ->> 'stored_request',
-            keys ->> 'gpt_slot',
+            (named).tagid, (named).gpid, (named).pbadslot, (named).stored_request, (named).gpt_slot,
             concat_ws(
                 '/',
                 coalesce(request.site.id, request.site.domain, request.app.id, request.app.bundle),
@@ -220,27 +224,22 @@ matched as (
 -- The server names the bidders that it asked, or else at least those that it timed.
 answered as (
     select
-        * exclude (times, errors, non_bids, seats, units),
+        * exclude (times, errors, non_bids, seats, units, unit_keys, named, timed, time_lines),
         case when is_server and not is_extra then
-            coalesce(map_keys(imp.ext.prebid.bidder), map_keys(times))
+            coalesce(map_keys(imp.ext.prebid.bidder), timed)
         end as called,
-        list_filter(non_bids, lambda lost: lost.imp_id = imp_id) as own_non_bids,
-        case when len(called) > 0 then array_to_string(
-            list_transform(
-                list_distinct(list_concat(called, list_select(seats, own))),
-                lambda seat: answer_of(
-                    seat,
-                    case
-                        when list_contains(list_select(seats, own), seat) then 'bid'
-                        else server_answer(
-                            list_filter(own_non_bids, lambda lost: lost.seat = seat)[1].status,
-                            errors[seat][1].code
-                        )
-                    end,
-                    times[seat]
-                )
-            ),
-            chr(10)
+        case when len(called) > 0 then concat(
+            answers_of(called, e'\nno_bid\t\t'),
+            answers_of(list_select(seats, own), e'\nbid\t\t'),
+            time_lines,
+            case when len(non_bids) > 0 then answers_in(list_transform(
+                list_filter(non_bids, lambda lost: lost.imp_id = imp_id),
+                lambda lost: answer_of(lost.seat, server_answer(lost.status), null)
+            )) end,
+            case when cardinality(errors) > 0 then answers_in(list_transform(
+                list_filter(map_entries(errors), lambda fault: list_contains(called, fault.key)),
+                lambda fault: answer_of(fault.key, if(fault.value[1].code = 1, 'timeout', 'error'), null)
+            )) end
         ) end as answers
     from matched
 ),
@@ -249,10 +248,10 @@ answered as (
 -- fits is taken. `filling` is the seconds used so far, and then the bids that were taken.
 pods as (
     select
-        * exclude (durations, called, own_non_bids),
+        * exclude (durations, called),
         coalesce(imp.video.maxduration, list_max(imp.video.rqddurs), imp.video.minduration, 30)
             as usual_length,
-        case when imp.video.poddur > 0 then list_reduce(
+        case when getvariable('may_have_pods') and imp.video.poddur > 0 then list_reduce(
             list_prepend([0.0::double], list_transform(
                 list_select(own, list_grade_up(list_select(ranks, own))),
                 lambda n: [coalesce(durations[n], least(usual_length, imp.video.poddur)), n]
@@ -265,16 +264,17 @@ pods as (
             )
         ) end as filling,
         filling[2:]::bigint[] as taken,
-        list_filter(
-            case when filling is not null then own end,
-            lambda n: not list_contains(taken, n) and coalesce(ranks[n] >= ranks[taken[-1]], ranks[n] is null)
-        ) as outbid,
+        case when getvariable('may_have_pods') and filling is not null then list_filter(
+            own,
+            lambda n: not list_contains(taken, n)
+                and coalesce(ranks[n] >= ranks[taken[-1]], ranks[n] is null)
+        ) end as outbid,
         coalesce(greatest(1, least(
             nullif(imp.video.maxseq, 0),
             100,
             len(taken) + if(len(outbid) > 0, 0, floor((imp.video.poddur - filling[1]) / greatest(usual_length, 1)))
         )), 1)::integer as room,
-        if(filling is null, 1, room) as ads
+        if(getvariable('may_have_pods') and filling is not null, room, 1) as ads
     from answered
 ),
 
@@ -290,7 +290,8 @@ ads as (
     from (
         select
             *,
-            filling is not null and (is_server or request."at" is not distinct from '1') as is_split,
+            getvariable('may_have_pods') and filling is not null
+                and (is_server or request."at" is not distinct from '1') as is_split,
             if(is_split, ads, 1) as ad_count,
             unnest(range(1, ad_count + 1)) as ad
         from pods

@@ -50,9 +50,9 @@ offers as (
     select
         *,
         unnest(if(len(event.bids) > 0, event.bids, [null])) as offer,
-        unnest([
-            array_to_string(list_transform(event.answers, lambda a: answer_of(a[1], a[2], a[3])), chr(10))
-        ]) as answers
+        -- The shorter list is padded with nulls, so only the first row gets it.
+        unnest([answers_in(list_transform(event.answers, lambda a: answer_of(a[1], a[2], a[3])))])
+            as answers
     from auctions
 )
 

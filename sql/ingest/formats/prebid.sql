@@ -75,17 +75,18 @@ ended as not materialized (
         ) as site,
         flatten(list_transform(event.bidderRequests, lambda request: request.bids)) as asked,
         list_transform(asked, lambda bid: bid.adUnitCode) as asked_codes,
-        flatten(list_transform(event.bidderRequests, lambda request: list_transform(
-            request.bids,
-            lambda bid: {code: bid.adUnitCode, bidder: coalesce(bid.bidder, request.bidderCode)}
-        ))) as calls,
-        list_transform(event.noBids, lambda bid: {code: bid.adUnitCode, bidder: bid.bidder}) as passes,
+        list_transform(asked, lambda bid: {code: bid.adUnitCode, bidder: bid.bidder}) as calls,
+        list_transform(
+            event.noBids,
+            lambda bid: {code: bid.adUnitCode, line: answer_of(bid.bidder, 'no_bid', null)}
+        ) as passes,
         list_transform(
             list_concat(event.bidsReceived, event.bidsRejected),
             lambda bid: {
                 code: bid.adUnitCode,
-                bidder: coalesce(bid.adapterCode, bid.bidderCode, bid.bidder),
-                milliseconds: bid.timeToRespond
+                line: answer_of(
+                    coalesce(bid.adapterCode, bid.bidderCode, bid.bidder), 'bid', bid.timeToRespond
+                )
             }
         ) as replies,
         coalesce(
@@ -156,26 +157,17 @@ units as (
 unit_offers as (
     select
         * exclude (definitions, asked, calls, passes, replies, failed, failed_as),
-        list_filter(replies, lambda reply: reply.code = slot) as own_replies,
-        list_transform(own_replies, lambda reply: reply.bidder) as repliers,
-        list_filter(calls, lambda call: call.code = slot and call.bidder <> '') as own_calls,
-        -- A bidder that has neither bid nor passed was still awaited when the auction ended.
-        case when len(own_calls) > 0 then array_to_string(
-            list_concat(
-                list_transform(own_replies, lambda r: answer_of(r.bidder, 'bid', r.milliseconds)),
-                list_transform(
-                    list_filter(own_calls, lambda call: not list_contains(repliers, call.bidder)),
-                    lambda call: answer_of(
-                        call.bidder,
-                        coalesce(
-                            failed_as[list_position(failed, call.bidder)],
-                            if(not list_contains(passes, call), 'timeout', 'no_bid')
-                        ),
-                        null
-                    )
-                )
-            ),
-            chr(10)
+        list_transform(list_filter(calls, lambda call: call.code = slot), lambda call: call.bidder)
+            as called,
+        case when list_count(called) > 0 then concat(
+            if(passes is null, answers_of(called, e'\nno_bid\t\t'), answers_of(called, e'\nawaited\t\t')),
+            answers_in(list_transform(
+                list_filter(list_concat(replies, passes), lambda reply: reply.code = slot),
+                lambda reply: reply.line
+            )),
+            case when failed is not null then answers_in(list_transform(
+                called, lambda name: answer_of(name, failed_as[list_position(failed, name)], null)
+            )) end
         ) end as answers,
         list_filter(range(1, len(offer_codes) + 1), lambda n: offer_codes[n] = slot) as own,
         definitions[list_position(unit_codes, slot)] as unit,
@@ -189,17 +181,22 @@ unit_offers as (
 
 bids as (
     select
-        * exclude (unit, request, shapes, own_replies, repliers, own_calls),
+        * exclude (unit, request, shapes, called, unit_keys, request_keys),
         shapes.video.context in ('instream', 'adpod') as is_instream,
-        json_merge_patch(
-            slot_keys('prebid_js', slot, request.ortb2Imp), slot_keys('prebid_js', slot, unit.ortb2Imp)
-        )::varchar as keys,
+        slot_keys('prebid_js', slot, unit_keys, request_keys) as keys,
         only_size(
             coalesce(shapes.banner.sizes, shapes.video.playerSize, unit.sizes, request.sizes)
         ) as unit_size,
         only_media_type(shapes.banner, shapes.video, shapes.native, shapes.audio) as unit_type,
         unnest(case when len(own) > 0 then own else [null] end) as position
-    from (select *, coalesce(unit.mediaTypes, request.mediaTypes) as shapes from unit_offers)
+    from (
+        select
+            *,
+            coalesce(unit.mediaTypes, request.mediaTypes) as shapes,
+            keys_of(unit.ortb2Imp) as unit_keys,
+            keys_of(request.ortb2Imp) as request_keys
+        from unit_offers
+    )
 ),
 
 -- An accepted bid's cpm is after adjustment, and a rejected one's is not.

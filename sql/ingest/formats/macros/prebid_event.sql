@@ -6,7 +6,6 @@ create macro prebid_event() as
             "adUnitCodes": ["varchar"],
             "adUnits": [{"code": "varchar", UNIT, "bids": [{FLOORS}]}],
             "bidderRequests": [{
-                "bidderCode": "varchar",
                 "bids": [{"adUnitCode": "varchar", "bidder": "varchar", UNIT, FLOORS}],
                 "refererInfo": {"topmostLocation": "varchar", "domain": "varchar"},
                 "ortb2": {

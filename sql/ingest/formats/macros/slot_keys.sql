@@ -1,11 +1,12 @@
--- The keys of an OpenRTB impression, or of a Prebid.js ad unit with its `ortb2Imp`, as JSON.
-create macro slot_keys(log, code, imp) as
-    json_merge_patch('{}', json_object(
-        'log', log,
-        'ad_unit_code', nullif(code, ''),
-        'gpid', nullif(imp.ext.gpid, ''),
-        'gpt_slot', if(imp.ext.data.adserver.name = 'gam', nullif(imp.ext.data.adserver.adslot, ''), null),
-        'tagid', nullif(imp.tagid, ''),
-        'pbadslot', nullif(imp.ext.data.pbadslot, ''),
-        'stored_request', nullif(imp.ext.prebid.storedrequest.id, '')
-    ))::varchar
+-- Keys as JSON, each from the first of two `keys_of` that has it. Joining text is several times as
+-- quick as patching objects.
+create macro slot_keys(log, code, first, second) as concat(
+    '{"log":"', log, '"',
+    ',"ad_unit_code":' || to_json(nullif(code, '')),
+    ',"gpid":' || to_json(coalesce(first.gpid, second.gpid)),
+    ',"gpt_slot":' || to_json(coalesce(first.gpt_slot, second.gpt_slot)),
+    ',"tagid":' || to_json(coalesce(first.tagid, second.tagid)),
+    ',"pbadslot":' || to_json(coalesce(first.pbadslot, second.pbadslot)),
+    ',"stored_request":' || to_json(coalesce(first.stored_request, second.stored_request)),
+    '}'
+)
