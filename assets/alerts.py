@@ -1,7 +1,6 @@
 """How a run tells of a problem: the failure hook, warnings and checks."""
 
 import logging
-from datetime import date
 
 import dagster as dg
 
@@ -16,9 +15,6 @@ def alert_on_failure(context: dg.HookContext) -> None:
     run = context.instance.get_run_by_id(context.run_id)
     day = run.tags.get("dagster/partition") if run else None
     cause = str(context.op_exception or "")
-    if day:
-        checks = project.warehouse.manifest.checks(date.fromisoformat(day))
-        cause = " ".join(c.message for c in checks if c.is_blocking and not c.is_passed) or cause
     problem = post_failure(project.settings, context.op.name, cause, day, context.run_id)
     warn(context.log, context.resources.console, problem)
 

@@ -5,14 +5,18 @@ from datetime import date, timedelta
 
 import dagster as dg
 
+from assets.daily import ONLY_DUE
+from assets.history import overtaken, show_due_days, unrecorded
 from assets.instance import fail_dead_runs, reload_code_server
 from assets.resources import Project
 from pipeline.errors import UsageError
+from pipeline.graph import STAGES
 from pipeline.ingest.intake.scan import changed_files, list_files, logs_path, stamp
 from pipeline.publish.served import is_publishing_due
 from pipeline.publish.webhook import post_failure, post_once
 from pipeline.runtime.clock import last_closed_day, now
 from pipeline.runtime.day_spans import lack_of_logs
+from pipeline.runtime.executor import Work
 from pipeline.runtime.log_days import log_span
 from pipeline.runtime.state import State, served_day
 from pipeline.runtime.versions import digest
@@ -62,9 +66,10 @@ def catch_up_sensor(
             post_failure(project.settings, "a run", "Its process was killed.", run_id=run_id)
         if context.instance.get_runs_count(dg.RunsFilter(statuses=_UNFINISHED)):
             return dg.SkipReason("Waiting for the runs under way.")
+        show_due_days(context.instance, project.warehouse, project.settings)
         if current_days(project) != days:
             reload_code_server(context)
-        for requests in _next_steps(project, days):
+        for requests in _next_steps(context.instance, project, days):
             tried = dg.RunsFilter(tags={"dagster/run_key": [str(r.run_key) for r in requests]})
             keys = {run.tags["dagster/run_key"] for run in context.instance.get_runs(tried)}
             if untried := [request for request in requests if request.run_key not in keys]:
@@ -79,7 +84,9 @@ def catch_up_sensor(
     return catch_up
 
 
-def _next_steps(project: Project, days: dg.PartitionsDefinition) -> Iterator[list[dg.RunRequest]]:
+def _next_steps(
+    instance: dg.DagsterInstance, project: Project, days: dg.PartitionsDefinition
+) -> Iterator[list[dg.RunRequest]]:
     """What could run now, most urgent first: new logs, tonight's plan, its publication, history.
 
     The same work is tried at most once an hour, so that one bad file or day holds up no other.
@@ -100,24 +107,35 @@ def _next_steps(project: Project, days: dg.PartitionsDefinition) -> Iterator[lis
     state, closed = State(warehouse, settings), last_closed_day(settings, now(settings))
     key = f"{hour} {warehouse.manifest.note('revision')} {digest(settings)}"
 
-    def ready(wanted: Iterable[date]) -> list[dg.RunRequest]:
-        due = state.ready(state.work(wanted), warehouse.manifest.failures())
-        return [
+    def requests(work: Work, reason: str) -> Iterator[list[dg.RunRequest]]:
+        """A run computes what it needs of earlier days, and those days' runs record that."""
+        found = [
             dg.RunRequest(
-                f"{key} {day} {digest([state.fingerprint(stage, day) for stage in stages])}",
+                f"{key} {day} {reason} {digest([state.fingerprint(s, day) for s in stages])}",
+                tags={ONLY_DUE: "true"},
                 job_name="compute_day",
                 partition_key=str(day),
                 asset_selection=[dg.AssetKey(table.name) for s in stages for table in s.tables],
             )
-            for day, stages in due.items()
-            if days.has_partition_key(str(day))
+            for day, stages in work.items()
+            if day <= closed and days.has_partition_key(str(day))
         ]
+        yield from filter(None, [found])
+
+    def due(wanted: Iterable[date]) -> Work:
+        stored = unrecorded(warehouse)
+        work = {
+            day: [s for s in STAGES.values() if state.is_due(s, day) or s in stored.get(day, ())]
+            for day in sorted(wanted)
+        }
+        return {day: stages for day, stages in work.items() if stages}
 
     span = log_span(warehouse, settings)
     tonight = state.tonight(min(closed, span[1])) if span else []
     if not all(days.has_partition_key(str(day)) for day in tonight):
         return  # The daemon loads the partitions again within a minute.
-    yield from filter(None, [ready(tonight)])
+    yield from requests(due(tonight), "due")
     if is_publishing_due(warehouse, settings):
         yield [dg.RunRequest(key, job_name="publish")]
-    yield from filter(None, [ready(day for day in state.days if day <= closed)])
+    yield from requests(due(state.days), "due")
+    yield from requests(overtaken(instance, warehouse, settings), "newest")

@@ -6,7 +6,7 @@ from datetime import date, timedelta
 import dagster as dg
 
 from assets.automation import catch_up_sensor, nightly_schedule
-from assets.daily import stage_assets
+from assets.daily import day_status, stage_assets
 from assets.intake import log_intake
 from assets.publishing import exports, report
 from assets.resources import Console, Project
@@ -19,7 +19,7 @@ def build_definitions(
     project: Project, console: Console | None = None, extra_days: Iterable[date] = ()
 ) -> dg.Definitions:
     settings, days = project.settings, partitions(project, extra_days)
-    daily = [stage_assets(stage, settings, days) for stage in STAGES.values()]
+    daily = [stage_assets(stage, days) for stage in STAGES.values()]
     assets = [log_intake, *daily, exports, report]
     steps = [
         dg.define_asset_job("take_in_logs", [log_intake], description="Take in new log files."),
@@ -27,7 +27,7 @@ def build_definitions(
         dg.define_asset_job("publish", [exports, report], description="Write exports and report."),
     ]
     return dg.Definitions(
-        assets=assets,
+        assets=[*assets, day_status(days)],
         jobs=[*steps, dg.define_asset_job("nightly", assets, description="All three in one run.")],
         schedules=[nightly_schedule(settings, days)],
         sensors=[catch_up_sensor(settings, days, steps, partitions)],

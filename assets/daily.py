@@ -1,43 +1,58 @@
 """One daily-partitioned asset for each declared table.
 
-A day depends only on the same day in Dagster, which would widen a backfill along a dependency on
-a window to days that nobody chose. A step computes what it needs of earlier days itself.
+A run's first step has the executor compute the day, with whatever that needs of earlier days. Each
+step then records its own stage. In Dagster a day depends only on the same day, since a dependency
+on a window would widen a backfill to days that nobody chose.
 """
 
+from collections import defaultdict
 from collections.abc import Iterator
 from datetime import date
-from functools import lru_cache
-from typing import Any
 
 import dagster as dg
 
 from assets.alerts import alert_on_failure
+from assets.history import DAY_STATUS, begin_recording
 from assets.metadata import table_metadata
 from assets.resources import Console, Project
-from assets.specs import table_spec
-from pipeline.graph import STAGES
+from assets.specs import MAIN, table_spec
+from pipeline.errors import located
+from pipeline.graph import STAGE_OF, STAGES
 from pipeline.graph.model import Stage
-from pipeline.runtime.on_demand import run_needs, run_once
-from pipeline.runtime.versions import recipe_version
-from pipeline.settings import Settings
+from pipeline.queries import statement
+from pipeline.runtime.day_spans import why_blocked
+from pipeline.runtime.executor import Executor, Outcome
+from pipeline.runtime.state import State
+from pipeline.storage.catalog import open_catalog
 from pipeline.storage.records import Build, CheckResult
+from pipeline.storage.warehouse import Warehouse
+
+ONLY_DUE = "slotyield/only_due"
+"""The tag of a run that computes nothing that is up to date."""
 
 
-def stage_assets(
-    stage: Stage, settings: Settings, days: dg.DailyPartitionsDefinition
-) -> dg.AssetsDefinition:
-    first, version = stage.tables[0].name, recipe_version(stage, settings)
+def day_status(days: dg.DailyPartitionsDefinition) -> dg.AssetSpec:
+    return dg.AssetSpec(
+        DAY_STATUS,
+        description="Whether each day is up to date, as `slotyield status` has it. While one is "
+        "not, its main tables show as Unsynced.",
+        group_name="auctions",
+        tags=MAIN,
+        partitions_def=days,
+    )
 
+
+def stage_assets(stage: Stage, days: dg.DailyPartitionsDefinition) -> dg.AssetsDefinition:
     @dg.multi_asset(
         name=stage.name,
         partitions_def=days,
         hooks={alert_on_failure},
         can_subset=True,
-        specs=[table_spec(table, stage.group, code_version=version) for table in stage.tables],
+        specs=[table_spec(table, stage.group) for table in stage.tables],
         check_specs=[
             dg.AssetCheckSpec(
                 check.name,
-                asset=first,
+                asset=stage.tables[0].name,
                 description=check.description,
                 blocking=check.is_blocking,
                 partitions_def=days,
@@ -45,10 +60,26 @@ def stage_assets(
             for check in stage.checks
         ],
     )
-    def compute(
+    def record(
         context: dg.AssetExecutionContext, project: Project, console: dg.ResourceParam[Console]
     ) -> Iterator[dg.MaterializeResult | dg.AssetCheckResult]:
-        build = _build(context, project, console, stage)
+        outcome, warehouse = console.outcomes.get(context.run.run_id), project.warehouse
+        if outcome is None:
+            outcome = console.outcomes[context.run.run_id] = _compute(context, project)
+        if failure := outcome.failures.get(stage.name):
+            raise dg.Failure(failure.cause, {"trace": failure.trace}, allow_retries=False)
+        blocked, build = (
+            why_blocked(warehouse, outcome.day),
+            warehouse.manifest.build(stage.name, outcome.day),
+        )
+        if (stage.name in outcome.unmet and not (blocked and stage.reads_logs)) or build is None:
+            causes = " ".join(failure.cause for failure in outcome.failures.values())
+            raise dg.Failure(causes or blocked or "What it reads is missing.", allow_retries=False)
+        selected = {key.name for key in context.selected_asset_check_keys}
+        checks = [_result(stage, check) for check in build.checks if check.name in selected]
+        if build.status == "blocked":
+            yield from checks
+            raise dg.Failure(blocked + _first_rejected(warehouse, build), allow_retries=False)
         for table in stage.tables:
             if dg.AssetKey(table.name) in context.selected_asset_keys:
                 yield dg.MaterializeResult(
@@ -56,67 +87,54 @@ def stage_assets(
                     data_version=dg.DataVersion(build.fingerprint),
                     metadata=table_metadata(project, build, table.name),
                 )
-            else:
-                _report_table(context.instance, project, build, table.name)
-        selected = {key.name for key in context.selected_asset_check_keys}
-        yield from (
-            dg.AssetCheckResult(**_outcome(build, check))
-            for check in build.checks
-            if check.name in selected
-        )
+        yield from checks
 
-    return compute
+    return record
 
 
-def _build(
-    context: dg.AssetExecutionContext, project: Project, console: Console, stage: Stage
-) -> Build:
-    warehouse, settings, run_id = project.warehouse, project.settings, context.run.run_id
-    day = date.fromisoformat(context.partition_key)
-    if console.wait:
-        console.wait(stage, day)
-    else:
-        failed = _failed_days(run_id)
-        for needed in run_needs(warehouse, settings, stage, day, run_id, failed):
-            context.log.info(f"Computed {needed.stage} for {needed.day} first, as it was due.")
-            report_build(context.instance, project, needed)
-        for when, cause in failed.items():
-            context.log.warning(f"{when} is left out, because it failed. {cause}")
-    return run_once(warehouse, settings, stage, day, run_id, _asked_at(context.instance, run_id))
+def _compute(context: dg.AssetExecutionContext, project: Project) -> Outcome:
+    warehouse, settings, run = project.warehouse, project.settings, context.run
+    day, asked = (
+        date.fromisoformat(context.partition_key),
+        context.instance.get_run_record_by_id(run.run_id),
+    )
+    tables = {key.path[0] for key in run.asset_selection or ()} or set(STAGE_OF)
+    stages = {STAGE_OF[name].name for name in tables & STAGE_OF.keys()} | {context.op_def.name}
+    work = State(warehouse, settings).with_needs(
+        (STAGES[name], day) for name in stages & STAGES.keys()
+    )
+    since = asked.create_timestamp.timestamp() if asked and ONLY_DUE not in run.tags else 0
+    own = Outcome(day, run.run_id, [])
+    run_ids = defaultdict[date, str](lambda: run.run_id)
+    for outcome in Executor(warehouse.root, settings, since).compute(work, run_ids):
+        if outcome.day == day:
+            own = outcome
+            continue
+        context.log.info(f"{outcome.day} was due, so {len(outcome.stages)} stage(s) ran first.")
+        for name, failure in outcome.failures.items():
+            context.log.warning(
+                f"{outcome.day} is left out, because {name} failed. {failure.cause}"
+            )
+    whole = [
+        name for name in stages & STAGES.keys() if {t.name for t in STAGES[name].tables} <= tables
+    ]
+    begin_recording(context.instance, warehouse, day, whole)
+    return own
 
 
-@lru_cache(maxsize=1)
-def _asked_at(instance: dg.DagsterInstance, run_id: str) -> float:
-    record = instance.get_run_record_by_id(run_id)
-    return record.create_timestamp.timestamp() if record else float("inf")
+def _first_rejected(warehouse: Warehouse, build: Build) -> str:
+    if all(check.is_passed for check in build.checks if check.name == "few_rows_rejected"):
+        return ""
+    with open_catalog(warehouse) as catalog:
+        rows = catalog.execute(statement("ingest/intake/first_rejected.sql"), {"day": build.day})
+        return "".join(f" The first is {located(*row)}." for row in rows.fetchall())
 
 
-@lru_cache(maxsize=1)
-def _failed_days(run_id: str) -> dict[date, str]:
-    """Shared by a run's steps, so that they do not each try such a day again."""
-    return {}
-
-
-def report_build(instance: dg.DagsterInstance, project: Project, build: Build) -> None:
-    """Show in the UI a result that no run selected."""
-    for table in STAGES[build.stage].tables:
-        _report_table(instance, project, build, table.name)
-    for check in build.checks:
-        evaluation = dg.AssetCheckEvaluation(**_outcome(build, check), partition=str(build.day))
-        instance.report_runless_asset_event(evaluation)
-
-
-def _report_table(instance: dg.DagsterInstance, project: Project, build: Build, table: str) -> None:
-    metadata = table_metadata(project, build, table)
-    event = dg.AssetMaterialization(table, partition=str(build.day), metadata=metadata)
-    instance.report_runless_asset_event(event)
-
-
-def _outcome(build: Build, check: CheckResult) -> dict[str, Any]:
-    return {
-        "asset_key": dg.AssetKey(STAGES[build.stage].tables[0].name),
-        "check_name": check.name,
-        "passed": check.is_passed,
-        "severity": dg.AssetCheckSeverity("ERROR" if check.is_blocking else "WARN"),
-        "metadata": {"found": dg.MetadataValue.text(check.message)} if check.message else {},
-    }
+def _result(stage: Stage, check: CheckResult) -> dg.AssetCheckResult:
+    return dg.AssetCheckResult(
+        asset_key=stage.tables[0].name,
+        check_name=check.name,
+        passed=check.is_passed,
+        severity=dg.AssetCheckSeverity("ERROR" if check.is_blocking else "WARN"),
+        metadata={"found": dg.MetadataValue.text(check.message)} if check.message else {},
+    )

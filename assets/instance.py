@@ -8,12 +8,10 @@ from pathlib import Path
 
 import dagster as dg
 import sqlalchemy
-from dagster._core.instance.ref import InstanceRef
-from dagster._core.remote_origin import GrpcServerCodeLocationOrigin
 from dagster._core.storage.event_log import ConsolidatedSqliteEventLogStorage
-from dagster._core.storage.event_log.schema import AssetCheckExecutionsTable
 from filelock import Timeout
 
+from assets.history import forget_recording
 from pipeline.storage.warehouse import Warehouse, write_atomically
 
 _SETTINGS = """\
@@ -49,7 +47,11 @@ _SECONDS_TO_START = 120
 
 class EventLog(ConsolidatedSqliteEventLogStorage):
     """Dagster's SQLite event log on one pool. Its own makes a new engine for each event, which
-    costs a small day more than all its computing does."""
+    costs a small day more than all its computing does.
+
+    This is the one private part of Dagster that is imported. Each warehouse's dagster.yaml names
+    this class, so it has to stay.
+    """
 
     @cached_property
     def _engine(self) -> sqlalchemy.Engine:
@@ -79,20 +81,6 @@ class EventLog(ConsolidatedSqliteEventLogStorage):
         found = sqlalchemy.inspect(self._engine).get_multi_columns()
         return {table: {c["name"] for c in columns} for (_, table), columns in found.items()}
 
-    def store_asset_check_event(self, event: dg.EventLogEntry, event_id: int | None) -> None:
-        """Outside a run, Dagster fails on a day's second result of a check. So replace it."""
-        found = event.get_dagster_event().event_specific_data
-        if not event.run_id and isinstance(found, dg.AssetCheckEvaluation):
-            earlier = AssetCheckExecutionsTable.delete().filter_by(
-                asset_key=found.asset_key.to_string(),
-                check_name=found.check_name,
-                partition=found.partition,
-                run_id=event.run_id,
-            )
-            with self.index_connection() as connection:
-                connection.execute(earlier)
-        super().store_asset_check_event(event, event_id)
-
     def upgrade(self) -> None:
         super().upgrade()
         vars(self).pop("_columns", None)
@@ -115,16 +103,15 @@ def open_instance(warehouse: Warehouse) -> dg.DagsterInstance:
     os.environ["DAGSTER_HOME"] = str(dagster_home(warehouse))
     # Two processes that create its databases at once would trip over each other.
     with warehouse.lock("dagster"):
-        place = InstanceRef.from_dir(os.environ["DAGSTER_HOME"], overrides=_UNCAPTURED)
-        instance = dg.DagsterInstance.from_ref(place)
+        instance = dg.DagsterInstance.local_temp(os.environ["DAGSTER_HOME"], _UNCAPTURED)
         instance.get_runs_count()
     return instance
 
 
 def reload_code_server(context: dg.SensorEvaluationContext) -> None:
     """Have `dagster dev` load the definitions again, which it otherwise does only when asked."""
-    if isinstance(origin := context.code_location_origin, GrpcServerCodeLocationOrigin):
-        origin.create_client().reload_code(timeout=context.instance.code_server_reload_timeout)
+    if connect := getattr(context.code_location_origin, "create_client", None):
+        connect().reload_code(timeout=context.instance.code_server_reload_timeout)
 
 
 def fail_dead_runs(instance: dg.DagsterInstance, warehouse: Warehouse) -> list[str]:
@@ -144,5 +131,7 @@ def fail_dead_runs(instance: dg.DagsterInstance, warehouse: Warehouse) -> list[s
             if current and current.status in unfinished:
                 instance.report_run_failed(run, "Its process ended without finishing it.")
                 dead.append(run.run_id)
+                if day := run.tags.get("dagster/partition"):
+                    forget_recording(warehouse, day)
             Path(lock.lock_file).unlink(missing_ok=True)
     return dead

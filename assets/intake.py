@@ -44,6 +44,9 @@ def log_intake(
         "rejected_rows": {"new_rows": sum(source.rows_rejected for source in intake.taken)},
     }
     for key in sorted(context.selected_asset_keys):
-        yield dg.MaterializeResult(asset_key=key, metadata=counts[key.path[0]])
+        # One version for ever, or each new file would mark every day as Unsynced.
+        yield dg.MaterializeResult(
+            asset_key=key, metadata=counts[key.path[0]], data_version=dg.DataVersion("all_days")
+        )
     if context.selected_asset_check_keys:
         yield check_result("logs_are_readable", problems, "WARN")

@@ -1,37 +1,32 @@
-"""Run the assets in this process, recorded on the instance that the UI shows."""
+"""The command line's runs, on the instance that the UI shows."""
 
 import re
 import uuid
 from collections.abc import Collection
-from contextlib import closing
 from datetime import date
 from typing import Any
 
 import dagster as dg
 
 from assets.build import build_definitions, partitions
+from assets.history import begin_recording, overtaken, show_due_days, unrecorded
 from assets.instance import fail_dead_runs, open_instance
 from assets.resources import MORE_FOLLOWS, Console, Project
-from pipeline.graph.model import Stage
-from pipeline.runtime.ahead import Ahead
-from pipeline.runtime.execute import run_stage
-from pipeline.runtime.on_demand import day_lock
+from pipeline.graph import STAGES
+from pipeline.runtime.executor import INTERRUPTED, Outcome, Work
 from pipeline.storage.catalog import publish_catalog
 
 _QUIET = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
-_INTERRUPTED = "Query interrupted"
-"""What DuckDB makes of a signal."""
 
 # The pages of a job list only the runs that have the tag of its code location.
 _SHOWN = {".dagster/repository": "__repository__@slotyield", "slotyield/started_by": "command"}
 
 
 class Launcher:
-    """Each method returns a message for each step that failed, but not for a blocking check."""
+    """Taking in and publishing return a message for each step that failed."""
 
     def __init__(self, project: Project) -> None:
-        # The caller orders the work, so a stage has nothing to wait for.
-        self.project, self.console = project, Console(wait=lambda stage, day: None)
+        self.project, self.console = project, Console()
         self._instance = open_instance(project.warehouse)
         fail_dead_runs(self._instance, project.warehouse)
         self._days: dg.DailyPartitionsDefinition | None = None
@@ -39,39 +34,45 @@ class Launcher:
 
     def load_days(self, days: Collection[date]) -> None:
         """Define partitions that include these days, and all days with logs."""
-        if (wanted := partitions(self.project, days)) != self._days:
+        if not (self._days and all(self._days.has_partition_key(str(day)) for day in days)):
             self._definitions = build_definitions(self.project, self.console, days)
-            self._days = wanted
+            self._days = partitions(self.project, days)
 
     def take_in(self) -> list[str]:
         """It leaves the catalog to the runs that follow, or to `close`."""
         return self._run("take_in_logs", {MORE_FOLLOWS: "true"})
 
-    def compute(self, day: date, stages: list[Stage], **options: Any) -> list[str]:
-        tables = [dg.AssetKey(table.name) for stage in stages for table in stage.tables]
-        failures = self._run(
-            "compute_day", partition_key=str(day), asset_selection=tables, **options
-        )
-        return [f"{day}, {failure}" for failure in failures]
+    def record(self, outcome: Outcome) -> None:
+        """A run for a day that the executor has computed, and for what else of it is unrecorded."""
+        warehouse, day = self.project.warehouse, outcome.day
+        behind = unrecorded(warehouse), overtaken(self._instance, warehouse, self.project.settings)
+        names = {*outcome.stages, *(stage.name for work in behind for stage in work.get(day, ()))}
+        run_id = str(uuid.uuid4()) if self._instance.has_run(outcome.run_id) else outcome.run_id
+        self.load_days([day])
+        self.console.outcomes = {run_id: outcome}
+        begin_recording(self._instance, warehouse, day, names)
+        tables = [dg.AssetKey(table.name) for name in names for table in STAGES[name].tables]
+        options = {"run_id": run_id, "partition_key": str(day), "asset_selection": tables}
+        self._run("compute_day", {MORE_FOLLOWS: "true"}, **options)
 
-    def compute_alone(self, day: date, stages: list[Stage]) -> list[str]:
-        """For a day that has the machine to itself. It too leaves the catalog for later."""
-        warehouse, settings = self.project.warehouse, self.project.settings
-        run_id, usual = str(uuid.uuid4()), self.console.wait
-        ahead = Ahead(
-            stages if settings.compute.has_room_for_two else [],
-            lambda stage: run_stage(warehouse, settings, stage, day, run_id),
-        )
-        self.console.wait = lambda stage, day: ahead.wait(stage)
-        try:
-            with day_lock(warehouse, day), closing(ahead):
-                return self.compute(day, stages, run_id=run_id, tags={MORE_FOLLOWS: "true"})
-        finally:
-            self.console.wait = usual
+    def show_due_days(self) -> None:
+        show_due_days(self._instance, self.project.warehouse, self.project.settings)
+
+    def record_the_rest(self) -> None:
+        warehouse = self.project.warehouse
+        self._record_stored(unrecorded(warehouse))
+        self._record_stored(overtaken(self._instance, warehouse, self.project.settings))
+        self.show_due_days()
+
+    def _record_stored(self, work: Work) -> None:
+        for day, stages in work.items():
+            stored = self.project.warehouse.manifest.build(stages[0].name, day)
+            run_id = stored.run_id if stored and _is_uuid(stored.run_id) else str(uuid.uuid4())
+            self.record(Outcome(day, run_id, [stage.name for stage in stages]))
 
     def publish(self, *, with_report: bool = True) -> list[str]:
         only = None if with_report else [dg.AssetKey("exports")]
-        return self._run("publish", asset_selection=only)
+        return self._run("publish", {MORE_FOLLOWS: "true"}, asset_selection=only)
 
     def close(self) -> None:
         self._instance.dispose()
@@ -91,13 +92,16 @@ class Launcher:
             e.step_failure_data.error_source.name == "INTERRUPT"
             for e in failed
             if e.is_step_failure
-        ) or any(error and _INTERRUPTED in _root_cause(error) for _, error in errors):
+        ) or any(error and INTERRUPTED in _root_cause(error) for _, error in errors):
             raise KeyboardInterrupt
         return [
             f"{event.step_key or job}: {_root_cause(error) if error else event.message}"
             for event, error in errors
-            if not error or error.cls_name != "DagsterAssetCheckFailedError"
         ]
+
+
+def _is_uuid(text: str) -> bool:
+    return bool(re.fullmatch("[0-9a-f-]{36}", text))
 
 
 def _root_cause(error: Any) -> str:

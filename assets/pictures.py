@@ -2,6 +2,7 @@
 
 import base64
 from collections.abc import Callable
+from datetime import timedelta
 
 import dagster as dg
 import polars as pl
@@ -75,9 +76,17 @@ def _supply(reader: Reader) -> tuple[str, str, Series]:
     return "Forecast auctions", "days ahead", _by_slot(reader, rows, "ahead", "supply")
 
 
+def _rate_card(reader: Reader) -> tuple[str, str, Series]:
+    ahead = (pl.col("delivery_day") - pl.col("day")).dt.total_days()
+    rows = reader.read("pg_schedules").filter(sale_day=reader.day + timedelta(days=1))
+    prices = rows.group_by("slot", ahead=ahead).agg(pl.col("price").mean()).sort("ahead")
+    return "Guaranteed price (CPM)", "days ahead", _by_slot(reader, prices, "ahead", "price")
+
+
 PICTURES: dict[str, Callable[[Reader], tuple[str, str, Series]]] = {
     "slot_hours": _hours,
     "slot_curves": _curves,
     "reserve_prices": _floors,
     "supply_forecasts": _supply,
+    "pg_schedules": _rate_card,
 }

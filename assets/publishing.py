@@ -32,7 +32,7 @@ _CHECKS = {
     description="The newest plans as files for an ad server, in the warehouse's `exports` folder.",
     group_name="results",
     tags=MAIN,
-    deps=sorted({kind.table for kind in EXPORTS.values()}),
+    deps=sorted({"pg_schedules", *(kind.table for kind in EXPORTS.values())}),
     check_specs=[
         dg.AssetCheckSpec(name, asset="exports", description=description)
         for name, description in _CHECKS.items()

@@ -3,15 +3,15 @@
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from datetime import date
 from pathlib import Path
 
 import dagster as dg
 
-from pipeline.graph.model import Stage
+from assets.history import show_due_days
 from pipeline.ingest.intake.scan import LogFile
 from pipeline.ingest.intake.take import Intake
 from pipeline.publish.served import Published
+from pipeline.runtime.executor import Outcome
 from pipeline.runtime.readable_sheets import with_readable_sheets
 from pipeline.settings import Settings
 from pipeline.settings.load import load_settings
@@ -20,7 +20,7 @@ from pipeline.storage.catalog import publish_catalog
 from pipeline.storage.warehouse import Warehouse
 
 MORE_FOLLOWS = "slotyield/more_follows"
-"""The tag of a run whose caller will bring the catalog up to date."""
+"""The tag of a run whose caller will bring the catalog and the days' status up to date."""
 
 
 class Project(dg.ConfigurableResource):
@@ -55,6 +55,8 @@ class Project(dg.ConfigurableResource):
                 Path(is_alive.lock_file).unlink(missing_ok=True)
                 if MORE_FOLLOWS not in context.run.tags:
                     publish_catalog(self.warehouse)
+                    if context.instance:
+                        show_due_days(context.instance, self.warehouse, self.settings)
 
 
 @dataclass
@@ -63,8 +65,8 @@ class Console:
 
     path: Location | None = None
     track: Callable[[list[LogFile]], Iterable[LogFile]] = iter
-    wait: Callable[[Stage, date], None] | None = None
-    """Returns when all that a stage reads is there. Without it, the stage sees to that itself."""
+    outcomes: dict[str, Outcome] = field(default_factory=dict)
+    """By run, the day that it records. A run that has none computes its day first."""
 
     is_resumed: bool = False
     is_forced: bool = False

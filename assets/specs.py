@@ -4,6 +4,7 @@ from typing import Any
 
 import dagster as dg
 
+from assets.history import DAY_STATUS
 from pipeline.graph import MAIN_TABLES, STAGE_OF
 from pipeline.graph.lineage import drawn_parents
 from pipeline.graph.model import Table
@@ -18,7 +19,7 @@ _SPANS = {
 }
 
 
-def table_spec(table: Table, lever: str, **more: Any) -> dg.AssetSpec:
+def table_spec(table: Table, lever: str) -> dg.AssetSpec:
     columns = [dg.TableColumn(c.name, c.type, c.description) for c in table.columns]
     sources = {c.name: c.sources.split() for c in table.columns if c.sources}
     lineage = {
@@ -42,8 +43,10 @@ def table_spec(table: Table, lever: str, **more: Any) -> dg.AssetSpec:
         description=table.description,
         group_name=lever if is_main else f"working/{lever}",
         tags=MAIN if is_main else {},
-        deps=sorted(drawn_parents(table.name)),
+        deps=[
+            *sorted(drawn_parents(table.name)),
+            *[DAY_STATUS] * (is_main and table.name in STAGE_OF),
+        ],
         kinds={"duckdb"},
         metadata=metadata,
-        **more,
     )

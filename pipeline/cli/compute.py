@@ -46,16 +46,16 @@ def run(
             raise click.UsageError("--to is before --from.")
         days = [first + timedelta(days=n) for n in range((last - first).days + 1)]
 
-    from pipeline.runtime import aside
+    from pipeline.runtime.workers import start_helper, stop_helper
 
     if "great_expectations" not in sys.modules:
-        aside.start("pipeline.steps.auctions.expectations:great_expectations")
+        start_helper("pipeline.steps.auctions.expectations:great_expectations")
     try:
         from pipeline.cli.nightly import run_days
 
         raise SystemExit(0 if run_days(place, logs, days, force, jobs, verbose) else 1)
     finally:
-        aside.stop()
+        stop_helper()
 
 
 @click.command()

@@ -25,6 +25,12 @@ load_from:
       location_name: slotyield
 """
 
+# What the command `dagster-daemon` runs, which may not be on the path.
+_DAEMON = """\
+from importlib.metadata import entry_points
+entry_points(group="console_scripts")["dagster-daemon"].load()()
+"""
+
 
 def serve(place: Place, port: int) -> None:
     _ = place.settings  # Bad settings get our message, not a failed code location.
@@ -45,15 +51,15 @@ def serve(place: Place, port: int) -> None:
         children = [
             subprocess.Popen(
                 # -P keeps a folder named `assets` or `pipeline` here from hiding the package.
-                [sys.executable, "-P", "-m", *command, *shared],
+                [sys.executable, "-P", *command, *shared],
                 env=environment,
                 stdout=log,
                 stderr=log,
                 process_group=0,
             )
             for command in (
-                ["dagster_webserver", "--host", "127.0.0.1", "--port", str(port)],
-                ["dagster._daemon", "run"],
+                ["-m", "dagster_webserver", "--host", "127.0.0.1", "--port", str(port)],
+                ["-c", _DAEMON, "run"],
             )
         ]
     try:

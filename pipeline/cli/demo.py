@@ -3,24 +3,19 @@
 import os
 import shlex
 import shutil
-from contextlib import closing
+import uuid
 from datetime import date, timedelta
 from pathlib import Path
 
-from assets.daily import report_build
-from assets.instance import open_instance
-from assets.resources import Project
 from pipeline.cli.console import say, track
 from pipeline.cli.nightly import run_days
 from pipeline.cli.options import Place
-from pipeline.errors import UsageError
+from pipeline.errors import SlotyieldError, UsageError
 from pipeline.graph import STAGES
 from pipeline.ingest.intake.take import take_in
 from pipeline.publish.folder import exports_folder
 from pipeline.publish.served import publish_exports
-from pipeline.runtime.ahead import Ahead
-from pipeline.runtime.execute import run_stage
-from pipeline.runtime.on_demand import day_lock
+from pipeline.runtime.executor import Executor
 from pipeline.simulator.demo import Site
 from pipeline.storage.publications import Publications
 from pipeline.storage.warehouse import MANIFEST
@@ -63,17 +58,11 @@ def _clear(folder: Path, simulated: Path) -> None:
 
 
 def _night(place: Place, logs: Path, day: date) -> None:
-    """The stages of `slotyield run`. Dagster is only told of them, which takes half the time."""
+    """The stages of `slotyield run`. The last night's run records them in Dagster."""
     warehouse, settings = place.warehouse(), place.settings
     take_in(warehouse, settings, logs)
-    project = Project(warehouse_folder=str(warehouse.root), settings_file=place.config_path)
-    stages = list(STAGES.values())
-    ahead = Ahead(stages, lambda stage: run_stage(warehouse, settings, stage, day, "demo"))
-    with open_instance(warehouse) as instance, day_lock(warehouse, day), closing(ahead):
-        for stage in stages:
-            ahead.wait(stage)
-            build = warehouse.manifest.build(stage.name, day)
-            report_build(
-                instance, project, build or run_stage(warehouse, settings, stage, day, "demo")
-            )
+    executor = Executor(warehouse.root, settings, since=0)
+    for outcome in executor.compute({day: list(STAGES.values())}, {day: str(uuid.uuid4())}):
+        for name, failure in outcome.failures.items():
+            raise SlotyieldError(f"{day}, {name}: {failure.cause}")
     publish_exports(warehouse, settings)

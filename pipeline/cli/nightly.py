@@ -1,6 +1,9 @@
 """What `slotyield run` does: take in logs, compute the days that are due, and publish."""
 
 import os
+import time
+import uuid
+from collections import defaultdict
 from collections.abc import Callable, Iterable
 from contextlib import closing
 from datetime import date, timedelta
@@ -24,11 +27,12 @@ from pipeline.ingest.intake.scan import changed_files, list_files, logs_path
 from pipeline.ingest.intake.writing import is_collecting
 from pipeline.publish.served import Published, is_publishing_due
 from pipeline.publish.webhook import post_once
-from pipeline.runtime import aside
 from pipeline.runtime.clock import now
+from pipeline.runtime.executor import Executor
 from pipeline.runtime.housekeeping import clean_up
 from pipeline.runtime.readable_sheets import with_readable_sheets
 from pipeline.runtime.state import State, served_day
+from pipeline.runtime.workers import stop_helper
 from pipeline.settings.location import Location
 from pipeline.sheets.notes import sheet_notes
 from pipeline.storage.bucket_errors import BucketError
@@ -65,6 +69,7 @@ def run_days(
         if days is None:
             run.serve_tonight_first(force, jobs)
         run.compute(lambda state: state.days if days is None else days, force, jobs)
+        run.record_the_rest()
         published = run.publish()
         if shown := sorted(run.tried if truth is None else run.state().days):
             from pipeline.cli.earnings import show_results
@@ -96,11 +101,12 @@ class _Run:
         self.config = place.config_path
         written = place.settings  # First, so that bad settings leave no empty warehouse behind.
         if not written.compute.has_room_for_two:
-            aside.stop()
+            stop_helper()
         self.warehouse = place.warehouse(create=True)
         self.settings, self.sheet_faults = with_readable_sheets(self.warehouse, written)
         self.tried: dict[date, set[str]] = {}
         self.errors: list[str] = []
+        self._run_ids = defaultdict[date, str](lambda: str(uuid.uuid4()))
         self.warehouse.manifest.set_note("settings_path", self.config or "")
         publish_catalog(self.warehouse)
 
@@ -167,19 +173,24 @@ class _Run:
         """Run what is due, in date order. A day that turns out blocked can make more due."""
         while work := self._untried(days, force):
             workers = jobs or min(os.cpu_count() or 1, len(work) // _DAYS_FOR_A_WORKER, 4)
-            if min(workers, len(work)) > 1:
-                from assets.backfill import compute_side_by_side
-
-                aside.stop()  # Each worker checks its own days.
-                outcomes = compute_side_by_side(self.launcher.project, work, workers)
-            else:
-                self.launcher.load_days(work)
-                outcomes = (self.launcher.compute_alone(*item) for item in work.items())
-            with closing(outcomes):
-                for failures in track(outcomes, "Days to compute", total=len(work)):
-                    self.errors += failures
+            executor = Executor(self.warehouse.root, self.settings, time.time())
             for day, stages in work.items():
                 self.tried.setdefault(day, set()).update(stage.name for stage in stages)
+            # Each day gets one run, in date order, so one waits while older work is left.
+            waits_from = min(self._untried(lambda state: state.days, False), default=date.max)
+            if len(work) > 1:
+                self.launcher.show_due_days()
+            with closing(executor.compute(work, self._run_ids, workers)) as outcomes:
+                for outcome in track(outcomes, "Days to compute", total=len(work)):
+                    failures = outcome.failures.items()
+                    self.errors += (f"{outcome.day}, {name}: {f.cause}" for name, f in failures)
+                    if outcome.unmet or outcome.day < waits_from:
+                        self.launcher.record(outcome)
+                        del self._run_ids[outcome.day]
+
+    def record_the_rest(self) -> None:
+        if self.tried or "launcher" in vars(self):
+            self.launcher.record_the_rest()
 
     def publish(self, *, is_asked: bool = False) -> Published | None:
         if not (is_asked or is_publishing_due(self.warehouse, self.settings)):

@@ -32,7 +32,7 @@ TABLES: dict[str, Table] = {
 
 MAIN_TABLES = (
     "log_files", "bids", "auctions", "slot_market", "slot_curves", "supply_forecasts",
-    "reserve_prices", "reserve_evaluation", "pg_plans", "pg_evaluation", "contract_bid_prices",
-    "contract_policies", "contract_evaluation", "revenue_summary",
+    "reserve_prices", "reserve_evaluation", "pg_plans", "pg_schedules", "pg_evaluation",
+    "contract_bid_prices", "contract_policies", "contract_evaluation", "revenue_summary",
 )  # fmt: skip
 """The path from the logs to the results. Dagster shows every other table as a working table."""

@@ -46,13 +46,17 @@ def day_spans(
                 ", ".join(due) if len(due) <= 4 else f"{due[0]} and {len(due) - 1} later stages"
             )
         elif state.status(day) == "blocked":
-            checks = warehouse.manifest.checks(day)
-            kind = "blocked"
-            detail = " ".join(c.message for c in checks if c.is_blocking and not c.is_passed)
+            kind, detail = "blocked", why_blocked(warehouse, day)
         elif state.status(day) == "no_logs":
             kind = "no logs"
         add(day, day, kind, detail, state.logs.rejected_rows(day))
     return spans
+
+
+def why_blocked(warehouse: Warehouse, day: date) -> str:
+    """Empty for a day that is not."""
+    checks = warehouse.manifest.checks(day)
+    return " ".join(check.message for check in checks if check.is_blocking and not check.is_passed)
 
 
 def staleness(warehouse: Warehouse, settings: Settings) -> str | None:

@@ -6,7 +6,7 @@ It is out of date when the stored fingerprint is no longer the one that it would
 
 from bisect import bisect_left
 from collections import deque
-from collections.abc import Container, Iterable
+from collections.abc import Iterable
 from datetime import date, timedelta
 from functools import cached_property, partial
 from itertools import islice, takewhile
@@ -150,18 +150,6 @@ class State:
             for day in sorted({day for _, day in found})
         }
 
-    def ready(
-        self, work: dict[date, list[Stage]], failed: Container[date]
-    ) -> dict[date, list[Stage]]:
-        """The part of some work that needs nothing from another day of it, unless that failed."""
-        ready: dict[date, list[Stage]] = {}
-        for day, stages in work.items():
-            for stage in stages:
-                awaited = [(s, d) for s, d in self.needs(stage, day) if s in work.get(d, ())]
-                if all(s in ready.get(d, ()) if d == day else d in failed for s, d in awaited):
-                    ready.setdefault(day, []).append(stage)
-        return ready
-
     def _own_inputs(self, stage: Stage, day: date) -> object:
         """What a result depends on, other than other results."""
         user_data = stage.user_data(self.settings, day) if stage.user_data else None
@@ -224,17 +212,6 @@ class State:
                 days = [d for d in days if planning and d >= planning[-1]]
             needs += [(STAGE_OF[wanted.table], d) for d in days]
         return needs
-
-
-def earlier_results(stage: Stage, day: date, settings: Settings) -> list[tuple[Stage, date]]:
-    """All results of earlier days that can change what a stage reads."""
-    return [
-        (producer, earlier)
-        for wanted in stage.inputs
-        for earlier in _span(wanted, day, settings)
-        for producer in (GATE, STAGE_OF[wanted.table])
-        if earlier < day
-    ]
 
 
 def _span(wanted: Input, day: date, settings: Settings) -> list[date]:

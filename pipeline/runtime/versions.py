@@ -9,7 +9,6 @@ from pydantic import BaseModel
 
 from pipeline.graph.model import Phase, Stage
 from pipeline.settings import Settings
-from pipeline.sheets.reader import stamp
 
 
 def digest(value: object) -> str:
@@ -24,15 +23,6 @@ def _setting_names(stage: Stage) -> list[str]:
 def relevant_settings(stage: Stage, settings: Settings) -> dict[str, Any]:
     """The stage's settings by dotted name. Paths are left out: files count by their content."""
     return {k: v for k, v in _settings_of(stage, settings).items() if not isinstance(v, Path)}
-
-
-def recipe_version(stage: Stage, settings: Settings) -> str:
-    """One hash of version, settings and users' files, by which the UI marks an asset as changed."""
-    chosen = _settings_of(stage, settings)
-    files = [
-        stamp(v) or v.read_bytes() for v in chosen.values() if isinstance(v, Path) and v.is_file()
-    ]
-    return digest([stage.version, relevant_settings(stage, settings), files])
 
 
 def _settings_of(stage: Stage, settings: Settings) -> dict[str, Any]:

@@ -1,3 +1,4 @@
+from dataclasses import replace
 from datetime import datetime, timedelta
 from zoneinfo import ZoneInfo
 
@@ -8,8 +9,7 @@ from assets import instance
 from assets.build import build_definitions
 from assets.resources import Project
 from pipeline.runtime.clock import last_closed_day, now
-from pipeline.runtime.execute import run_stage
-from tests.support import HEADER, day
+from tests.support import HEADER, SLOTS, day
 
 
 def definitions(project):
@@ -46,16 +46,34 @@ def test_a_day_is_left_to_the_schedule_until_its_time(project):
     assert last_closed_day(project.settings, at + timedelta(minutes=1)).day == 9
 
 
-def test_missed_nights_are_caught_up_in_waves_that_never_read_a_missing_day(project):
-    project.simulate(range(3))
+def test_the_sensor_serves_tonight_first_and_gives_each_other_day_one_run(project):
+    project.config.write_text('[logs]\npath = "logs"')
+    project.simulate(range(3), [replace(SLOTS[0], daily_auctions=300)])
     project.take_in()
-    waves = 0
-    while ready := project.state().ready(project.state().work(project.state().days), ()):
-        waves += 1
-        for when in sorted(ready, reverse=True):
-            for stage in ready[when]:
-                run_stage(project.warehouse, project.settings, stage, when, "test")
-    assert waves == 3
+    runs, defs = [], definitions(project)
+    with instance.open_instance(project.warehouse) as dagster:
+        options = {"instance": dagster, "definitions": defs, "resources": defs.resources}
+        while True:
+            with dg.build_sensor_context(**options) as context:
+                requests = defs.resolve_sensor_def("catch_up").evaluate_tick(context).run_requests
+            if not requests:
+                break
+            for request in requests:
+                runs.append(request.partition_key or request.job_name)
+                assert (
+                    defs.resolve_job_def(request.job_name)
+                    .execute_in_process(
+                        instance=dagster,
+                        partition_key=request.partition_key,
+                        asset_selection=request.asset_selection,
+                        tags={**request.tags, "dagster/run_key": request.run_key},
+                    )
+                    .success
+                )
+        latest = dagster.get_latest_materialization_event(dg.AssetKey("revenue_summary"))
+    assert runs[:2] == [str(day(2)), "publish"] and runs.count("publish") <= 2
+    assert [run for run in runs[2:] if run != "publish"] == [str(day(n)) for n in range(3)]
+    assert latest.asset_materialization.partition == str(day(2))
     assert project.query("select max(history_days) from slot_curves") == [(3,)]
 
 
@@ -89,16 +107,3 @@ def test_only_a_run_whose_process_is_gone_is_failed(project, monkeypatch, is_ali
         with project.warehouse.lock(f"run-{run.run_id}" if is_alive else "other"):
             instance.fail_dead_runs(dagster, project.warehouse)
         assert dagster.get_run_by_id(run.run_id).is_failure != is_alive
-
-
-def test_changed_contracts_change_the_version_of_just_their_assets(project):
-    def versions():
-        return {
-            s.key.path[0]: s.code_version for s in definitions(project).resolve_all_asset_specs()
-        }
-
-    before = versions()
-    (project.folder / "contracts.csv").write_text("contract,start,end,impressions\n")
-    changed = {name for name, version in versions().items() if version != before[name]}
-    assert "contract_bid_prices" in changed
-    assert not changed & {"auctions", "slot_curves"}

@@ -3,8 +3,6 @@
 import json
 import os
 import sys
-import time
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
 import dagster as dg
@@ -13,9 +11,9 @@ import pytest
 from polars.testing import assert_frame_equal
 
 from assets.build import build_definitions
+from assets.history import unrecorded
 from assets.resources import Project as Place
-from pipeline.graph import STAGE_OF, STAGES
-from pipeline.runtime.on_demand import run_once
+from pipeline.graph import STAGE_OF
 from tests.processes import finish, start
 from tests.support import HEADER, SLOTS, Project, day
 
@@ -50,22 +48,9 @@ def test_any_assets_of_any_day_get_the_command_lines_tables(tmp_path):
         run = job.execute_in_process(
             instance=instance, partition_key=str(day(1)), asset_selection=chosen
         )
-        assert str(day(0)) in instance.get_materialized_partitions(dg.AssetKey("reserve_prices"))
+    assert STAGE_OF["reserve_prices"] in unrecorded(project.warehouse)[day(0)]
     summary = expected.table("revenue_summary").filter(day=day(1))
     assert_frame_equal(project.table("revenue_summary"), summary, check_exact=True)
     (event,) = run.asset_materializations_for_node("revenue_summary")
     paid = summary.filter(pl.col("lever") == "auctions")["revenue"].item()
     assert next(iter(event.metadata.values())).value == pytest.approx(paid, abs=0.005)
-
-
-def test_two_runs_that_want_one_result_compute_it_once(project):
-    project.write("log.csv", HEADER, f"a,{day(0)}T10:00:00Z,s,x,1")
-    project.take_in()
-
-    def run(name, since):
-        return run_once(project.warehouse, project.settings, STAGES["bids"], day(0), name, since)
-
-    with ThreadPoolExecutor(2) as pool:
-        builds = list(pool.map(run, ["schedule", "sensor"], [time.time()] * 2))
-    assert builds[0] == builds[1]
-    assert run("later", time.time()).run_id == "later"

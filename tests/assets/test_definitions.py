@@ -22,8 +22,9 @@ def test_every_table_is_an_asset_with_its_true_dependencies(tmp_path):
     assert {"auctions", "reserve_prices"} <= parents["reserve_evaluation"]
 
     main = {name for name, spec in specs.items() if not spec.group_name.startswith("working/")}
-    assert main == {*MAIN_TABLES, "exports", "report"}
-    assert [name for name in main if not parents[name] & main] == ["log_files"]
+    assert main == {*MAIN_TABLES, "day_status", "exports", "report"}
+    assert {name for name in main if not parents[name] & main} == {"log_files", "day_status"}
+    assert "pg_schedules" in parents["exports"]
 
 
 def test_each_stage_comes_after_the_checks_and_all_that_it_reads():

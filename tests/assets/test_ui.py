@@ -1,5 +1,6 @@
 """The real daemon and the real UI, in a browser."""
 
+import time
 from dataclasses import replace
 
 from pipeline.publish.served import is_publishing_due
@@ -25,6 +26,8 @@ def test_the_sensor_computes_new_logs_and_a_backfill_runs_from_the_browser(proje
     project.config.write_text('[logs]\npath = "logs"\n[nightly]\ncheck_seconds = 1')
     project.simulate(range(3), [replace(SLOTS[0], daily_auctions=300)])
     project.run()
+    for number in range(3):
+        project.warehouse.manifest.set_note(f"recorded {day(number)}", str(time.time()))
     (project.logs / "late.csv").write_text(
         f"auction_id,timestamp,slot,bidder,bid\nlate,{day(2)}T12:00:00Z,busy,x,1\n"
     )

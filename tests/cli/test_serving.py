@@ -89,8 +89,9 @@ def test_a_collapse_is_held_and_tonight_is_judged_before_history_is_redone(site,
     assert outcome.err.count("would drop the floors") == 1
     with open_instance(site.warehouse) as instance:
         runs = [r.tags.get("dagster/partition", r.job_name) for r in instance.get_runs()][::-1]
-    assert runs.index(str(day(5))) < runs.index("publish") < len(runs) - 2
-    assert runs[-2:] == [str(day(1)), "publish"]
+    assert runs[-5:] == ["publish", *(str(day(n)) for n in (0, 1, 5)), "publish"]
+    built = "select day from builds where stage = 'revenue_summary' order by built_at, day desc"
+    assert site.query(built)[0] == (day(5),)
 
 
 def test_a_broken_sheet_stops_only_its_own_levers_export(site, slotyield):

@@ -9,7 +9,7 @@ import polars as pl
 
 from pipeline import queries
 from pipeline.ingest.formats.limits import MOST_USUAL_DOLLARS, units_to_the_dollar
-from pipeline.runtime import aside
+from pipeline.runtime.workers import in_helper
 from pipeline.settings import Settings
 from pipeline.steps.auctions.expectations import Expectation, validate
 from pipeline.storage.records import CheckResult
@@ -60,7 +60,7 @@ def check_day(
 def _failed(select: str, expected: dict[str, list[Expectation]], scratch: Path) -> set[str]:
     checks = [check for check, expectations in expected.items() for _ in expectations]
     suite = [expectation for expectations in expected.values() for expectation in expectations]
-    held = aside.call(validate, {"checked": select}, {"checked": suite}, scratch)["checked"]
+    held = in_helper(validate, {"checked": select}, {"checked": suite}, scratch)["checked"]
     return {check for check, is_held in zip(checks, held, strict=True) if not is_held}
 
 
