@@ -1,7 +1,7 @@
 -- How each bidder answered, by hour, slot and audience. Of its lines in an auction, the answer with
 -- the lowest number counts. One that was still awaited at the end has timed out, and a line that is
 -- only `timed` gives no answer. In a plain log, each row with a bidder is that bidder's answer.
-with stated as not materialized (
+with stated as materialized (
     select
         hour(local_time(ts)) as hour, slot, site, country, device,
         hash(hour, slot, site, country, device) as cell,

@@ -1,6 +1,8 @@
 -- How many notices of a win have no auction in the day's logs.
-select count(distinct (auction_id, slot))
-from (select auction_id, slot from distinct_rows where outcome = 'win')
-anti join (
-    select auction_id, slot from distinct_rows where outcome is null or outcome not in ('win', 'reuse')
-) using (auction_id, slot)
+select count(*)
+from (
+    select bool_or(outcome = 'win') as is_won, bool_and(outcome in ('win', 'reuse') is true) as is_alone
+    from distinct_rows
+    group by hash(auction_id, slot)
+)
+where is_won and is_alone
