@@ -69,7 +69,7 @@ def backfill_under_readers(project, days, expected):
         time.sleep(0.05)
     for process in (backfill, holder):
         status, output = finish(process)
-        assert status == 0, output
+        assert status == 0 and "leaked" not in output, output
     assert_same(project.daily_tables(), expected)
     return reads
 

@@ -3,6 +3,7 @@
 import importlib
 import logging
 import os
+import threading
 import uuid
 from pathlib import Path
 from types import ModuleType
@@ -21,6 +22,8 @@ _WHOLE = "select * from"
 def great_expectations() -> ModuleType:
     """It takes seconds to import, which runs that check nothing should not pay."""
     os.environ["GX_ANALYTICS_ENABLED"] = "false"
+    # Its progress bars would make a lock between processes, which a stopped worker leaves behind.
+    importlib.import_module("tqdm").tqdm.set_lock(threading.RLock())
     return importlib.import_module("great_expectations")
 
 

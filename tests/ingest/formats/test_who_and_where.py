@@ -125,10 +125,14 @@ def test_prebid_server_tells_them_apart(project, lists_bidders):
 
 
 def test_a_plain_log_has_answers_only_if_it_shows_a_silence(project):
-    rows = [f"a,{T},s,x,1,ok,100", "b,2026-01-05T11:00:00Z,s,x,,ok,300", f"c,{T},s,x,,Timed out,"]
+    rows = [
+        f"a,{T},s,x,1,ok,100",
+        "b,2026-01-05T11:00:00Z,s,x,,ok,1 300 ms",
+        f"c,{T},s,x,,Timed out,",
+    ]
     assert answers(project, f"{HEADER}\na,{T},s,x,1\n") == []
     text = "\n".join([f"{HEADER},answer,response_ms", *rows, ""])
-    assert answers(project, text) == [("x", 3, 1, 1, 1, 0, 200)]
+    assert answers(project, text) == [("x", 3, 1, 1, 1, 0, 700)]
     assert project.query("select hour, requests from hourly_answers order by all") == [
         (10, 2),
         (11, 1),

@@ -58,6 +58,13 @@ def test_quotes_and_contracts_can_target_a_site(loop):
     )
     assert 9 < dear.break_even_price / cheap.break_even_price < 16
     assert cheap.available / dear.available == pytest.approx(0.3 / 0.2, rel=0.1)
+    signed = f"contract,start,end,impressions,site\nbrand,{day(6)},{day(6)},1000,finance.example\n"
+    (project.folder / "contracts.csv").write_text(signed)
+    left = [
+        quote_deal(day(6), day(6), 200, {"site": site}, **place).available
+        for site in ("finance.example", "recipes.example")
+    ]
+    assert left == pytest.approx([dear.available - 1000, cheap.available], abs=20)
 
 
 def test_revenue_is_a_sites_only_where_the_file_names_it(project):
