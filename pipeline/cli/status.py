@@ -68,7 +68,8 @@ def _old_readings(warehouse: Warehouse) -> list[str]:
     gone = [source for source in old if source.digest not in at_hand]
     note = (
         f"{len(old):,} log file(s) were read by an earlier release, which kept less of them: no "
-        "sites, deal ids or bidders' answers."
+        "sites, deal ids or bidders' answers. Release 0.1 also kept no ad server keys, deals, "
+        "media types, win events or Prebid Server arms, and let wild dates and prices pass."
     )
     if not gone:
         return [f"{note} `slotyield run` reads them again."]
