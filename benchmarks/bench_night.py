@@ -1,18 +1,17 @@
-"""Whole nights against bare DuckDB, and against each other. In full it needs 30 GB of disk.
+"""Whole nights against bare DuckDB, and against each other. In full it needs 50 GB of disk.
 
 python -m benchmarks.bench_night [--short] [--rounds N] [--keep FOLDER] [PART ...]
 """
 
 import argparse
-import io
 import os
 import shutil
 import subprocess
-import tarfile
+import sys
 import tempfile
 import time
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from statistics import median
@@ -28,6 +27,7 @@ from benchmarks.nights import (
     command,
     days_before,
     peak_gigabytes,
+    release_in,
     zipf_slots,
 )
 from pipeline.graph import STAGES
@@ -39,9 +39,6 @@ from pipeline.simulator.publisher import day_log
 from pipeline.storage.warehouse import Warehouse
 
 BIDS = 10_000_000
-RELEASE = "2815547"
-"""The commit of release 0.1, whose smallest night is the baseline of ours."""
-
 FULL_DAYS = 60
 """No window reaches further. Older days have less traffic, only to be quicker to run."""
 
@@ -145,10 +142,9 @@ def night(bench):
     bare, plain, with_many, with_split = take_turns(
         baseline, usual, many, split, rounds=bench.rounds
     )
-    bench.compare("A night / bare DuckDB", plain, bare, 4)
+    bench.compare("A night / bare DuckDB", plain, bare, 3)
     usual.show()
-    bench.report("A night's memory, GB", usual.gigabytes, 3, "peak resident")
-    bench.compare("10,000 slots / 200 slots", with_many, plain, 2)
+    bench.compare("10,000 slots / 200 slots", with_many, plain, 1.7)
     many.show()
     bench.compare("30 audiences a slot / none", with_split, plain, 1.5)
     split.show()
@@ -156,52 +152,65 @@ def night(bench):
 
 def formats(bench):
     for name, kind in FORMATS.items():
-        history = "night" if kind.bids == BIDS else f"night of {kind.bids}"
-        ours = Nights(bench.prepared(history, bench.slots(200, kind.bids)))
-        logs = ours.publisher.logs
-        kind.write(day_log(ours.publisher.slots, NIGHT, 0), logs)
+        ours = Nights(bench.prepared("night", bench.slots(200)))
+        # Writing them takes longer than any night does, so they are kept too.
+        if not (logs := bench.folder / name / "logs").exists():
+            logs.mkdir(parents=True)
+            kind.write(day_log(ours.publisher.slots, NIGHT, 0), logs)
+        shutil.copytree(logs, ours.publisher.logs, copy_function=os.link, dirs_exist_ok=True)
+        # The history is of second-price auctions, so the gate would hold these plans back.
+        ours.publisher.configure("[publishing]\nmax_moved_share = 1")
         baseline = partial(baseline_seconds, logs, kind.rows, kind.price)
         times = take_turns(ours, baseline, rounds=bench.rounds)
-        bench.compare(f"{name}: a night / bare DuckDB", *times, 2.5 if name == "Prebid.js" else 4)
+        bench.compare(f"{name}: a night / bare DuckDB", *times, kind.limit)
         ours.show()
 
 
-def smallest(bench):
+def release(bench):
     """Each makes its own warehouse from the same logs."""
-    archive = subprocess.run(["git", "archive", RELEASE], cwd=ROOT, capture_output=True)
-    if archive.returncode:
-        return show("The smallest night", f"it needs a clone that has commit {RELEASE}")
-    with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
-        files.extractall(bench.folder / "release")
-    publishers = [
-        Publisher(bench.folder / f"smallest {code.name}", zipf_slots(21, 20_000), code=code)
-        for code in (ROOT, bench.folder / "release")
-    ]
-    for publisher in filter(lambda publisher: not publisher.is_saved, publishers):
-        for day in days_before(6):
-            publisher.write_day(day)
-        publisher.run()
-        publisher.save()
-        publisher.write_day(NIGHT)
-    nights = [lambda publisher=publisher: publisher.night().seconds for publisher in publishers]
-    times = take_turns(*nights, rounds=bench.rounds)
-    bench.compare("The smallest night / that of release 0.1", *times, 0.6)
+    codes = (ROOT, release_in(bench.folder))
+
+    def nights(name, slots, earlier_slots):
+        for code in codes:
+            publisher = Publisher(bench.folder / f"{name} {code.name}", slots, code=code)
+            if not publisher.is_saved:
+                for day in days_before(6):
+                    publisher.write_day(day, earlier_slots)
+                publisher.run()
+                publisher.save()
+                publisher.write_day(NIGHT)
+            yield Nights(publisher)
+
+    times = take_turns(*nights("smallest", zipf_slots(21, 20_000), None), rounds=bench.rounds)
+    bench.compare("The smallest night / the release's", *times, 0.6)
+    ours, theirs = nights("usual", bench.slots(200), bench.slots(200, BIDS // 10))
+    times = take_turns(ours, theirs, rounds=bench.rounds)
+    bench.compare("A night / the release's", *times, 1)
+    peaks = f"{ours.gigabytes:.2f} GB / {theirs.gigabytes:.2f} GB"
+    bench.report("Its memory / the release's", ours.gigabytes / theirs.gigabytes, 1, peaks)
+    ours.show()
+    theirs.show()
 
 
 def large(bench):
-    """Ten files that overlap in time, on one machine and then with two workers. One run each."""
+    """Ten files that overlap in time, and one slot has half of their auctions. On one machine,
+    and then with two workers. One run each."""
     from distributed import Client, LocalCluster
 
     ours = Nights(bench.prepared("night", bench.slots(200)))
     publisher = ours.publisher
     publisher.write_day(NIGHT)
     usual = ours()
-    for part in range(1, 10):
-        publisher.write_day(NIGHT, part=part)
+    busiest, *others = publisher.slots
+    half = sum(slot.daily_auctions for slot in publisher.slots) / 2
+    scale = half / sum(slot.daily_auctions for slot in others)
+    slots = [replace(slot, daily_auctions=scale * slot.daily_auctions) for slot in others]
+    for part in range(10):
+        publisher.write_day(NIGHT, [replace(busiest, daily_auctions=half), *slots], part)
     limits = '[compute]\nmemory_limit = "4GB"'
     publisher.configure(limits)
     ours.gigabytes = 0
-    bench.compare("Ten times the bids / a night", [ours()], [usual], 12)
+    bench.compare("Ten times the auctions / a night", [ours()], [usual], 12)
     ours.show()
     bench.report("Its memory, GB", ours.gigabytes, 4, "peak resident")
 
@@ -216,15 +225,10 @@ def large(bench):
         workers = sum(client.run(time.process_time).values()) - before
         most = max(map(peak_gigabytes, client.run(os.getpid).values()))
     share = workers / (workers + ours.cost.processor_seconds)
-    detail = f"{workers:.0f} s of {workers / share:.0f} s, in a night of {took:.0f} s"
-    show(
-        "The workers' share of its CPU time",
-        f"{share:.0%} ({detail})",
-        "at least 80%",
-        share >= 0.8,
-    )
+    detail = f"{share:.1%} ({workers:.0f} s of {workers / share:.0f} s, in a night of {took:.0f} s)"
+    show("The workers' share of its CPU time", detail, "at least 92%", share >= 0.92)
     ours.show()
-    show("  A worker's peak memory, GB", f"{most:.2f}")
+    bench.report("A worker's memory, GB", most, 4, "peak resident")
     publisher.configure()
     shutil.rmtree(publisher.logs)
 
@@ -257,6 +261,11 @@ def history(bench):
 
 
 def commands(bench):
+    folder = bench.prepared("night", bench.slots(200)).folder
+    bare = seconds(lambda: subprocess.run([sys.executable, "-c", "import duckdb"], check=True), 5)
+    for arguments in (["status"], ["query", "select count(*) from revenue_summary"]):
+        quickest = min(command(*arguments, folder=folder).seconds for _ in range(5))
+        bench.report(f"{arguments[0]}, s over importing DuckDB", quickest - bare, 1, "best of 5")
     quickest = min(command("--help", folder=bench.folder).seconds for _ in range(5))
     bench.report("--help, s", quickest, 0.3, "best of 5")
     # An empty cache, as just after installing: the first demo has to compile its kernels.
@@ -269,7 +278,7 @@ def commands(bench):
             at_most(f"The {name} demo, s", cost.seconds, 90, "one run")
 
 
-PARTS = {f.__name__: f for f in (ingestion, night, formats, smallest, large, history, commands)}
+PARTS = {f.__name__: f for f in (ingestion, night, formats, release, large, history, commands)}
 SHORT_PARTS = ("ingestion", "night", "formats")
 """The others take minutes to prepare, however few their bids."""
 

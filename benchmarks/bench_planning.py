@@ -6,12 +6,10 @@ Each release summarises one simulated day of 10 million bids. Its summaries are 
 before, as many as it reads. The floors' stages and the exports then run in a process of their own.
 """
 
-import io
 import json
 import os
 import subprocess
 import sys
-import tarfile
 import tempfile
 import time
 from dataclasses import replace
@@ -30,7 +28,7 @@ from pipeline.runtime.execute import run_stage
 from pipeline.settings import Settings
 from pipeline.storage.warehouse import Warehouse
 
-RELEASE, NIGHT, DAYS, ROUNDS = "37c5491", date(2026, 1, 9), 35, 3
+NIGHT, DAYS, ROUNDS = date(2026, 1, 9), 35, 3
 _FLOORS = [stage for stage in STAGES.values() if stage.group == "reserves"]
 _PARTS = {
     "summaries": [stage for stage in _FLOORS if stage.phase is Phase.LOGS],
@@ -76,16 +74,13 @@ def _in(code: Path, *arguments: object) -> str:
 
 def main(folder: Path) -> None:
     from benchmarks.measure import show
-    from benchmarks.nights import ROOT, zipf_slots
+    from benchmarks.nights import ROOT, release_in, zipf_slots
     from pipeline.simulator.publisher import day_log, write_log
 
-    codes = {"now": ROOT, "then": folder / "release"}
+    codes = {"now": ROOT, "then": release_in(folder)}
     if not (folder / "logs").exists():
         (folder / "logs").mkdir(parents=True)
         write_log(day_log(zipf_slots(10_000, 10_000_000), NIGHT, 0), folder / "logs" / "bids.csv")
-        archive = subprocess.check_output(["git", "archive", RELEASE], cwd=ROOT)
-        with tarfile.open(fileobj=io.BytesIO(archive)) as files:
-            files.extractall(codes["then"], filter="data")
     for name, code in codes.items():
         if not (folder / name).exists():
             _in(code, "prepare", folder / name)

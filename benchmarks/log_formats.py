@@ -22,8 +22,8 @@ _ASKED = [f"dsp-{n:02}" for n in range(5)]
 
 @dataclass(frozen=True)
 class LogFormat:
-    bids: int
-    """In a day: enough for half a gigabyte of text or more."""
+    limit: int
+    """The most that a night should take, in baselines."""
 
     hour: Callable[[pl.DataFrame], str]
     """The text of one hour's rows of a plain log."""
@@ -232,7 +232,7 @@ def _ad_manager(rows):
 # about three times as long as reading lines, which would flatter the ratio.
 FORMATS = {
     "Prebid.js": LogFormat(
-        1_300_000,
+        5,
         _prebid_js,
         "events-{:%Y-%m-%dT%H}.jsonl.gz",
         """select id as auction_id, offer.adUnitCode as slot, offer.bidder, offer.cpm as bid from (
@@ -247,7 +247,7 @@ FORMATS = {
         )""",
     ),
     "Prebid Server": LogFormat(
-        3_000_000,
+        5,
         _prebid_server,
         "auctions-{:%Y-%m-%dT%H}.log.gz",
         """select id as auction_id, offer.impid as slot, offer.price as bid from (
@@ -261,7 +261,7 @@ FORMATS = {
         )""",
     ),
     "The page script": LogFormat(
-        3_000_000,
+        5,
         _page_events,
         "events-{:%Y-%m-%dT%H}-0123abcd.jsonl",
         """select id as auction_id, * exclude (id, bids), unnest(bids, recursive := true)
@@ -271,7 +271,7 @@ FORMATS = {
         "cpm",
     ),
     "Ad Manager": LogFormat(
-        10_000_000,
+        3,
         _ad_manager,
         "NetworkBackfillBids_1000001_{:%Y%m%d_%H}.gz",
         "select * rename (KeyPart as auction_id, AdUnitId as slot) from read_csv($logs)",

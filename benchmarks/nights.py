@@ -1,9 +1,11 @@
 """Large simulated publishers, and the measured runs of the real command on them."""
 
+import io
 import os
 import shutil
 import subprocess
 import sys
+import tarfile
 import time
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import suppress
@@ -26,6 +28,7 @@ from pipeline.simulator.publisher import day_log, write_log
 from pipeline.storage.warehouse import Warehouse
 
 ROOT = Path(__file__).parent.parent
+RELEASE = "37c5491"
 NIGHT = date(2026, 1, 9)
 """A Friday, which has the simulator's average traffic."""
 
@@ -37,6 +40,18 @@ class Cost:
     """At the peak, with that of its child processes."""
 
     processor_seconds: float
+
+
+def release_in(folder: Path) -> Path:
+    """The code of the last release, with the DuckDB that it needs. It takes a full clone."""
+    if not (code := folder / "release").exists():
+        archive = subprocess.check_output(["git", "archive", RELEASE], cwd=ROOT)
+        with tarfile.open(fileobj=io.BytesIO(archive)) as files:
+            files.extractall(code)
+        pins = ("--constraint", code / "constraints.txt", "--target", code)
+        pip = (sys.executable, "-m", "pip", "install", "--quiet", "--no-deps")
+        subprocess.run([*pip, *pins, "duckdb"], check=True)
+    return code
 
 
 def zipf_slots(count, bids):

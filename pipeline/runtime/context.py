@@ -6,9 +6,10 @@ import shutil
 import uuid
 from collections.abc import Callable, Container, Iterable, Sequence
 from contextlib import ExitStack, closing
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from datetime import date
-from functools import cached_property, lru_cache, partial
+from functools import cached_property, lru_cache, partial, wraps
+from inspect import unwrap
 from pathlib import Path
 from typing import Any
 
@@ -22,7 +23,7 @@ from pipeline.runtime.databases import empty_database
 from pipeline.settings import Settings
 from pipeline.storage.log_rows import DayLogs
 from pipeline.storage.records import CheckResult
-from pipeline.storage.views import conformed
+from pipeline.storage.views import conformed, no_rows
 
 # Ids, times and prices never fit a dictionary, and a small limit finds that out early.
 _PARQUET = "format parquet, dictionary_size_limit 2048, write_bloom_filter false"
@@ -47,6 +48,9 @@ class Reader:
     slots: list[str] | None = None
     """In a batch, the slots that the views are limited to."""
 
+    files: dict[str, list[Path]] = field(default_factory=dict)
+    """Those behind each input's view."""
+
     @property
     def database(self) -> duckdb.DuckDBPyConnection:
         """With a view of each input."""
@@ -63,6 +67,21 @@ class Reader:
         listed = ", ".join(map(queries.identifier, columns)) or "*"
         rows = queries.identifier(name) if name in self._shown else f"({self._select(name)})"
         return pl.DataFrame(self._bare.sql(f"select {listed} from {rows}").to_arrow_table())
+
+    def scan(self, table: str) -> pl.LazyFrame:
+        """An input that has a row an auction, in its stored order. It costs a quarter of what
+        `query` does, which has to convert each row."""
+        schema = pl.DataFrame(self._bare.sql(no_rows(TABLES[table])).to_arrow_table()).schema
+        parts = [
+            pl.scan_parquet(path, glob=False, hive_partitioning=False).match_to_schema(
+                schema, missing_columns="insert", extra_columns="ignore"
+            )
+            for path in self.files[table]
+        ]
+        rows = pl.concat(parts) if parts else pl.LazyFrame(schema=schema)
+        if self.slots is None:
+            return rows
+        return rows.filter(pl.col("slot").is_between(pl.lit(self.slots[0]), pl.lit(self.slots[-1])))
 
     @cached_property
     def _bare(self) -> duckdb.DuckDBPyConnection:
@@ -144,7 +163,7 @@ class Reader:
         batches: Sequence[tuple[list[str], tuple]],
         is_light: bool,
     ) -> list[Result]:
-        whole = Reader(self.day, self.settings, self.views, self.days, self.plan_day, self.scratch)
+        whole = Reader(**{own.name: getattr(self, own.name) for own in fields(Reader)})
         tasks = [(replace(whole, slots=slots or None), arguments) for slots, arguments in batches]
         name = f"{function.__module__.removeprefix('pipeline.steps.')}.{function.__name__}"
         on_batch = partial(_on_batch, function)
@@ -236,3 +255,21 @@ class DayContext(Reader):
 
     def check(self, name: str, is_passed: bool, message: str = "") -> None:
         self.checks.append(CheckResult(name, bool(is_passed), message))
+
+
+def on_a_worker(step: Callable[[DayContext], None]) -> Callable[[DayContext], None]:
+    """For a step that goes through a whole day in one piece, and reads no sheet."""
+
+    @wraps(step)
+    def anywhere(context: DayContext) -> None:
+        name = f"{step.__module__.removeprefix('pipeline.steps.')}.{step.__name__}"
+        [done] = map_tasks(context.settings.compute, partial(_done, anywhere), [context], name)
+        vars(context).update(vars(done))
+
+    return anywhere
+
+
+def _done(step: Callable[[DayContext], None], context: DayContext) -> DayContext:
+    with closing(context):
+        unwrap(step)(context)
+    return context

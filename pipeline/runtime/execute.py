@@ -94,6 +94,7 @@ def _context(
         files = warehouse.manifest.files(wanted.table, days)
         context.views[name] = table_select(TABLES[wanted.table], warehouse.root, files)
         context.days[name] = days
+        context.files[name] = [warehouse.root / file.path for file in files]
         if wanted.span == "plan_in_force" and days:
             context.plan_day = days[0]
     record = Publications(warehouse)

@@ -1,4 +1,4 @@
--- How many of the auctions in auction_rows.sql each slot has, to size batches.
+-- How many auctions that can be replayed each slot has, to size batches.
 select slot, count(*) as auctions
 from auctions
 where is_deal is not true and floor is not null

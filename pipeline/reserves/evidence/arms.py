@@ -72,6 +72,11 @@ def read_names(arms: pl.Series) -> pl.DataFrame:
     )
 
 
+def roles_of(arms: pl.Series) -> pl.Series:
+    roles = dict(read_names(arms).select("arm", "role").iter_rows())
+    return arms.replace_strict(roles, default=None, return_dtype=arms.dtype)
+
+
 def has_role(auctions: pl.DataFrame, *roles: str) -> pl.Series:
     if "arm" not in auctions.columns:
         return pl.repeat(False, len(auctions), eager=True)

@@ -15,7 +15,7 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from pipeline.reserves.evidence.arms import read_names
+from pipeline.reserves.evidence.arms import roles_of
 from pipeline.reserves.evidence.columns import exact_sum
 from pipeline.reserves.evidence.kinds import Kinds, kinds_of
 from pipeline.reserves.evidence.summary import replayable, shows_every_bid
@@ -93,7 +93,7 @@ def _cells(rows: pl.DataFrame) -> pl.DataFrame:
             capped_revenue=exact_sum(pl.col("capped")),
             capped_squares=exact_sum(pl.col("capped") ** 2),
         )
-        .join(read_names(rows["arm"]).select("arm", "role"), on="arm", how="left")
+        .pipe(lambda cells: cells.with_columns(role=roles_of(cells["arm"])))
     )
 
 

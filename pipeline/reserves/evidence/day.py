@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from pipeline.reserves.evidence.arms import CONTROL, TRIALS, read_names
+from pipeline.reserves.evidence.arms import CONTROL, TRIALS, roles_of
 from pipeline.reserves.evidence.gaussian import diagonal, hour_covariance, times
 from pipeline.reserves.evidence.kinds import kinds_of
 from pipeline.reserves.evidence.summary import replayable
@@ -62,33 +62,12 @@ class Summary:
 
 def summarise(auctions: pl.DataFrame, fields: Sequence[str]) -> Summary:
     """`auctions` has no deals, and no auction whose floor is unknown."""
-    roles = read_names(auctions["arm"]).select("arm", "role")
-    top, second, floor = pl.col("top_bid"), pl.col("second_bid"), pl.col("floor")
-    kinds, is_first_price = kinds_of(auctions, fields), pl.col("is_first_price")
-    group, first = kinds.numbered(fields)
-    audiences = kinds.described(fields, first, with_rare=False).gather(group)
-    # What a first-price winner paid says nothing of the second bid.
-    logged = pl.min_horizontal(auctions["second_bid"].fill_null(0), top)
-    rows = replayable(auctions).with_columns(
-        audience=audiences, second_bid=pl.when(is_first_price).then(logged).otherwise(second)
-    )
-    rows = rows.join(roles, on="arm", how="left", maintain_order="left").select(
-        "slot",
-        "audience",
-        "hour",
-        "floor",
-        "payment",
-        # Bidders who are told a floor mostly stay away, so the few bids under it mislead.
-        *(pl.when(bid >= floor).then(bid).otherwise(0.0) for bid in (top, second)),
-        is_first_price,
-        has_payments_only=pl.col("log_detail") == "payments",
-        is_one_buyer=pl.col("log_detail") == "one_buyer",
-        role=pl.col("role").fill_null(UNMARKED),
-    )
+    rows = _as_offered(auctions, fields)
     fixed = _fixed_bids(rows)
     rows = _with_levels(_with_other_buyers(rows, fixed))
     hours = _hour_levels(rows)
-    rows = rows.join(hours.select("slot", "hour", "shift"), on=["slot", "hour"])
+    shifts = hours["shift"].gather(rows["index"] * 24 + rows["hour"])
+    rows = rows.drop("log_bid", "tail").with_columns(shift=shifts)
     return Summary(
         _bins(rows),
         hours.drop("shift").filter(pl.col("auctions") > 0),
@@ -98,35 +77,76 @@ def summarise(auctions: pl.DataFrame, fields: Sequence[str]) -> Summary:
     )
 
 
+def _as_offered(auctions: pl.DataFrame, fields: Sequence[str]) -> pl.DataFrame:
+    """With each slot's place in name order as `index`."""
+    top, second, floor = pl.col("top_bid"), pl.col("second_bid"), pl.col("floor")
+    kinds, is_first_price = kinds_of(auctions, fields), pl.col("is_first_price")
+    group, first = kinds.numbered(fields)
+    audiences = kinds.described(fields, first, with_rare=False).cast(auctions["slot"].dtype)
+    # What a first-price winner paid says nothing of the second bid.
+    logged = pl.min_horizontal(auctions["second_bid"].fill_null(0), top)
+    rows = replayable(auctions).with_columns(
+        second_bid=pl.when(is_first_price).then(logged).otherwise(second)
+    )
+    return rows.select(
+        "slot",
+        "hour",
+        "floor",
+        "payment",
+        # Bidders who are told a floor mostly stay away, so the few bids under it mislead.
+        *(pl.when(bid >= floor).then(bid).otherwise(0.0) for bid in (top, second)),
+        is_first_price,
+        index=kinds.slot.astype(np.int32)[kinds.of_auction],
+        audience=audiences.gather(group),
+        has_payments_only=pl.col("log_detail") == "payments",
+        is_one_buyer=pl.col("log_detail") == "one_buyer",
+        role=roles_of(auctions["arm"]).fill_null(UNMARKED),
+    )
+
+
 def _fixed_bids(rows: pl.DataFrame) -> pl.DataFrame:
     """Prices in whole cents recur too, but no more often than their neighbours do."""
     top, wins = pl.col("top_bid"), pl.col("wins")
     # At first price, bids at the floor are answers to it.
     is_free = top > pl.col("floor") * pl.col("is_first_price")
-    prices = rows.filter(is_free).group_by("slot", price=top).agg(wins=pl.len())
-    beside = pl.max_horizontal(wins.shift(n).over("slot") for n in (-2, -1, 1, 2)).fill_null(0)
-    found = prices.sort("slot", "price").filter(
+    prices = rows.lazy().filter(is_free).group_by("slot", "index", price=top).agg(wins=pl.len())
+    slot = pl.col("slot")
+    beside = pl.max_horizontal(
+        pl.when(slot.shift(n) == slot).then(wins.shift(n)) for n in (-2, -1, 1, 2)
+    ).fill_null(0)
+    found = prices.sort("index", "price").filter(
         wins >= _FEWEST_REPEATS, wins >= _OVER_NEIGHBOURS * beside
     )
     found = found.filter(wins.rank("ordinal", descending=True).over("slot") <= _FIXED_BUYERS)
-    chances = rows.select("slot", "audience", "floor", "top_bid").join(found, on="slot")
+    chances = (
+        rows.lazy().select("slot", "audience", "floor", top).join(found.collect().lazy(), on="slot")
+    )
     return (
         chances.filter(pl.max_horizontal("floor", top) <= pl.col("price"))
         .group_by("slot", "audience", "price")
         .agg(share=(top == pl.col("price")).mean())
         .filter(pl.col("share") >= _LEAST_SHARE)
         .sort("slot", "audience", "price")
+        .collect(engine="streaming")
     )
 
 
 def _with_other_buyers(rows: pl.DataFrame, fixed: pl.DataFrame) -> pl.DataFrame:
+    if fixed.is_empty():
+        return rows
     prices = fixed.group_by("slot", "audience").agg("price")
     top, second = (
         pl.when(~pl.col("price").list.contains(pl.col(bid)).fill_null(False)).then(bid)
         for bid in ("top_bid", "second_bid")
     )
-    rows = rows.join(prices, on=["slot", "audience"], how="left")
-    return rows.with_columns(top_bid=pl.coalesce(top, second, 0.0)).drop("price")
+    return _beside(rows, prices, top_bid=pl.coalesce(top, second, 0.0))
+
+
+def _beside(rows: pl.DataFrame, audiences: pl.DataFrame, **new: pl.Expr) -> pl.DataFrame:
+    """Add columns that rest on a table by slot and audience, without copying the others."""
+    keys = ["slot", "audience"]
+    joined = rows.lazy().join(audiences.lazy(), on=keys, how="left", maintain_order="left")
+    return rows.with_columns(joined.select(**new).collect(engine="streaming").rechunk())
 
 
 def _high_bids(log_bid: pl.Expr) -> pl.Expr:
@@ -147,7 +167,7 @@ def _with_levels(rows: pl.DataFrame) -> pl.DataFrame:
     )
     usual = pl.col("level").median().over("slot")
     levels = levels.select("slot", "audience", level=pl.coalesce("level", usual, 0.0))
-    return rows.join(levels, on=["slot", "audience"])
+    return _beside(rows, levels, level=pl.col("level"))
 
 
 def _hour_levels(rows: pl.DataFrame) -> pl.DataFrame:

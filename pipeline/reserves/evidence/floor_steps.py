@@ -43,11 +43,18 @@ def _with_fixed_prices(auctions: pl.DataFrame) -> pl.DataFrame:
     is_fixed = times >= 3 * pl.when(pl.len().over("slot") > _FIXED_PRICES).then(
         next_most
     ).otherwise(1)
-    fixed = auctions.filter(near).group_by("slot", "top_bid").len().filter(is_fixed)
+    fixed = (
+        auctions.select("slot", "top_bid", "floor")
+        .filter(near)
+        .group_by("slot", "top_bid")
+        .len()
+        .filter(is_fixed)
+    )
 
     def is_fixed_price(bid: str) -> pl.Series:
-        bids = auctions.select("slot", top_bid=bid)
-        return bids.join(fixed, bids.columns, "left", maintain_order="left")["len"].is_not_null()
+        bids = auctions.lazy().select("slot", top_bid=bid)
+        found = bids.join(fixed.lazy(), ["slot", "top_bid"], "left", maintain_order="left")
+        return found.select(times.is_not_null()).collect(engine="streaming").to_series()
 
     return auctions.with_columns(
         is_top_fixed=is_fixed_price("top_bid"), is_second_fixed=is_fixed_price("second_bid")
@@ -56,7 +63,7 @@ def _with_fixed_prices(auctions: pl.DataFrame) -> pl.DataFrame:
 
 def _steps(auctions: pl.DataFrame, steps: tuple[int, ...], is_control: bool) -> list[pl.DataFrame]:
     slot_hour = auctions.select(pl.col("slot").rle_id().cast(pl.Int64) * 24 + pl.col("hour"))
-    _, first, cell = np.unique(slot_hour.to_series(), return_index=True, return_inverse=True)
+    cell = slot_hour.to_series().to_numpy()
     top, second, floor, in_force, is_top_fixed, is_second_fixed = (
         auctions[name].to_numpy()
         for name in (
@@ -68,9 +75,13 @@ def _steps(auctions: pl.DataFrame, steps: tuple[int, ...], is_control: bool) -> 
             "is_second_fixed",
         )
     )
-    count = np.bincount(cell)
-    cells = auctions[first].select("slot", "hour")
-    cells = cells.with_columns(auctions=count, floor=np.bincount(cell, in_force) / count)
+    first = np.flatnonzero(slot_hour.to_series().is_first_distinct())
+
+    def summed(values: np.ndarray | None) -> np.ndarray:
+        return np.bincount(cell, values)[cell[first]]
+
+    cells, count = auctions.select("slot", "hour")[first], summed(None)
+    cells = cells.with_columns(auctions=count, floor=summed(in_force) / count)
     tables = []
     for step in steps:
         reserve = np.maximum(in_force * STEP**step, floor)
@@ -82,6 +93,6 @@ def _steps(auctions: pl.DataFrame, steps: tuple[int, ...], is_control: bool) -> 
             "smooth_revenue": np.where(is_second_fixed, second, price) * stays_sold,
             "smooth_sold": stays_sold,
         }
-        columns = {name: np.bincount(cell, x).astype(float) for name, x in sums.items()}
+        columns = {name: summed(x).astype(float) for name, x in sums.items()}
         tables.append(cells.with_columns(is_control=is_control, step=step, **columns))
     return tables

@@ -78,7 +78,7 @@ def summarise(auctions: pl.DataFrame) -> Summary:
     if (is_aside := is_set_aside(auctions)).any():
         auctions = auctions.filter(~is_aside)
     steps = floor_steps(auctions, control)
-    sizes = auctions["size"].drop_nulls().unique().sort()
+    sizes = auctions["size"].unique().drop_nulls().cast(pl.String).sort()
     sizes = pl.concat([pl.Series([""]), sizes.filter(sizes.str.contains(r"^\d+x\d+$"))])
     size = pl.col("size").cast(pl.Enum(sizes), strict=False).fill_null("")
     slot_hour = pl.col("slot").rle_id().cast(pl.Int64) * 24 + pl.col("hour")

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import polars as pl
 
-from pipeline.reserves.evidence.arms import CONTROL, read_names
+from pipeline.reserves.evidence.arms import CONTROL, roles_of
 from pipeline.reserves.evidence.columns import exact_sum
 from pipeline.reserves.evidence.replay import TICK
 from pipeline.reserves.floor_table import BUILT_IN
@@ -23,9 +23,9 @@ def summarise_arms(auctions: pl.DataFrame, fields: Sequence[str] = ()) -> pl.Dat
     """
     paid, floor, sold = pl.col("payment"), pl.col("floor"), pl.col("is_sold")
     is_control = pl.col("role") == CONTROL
-    names = read_names(auctions["arm"]).select("arm", "role")
-    rows = auctions.join(names, on="arm", how="left", maintain_order="left")
-    rows = rows.with_columns(payment=paid.clip(0, _HIGHEST_PRICE))
+    rows = auctions.with_columns(
+        role=roles_of(auctions["arm"]), payment=paid.clip(0, _HIGHEST_PRICE)
+    )
     rows, adjusted = rows.with_columns(adjusted=adjusted_payments(rows, fields)), pl.col("adjusted")
     audience = ["slot", *(field for field in BUILT_IN if field in auctions.columns)]
     in_force = floor.filter(~is_control).quantile(0.5, "lower").over(*audience, "hour")

@@ -244,7 +244,8 @@ class _Day:
         floors = self._sizes.filter(policy=policy)
         if floors.is_empty():
             return reserves
-        keys = self._frame.select("index", "size", pl.col("hour").cast(floors.schema["hour"]))
+        keys = self._frame.select("index", "size", "hour")
+        floors = floors.cast(keys.schema)
         own = keys.join(floors, on=keys.columns, how="left", maintain_order="left")[column]
         return np.where(own.is_null().to_numpy(), reserves, own.to_numpy())
 
@@ -278,6 +279,7 @@ def _slots(auctions: pl.DataFrame, plan: Plan, min_floor: float) -> pl.DataFrame
             lacks_own=own.is_null().any(),
             has_control=is_changed & is_true_control.fill_null(False) & (~is_control).any(),
         )
+        .cast({"slot": pl.String})
         .sort("index")
         .join(planned, on="slot", how="left", maintain_order="left")
         .with_columns(pl.col("chosen").fill_null(LOGGED))

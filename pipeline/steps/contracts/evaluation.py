@@ -18,7 +18,7 @@ from pipeline.contracts.evaluation import (
 )
 from pipeline.contracts.plan import Plan
 from pipeline.ingest.formats.zones import day_start
-from pipeline.runtime.context import DayContext
+from pipeline.runtime.context import DayContext, on_a_worker
 from pipeline.steps.contracts.logs import read_auctions
 from pipeline.steps.slots import ONE_BUYER, PLAN_NOT_SERVED
 
@@ -41,6 +41,7 @@ _UNSEEN = {
 _Row = dict[str, Any]
 
 
+@on_a_worker
 def evaluate_contracts(context: DayContext) -> None:
     if (policies := context.read("contract_policies")).is_empty():
         return

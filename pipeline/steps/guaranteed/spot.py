@@ -7,9 +7,10 @@ import polars as pl
 from pipeline.guaranteed.spot import spot_values
 from pipeline.reserves.evidence.arms import BEST
 from pipeline.reserves.floor_table import HOUR, NO_FLOOR, FloorTable, floors_of, tables_of
-from pipeline.runtime.context import DayContext
+from pipeline.runtime.context import DayContext, on_a_worker
 
 
+@on_a_worker
 def value_spot_market(context: DayContext) -> None:
     auctions = context.query("guaranteed/spot_auctions.sql")
     if auctions.is_empty():

@@ -3,13 +3,14 @@
 import polars as pl
 
 from pipeline.market.groups import competition_groups
-from pipeline.runtime.context import DayContext
+from pipeline.runtime.context import DayContext, on_a_worker
 from pipeline.steps.auctions.unsteered import view_unsteered
 
 _SAMPLE = {"rows": 50_000, "least": 10, "most": 5000}
 """In all, and of one slot."""
 
 
+@on_a_worker
 def summarise_market(context: DayContext) -> None:
     view_unsteered(context)
     market = context.query("market/slot_market.sql")

@@ -10,6 +10,7 @@ from pipeline.reserves.floor_table import BUILT_IN, in_order
 from pipeline.reserves.measure.hints import field_gains
 from pipeline.reserves.views import Views
 from pipeline.runtime.context import DayContext, Reader
+from pipeline.steps.reserves.auction_rows import replayable_rows
 from pipeline.steps.reserves.plans import floor_rules, inexact_slots, left_alone, stored_floors
 
 
@@ -30,8 +31,7 @@ def _summarise_batch(reader: Reader, varied: set[str]) -> tuple[Summary, Audienc
     settings = reader.settings
     used = in_order(set(settings.audiences))
     others = in_order({*BUILT_IN, *settings.logs.attributes} - set(used))
-    auctions = reader.query("reserves/auction_rows.sql", with_ids=False, with_audiences=True)
-    auctions = as_requested(auctions)
+    auctions = as_requested(replayable_rows(reader, "bids_differ_in", with_audience=True))
     several = auctions.filter(pl.col("slot").is_in(varied))
     audiences = summarise_audiences(several, used, others) if len(several) else None
     return summarise(auctions, used), audiences

@@ -4,11 +4,12 @@ import polars as pl
 
 from pipeline.reserves.measure import diagnostics
 from pipeline.reserves.measure.attrition import attrition, floor_changes
-from pipeline.runtime.context import DayContext
+from pipeline.runtime.context import DayContext, on_a_worker
 
 _SLOTS_SAMPLED, _SLOTS_NAMED = 500, 10
 
 
+@on_a_worker
 def diagnose_bids(context: DayContext) -> None:
     bids = context.query("reserves/sampled_bids.sql", slots=_SLOTS_SAMPLED)
     tests, habits = diagnostics.distribution_tests(bids), diagnostics.bidder_habits(bids)

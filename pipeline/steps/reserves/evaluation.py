@@ -10,6 +10,7 @@ from pipeline.reserves.measure.evaluation import Evaluation, Plan, evaluate
 from pipeline.reserves.measure.page import on_page, page_slots
 from pipeline.reserves.papers.policies import POLICIES
 from pipeline.runtime.context import DayContext, Reader
+from pipeline.steps.reserves.auction_rows import replayable_rows
 from pipeline.steps.reserves.plans import inexact_slots, left_alone, read_plan
 from pipeline.steps.reserves.serving import prebid_rules
 from pipeline.steps.server_keys import ServerKeys
@@ -93,9 +94,7 @@ def _evaluate_batch(reader: Reader, floors: _Floors) -> Evaluation:
         reader.read("reserve_parameters"),
     )
     fields = {f for t in (*floors.own.values(), *floors.planned.values()) for f in t.fields}
-    auctions = reader.query(
-        "reserves/auction_rows.sql", with_ids=False, with_audiences=bool(fields - {HOUR, "size"})
-    )
+    auctions = replayable_rows(reader, with_audience=bool(fields - {HOUR, "size"}))
     all_day = {slot: table.given({HOUR: ANY}) for slot, table in floors.planned.items()}
     is_live = pl.col("slot").is_in(floors.live)
     auctions = auctions.with_columns(

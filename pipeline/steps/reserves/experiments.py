@@ -17,6 +17,7 @@ from pipeline.reserves.measure.sites import by_site, with_site
 from pipeline.reserves.measure.verdict import site_verdict
 from pipeline.reserves.views import Views
 from pipeline.runtime.context import DayContext, Reader
+from pipeline.steps.reserves.auction_rows import tested_rows
 from pipeline.steps.reserves.plans import stored_floors
 from pipeline.steps.slots import contract_values
 
@@ -40,7 +41,7 @@ def summarise_experiment(context: DayContext) -> None:
 def _summarise_batch(reader: Reader, has_sites: bool) -> tuple[pl.DataFrame, pl.DataFrame]:
     # A size or media type may be the winning bid's, which a floor can change.
     fields = ("country", "device", *reader.settings.logs.attributes)
-    auctions = reader.query("reserves/experiments/auction_rows.sql")
+    auctions = tested_rows(reader)
     if not has_sites:
         return summarise_arms(auctions, fields), pl.DataFrame()
     whole = summarise_arms(auctions, tuple(dict.fromkeys((SITE, *fields))))

@@ -8,6 +8,7 @@ from pipeline.reserves.papers.slot_tuning import SlotPlan, plan_slots
 from pipeline.reserves.papers.tables import PolicyFloors, policy_floors
 from pipeline.reserves.papers.window import Window, open_window
 from pipeline.runtime.context import DayContext, Reader
+from pipeline.steps.reserves.auction_rows import replayable_rows
 from pipeline.steps.reserves.plans import floor_rules
 from pipeline.steps.slots import contract_values
 
@@ -26,7 +27,8 @@ def summarise_auctions(context: DayContext) -> None:
 
 
 def _summarise_batch(reader: Reader) -> Summary:
-    return summarise(reader.query("reserves/auction_rows.sql", with_ids=True, with_audiences=False))
+    has_arm = pl.col("arm").is_not_null()
+    return summarise(replayable_rows(reader, "auction_id", with_audience=has_arm))
 
 
 def tune_policies(context: DayContext, cells: pl.DataFrame) -> PolicyFloors:
