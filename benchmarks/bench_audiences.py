@@ -11,27 +11,11 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 
-from benchmarks.closed_loop import Loop, Night, in_parallel
 from benchmarks.measure import show
 from pipeline.simulator.bidders import Bidders
-from pipeline.simulator.live import Audience, LiveSlot, Publisher
-
-BY_AUDIENCE = 'reserves.audiences = ["country", "device"]\n'
-COUNTRIES = ("USA", "GBR", "DEU", "FRA", "ESP", "POL", "BRA", "MEX", "IND", "NGA")
-DEVICES = ("desktop", "tablet", "phone")
-
-
-def audiences(seed: int, span: float = 35) -> tuple[Audience, ...]:
-    """30 of them. Which are large changes with the seed, and the levels are no exact product."""
-    rng = np.random.default_rng(seed)
-    logs = np.add.outer(np.linspace(2.5, 0, 10), [0.7, 0.4, 0]) + rng.normal(0, 0.2, (10, 3))
-    levels = 0.1 * span ** ((logs - logs.min()) / np.ptp(logs))
-    shares = np.outer(rng.permutation(1 / np.arange(1, 11)), [0.3, 0.08, 0.62])
-    return tuple(
-        Audience(shares[c, d] / shares.sum(), levels[c, d], country=country, device=device)
-        for c, country in enumerate(COUNTRIES)
-        for d, device in enumerate(DEVICES)
-    )
+from pipeline.simulator.live import LiveSlot, Publisher
+from tests.shared.closed_loop import Loop, Night, in_parallel
+from tests.shared.scenarios import BY_AUDIENCE, audiences
 
 
 @dataclass(frozen=True)

@@ -5,8 +5,8 @@ import numpy as np
 
 from benchmarks.measure import seconds, show
 from pipeline.contracts import ExchangeCurve, solve_bid_prices
-from tests.contracts.balseiro import TABLE_3, publisher, sample_of_publisher_3, simulated_yields
-from tests.contracts.literal import compact_programme
+from tests.shared.balseiro import TABLE_3, publisher, sample_of_publisher_3, simulated_yields
+from tests.shared.literal_contracts import compact_programme
 
 SAMPLES, GAMMA = 10_000, 1.0
 

@@ -13,8 +13,8 @@ from benchmarks.nights import NIGHT, command, days_before, zipf_slots
 from pipeline.ingest.intake.scan import changed_files, full_name, list_files, reading_key, stamp
 from pipeline.simulator.publisher import day_log, write_log
 from pipeline.storage.sources import SeenPath
-from tests.clouds import running_clouds
-from tests.support import Project
+from tests.shared.clouds import running_clouds
+from tests.shared.project import Project
 
 
 def with_a_year(cloud, project):

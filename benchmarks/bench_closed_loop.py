@@ -13,12 +13,12 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 
-from benchmarks.closed_loop import Loop, Night, in_parallel
 from benchmarks.measure import show
 from pipeline.simulator.bidders import Bidders
-from pipeline.simulator.live import Audience, Contract, LiveSlot, Publisher
-from pipeline.simulator.truth import best_floor
-from tests.support import day
+from pipeline.simulator.live import Contract, Publisher
+from tests.shared.closed_loop import Loop, Night, in_parallel
+from tests.shared.project import day
+from tests.shared.scenarios import site
 
 EVENT = 4
 """The day on which a shock or a contract begins."""
@@ -38,15 +38,6 @@ class Scenario:
     most_lost: float | None
     auction_type: str = "second_price"
     settings: str = ""
-
-
-def site(bidders: Bidders, levels: tuple[float, ...] = (), **more: object) -> Publisher:
-    """With `levels`, it has a country for each, and the best own floor in every one."""
-    audiences = tuple(
-        Audience(1 / len(levels), level, round(level * best_floor(bidders), 2), country)
-        for level, country in zip(levels, ("USA", "GBR", "IND"), strict=False)
-    )
-    return Publisher((LiveSlot("top", bidders, audiences or (Audience(),)),), **more)
 
 
 def _scenarios() -> dict[str, Scenario]:

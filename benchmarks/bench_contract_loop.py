@@ -13,11 +13,11 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from benchmarks.contract_loop import Loop
 from benchmarks.measure import show
 from pipeline.simulator.contract_server import Market
 from pipeline.simulator.contract_truth import Deal
-from tests.support import day
+from tests.shared.contract_loop import Loop
+from tests.shared.project import day
 
 SEEDS = [int(seed) for seed in os.environ.get("SEEDS", "0 1 2 3 4").split()]
 NIGHTS = 4

@@ -7,8 +7,8 @@ import numpy as np
 from benchmarks.measure import show
 from pipeline.market.ets import refine_with_ets
 from pipeline.market.forecast import Forecast, forecast_days
-from tests.market.traffic import backtest, daily_impressions, weighted_error
-from tests.support import ROOT
+from tests.shared.project import ROOT
+from tests.shared.traffic import backtest, daily_impressions, weighted_error
 
 _BUSIEST = 10
 

@@ -8,7 +8,7 @@ from benchmarks.measure import seconds, show
 from pipeline.guaranteed import solve_stochastic
 from pipeline.market.local_regression import robust_local_regression
 from pipeline.simulator.market import SlotSpec, draw_day
-from tests.guaranteed.literal import reference_case, solve_literally
+from tests.shared.literal_sales import reference_case, solve_literally
 
 
 def solver() -> None:

@@ -28,7 +28,7 @@ _SAID = ("served", "own", "best", "low", "high", "verdict")
 
 
 def nightly(market: Market) -> list:
-    from benchmarks.closed_loop import Loop
+    from tests.shared.closed_loop import Loop
 
     has_report = "exchange" in market.traits
     settings = f"reserves.audiences = {json.dumps([*market.audiences, 'media_type'])}"
@@ -40,7 +40,7 @@ def nightly(market: Market) -> list:
 
 
 def planner(market: Market) -> list:
-    from benchmarks.planner_loop import play
+    from tests.shared.planner_loop import play
 
     return play(market)
 

@@ -17,7 +17,6 @@ from pathlib import Path
 from statistics import median
 from unittest import mock
 
-from benchmarks.log_formats import FORMATS
 from benchmarks.measure import at_most, seconds, show, spread, take_turns
 from benchmarks.nights import (
     NIGHT,
@@ -37,6 +36,7 @@ from pipeline.runtime.execute import run_stage
 from pipeline.settings import Settings
 from pipeline.simulator.publisher import day_log
 from pipeline.storage.warehouse import Warehouse
+from tests.shared.log_formats import FORMATS
 
 BIDS = 10_000_000
 FULL_DAYS = 60

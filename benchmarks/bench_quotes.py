@@ -16,12 +16,12 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from benchmarks.contract_loop import Loop
 from benchmarks.measure import seconds, show
 from pipeline.quotes import Quote, quote_deal
 from pipeline.simulator.contract_server import Market, Traffic, serve
 from pipeline.simulator.contract_truth import Deal
-from tests.support import Project, day
+from tests.shared.contract_loop import Loop
+from tests.shared.project import Project, day
 
 SEEDS = [int(seed) for seed in os.environ.get("SEEDS", "0 1 2 3 4").split()]
 SHARES = (0.05, 0.2, 0.5)

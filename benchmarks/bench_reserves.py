@@ -10,12 +10,12 @@ import numpy as np
 import polars as pl
 
 from benchmarks.measure import show
-from benchmarks.reserve_markets import START, Day, as_day, auction_rows, plan, simulate
 from pipeline.reserves import POLICIES, best_reserve
 from pipeline.reserves.evidence.replay import payments
 from pipeline.reserves.measure.evaluation import evaluate
 from pipeline.simulator.market import SlotSpec, draw_day
-from tests.support import ROOT, Project
+from tests.shared.project import ROOT, Project
+from tests.shared.reserve_markets import START, Day, as_day, auction_rows, plan, simulate
 
 PAPERS_EXPORTABLE = ("zero", "fixed", "optimal_auction")
 WINDOW, LATER_DAYS = 7, 5

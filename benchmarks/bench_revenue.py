@@ -6,34 +6,15 @@ row for each day and arm. Name scenarios by a part of their title to run only th
 """
 
 import sys
-from dataclasses import dataclass
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import numpy as np
 
-from benchmarks.closed_loop import Loop, Night, in_parallel
 from benchmarks.measure import show
-from pipeline.simulator.bidders import Bidders
 from pipeline.simulator.live import LiveSlot, Publisher
-
-STRONG = {"exchange_level": 1.0, "exchange_sigma": 0.3, "is_exchange_floored": True}
-WEAK = {"exchange_level": 0.25, "is_exchange_floored": True}
-
-
-@dataclass(frozen=True)
-class Scenario:
-    bidders: Bidders
-    revenue_lag: int | None = 0
-
-
-SCENARIOS = {
-    "high floors lose, first price": Scenario(Bidders(2, 1.0, "first_price", **STRONG)),
-    "floors lose, second price": Scenario(Bidders(2, 1.0, **STRONG)),
-    "floors gain, first price": Scenario(Bidders(2, 1.0, "first_price", **WEAK)),
-    "floors gain, second price": Scenario(Bidders(2, 1.0, **WEAK)),
-    "without revenue.csv, first price": Scenario(Bidders(2, 1.0, "first_price", **STRONG), None),
-}
+from tests.shared.ad_server_markets import SCENARIOS
+from tests.shared.closed_loop import Loop, Night, in_parallel
 
 
 def play(name: str, seed: int) -> list[Night]:

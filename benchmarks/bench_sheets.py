@@ -15,7 +15,7 @@ from pipeline.reserves.evidence.arms import ARMS, CONTROL
 from pipeline.runtime.readable_sheets import with_readable_sheets
 from pipeline.sheets import revenue
 from pipeline.sheets.notes import sheet_notes
-from tests.support import Project, day
+from tests.shared.project import Project, day
 
 
 def seconds(work: Callable[[], object]) -> float:

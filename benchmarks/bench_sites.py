@@ -11,16 +11,12 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 
-from benchmarks.closed_loop import Loop, in_parallel
 from benchmarks.measure import show
 from pipeline.simulator.bidders import Bidders
 from pipeline.simulator.live import Audience, LiveSlot, Publisher
+from tests.shared.closed_loop import Loop, in_parallel
+from tests.shared.scenarios import SITES
 
-SITES = (
-    Audience(0.5, 0.6, site="news.example"),
-    Audience(0.2, 2.4, site="finance.example"),
-    Audience(0.3, 0.2, site="recipes.example"),
-)
 SCENARIOS = {
     "second price": (Bidders(2, 0.8), 0.0, 10),
     "second price, own floors by site": (Bidders(3, 1.0), 0.4, 10),

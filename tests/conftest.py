@@ -12,8 +12,8 @@ from hypothesis import HealthCheck, settings
 
 from pipeline.cli import main
 from pipeline.storage import bucket_clients
-from tests.clouds import running_clouds
-from tests.support import Project, skip_outside_ci
+from tests.shared.clouds import running_clouds
+from tests.shared.project import Project, skip_outside_ci
 
 settings.register_profile(
     "seeded",

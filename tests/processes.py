@@ -9,7 +9,7 @@ import time
 import urllib.request
 from contextlib import contextmanager, suppress
 
-from tests.support import ROOT
+from tests.shared.project import ROOT
 
 COMMAND = (sys.executable, "-m", "pipeline")
 

@@ -17,7 +17,7 @@ from polars.testing import assert_frame_equal
 
 from pipeline.storage.catalog import publish_catalog
 from tests.processes import finish, start, wait_until
-from tests.support import Project, day
+from tests.shared.project import Project, day
 
 COUNTS = "select day, count(*) from auctions group by day"
 HOLDER = """

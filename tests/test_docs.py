@@ -14,12 +14,12 @@ import click
 import pytest
 from packaging.requirements import Requirement
 
-from benchmarks.log_formats import FORMATS
 from pipeline.cli import slotyield as commands
 from pipeline.settings import Settings
 from pipeline.simulator.market import SlotSpec
 from pipeline.simulator.publisher import day_log
-from tests.support import ROOT, day
+from tests.shared.log_formats import FORMATS
+from tests.shared.project import ROOT, day
 
 WRITTEN = runpy.run_path(str(ROOT / "docs" / "write_reference.py"))["PAGES"]
 PAGES = [ROOT / "README.md", ROOT / "warehouse" / "README.md", *ROOT.glob("docs/**/*.md")]

@@ -6,7 +6,7 @@ import urllib.request
 from types import SimpleNamespace
 
 from tests.processes import finish, graphql, start, ui
-from tests.support import ROOT
+from tests.shared.project import ROOT
 from tests.web.support import serving
 
 

@@ -9,7 +9,7 @@ from assets import instance
 from assets.build import build_definitions
 from assets.resources import Project
 from pipeline.runtime.clock import last_closed_day, now
-from tests.support import HEADER, SLOTS, day
+from tests.shared.project import HEADER, SLOTS, day
 
 
 def definitions(project):

@@ -15,7 +15,7 @@ from assets.history import unrecorded
 from assets.resources import Project as Place
 from pipeline.graph import STAGE_OF
 from tests.processes import finish, start
-from tests.support import HEADER, SLOTS, Project, day
+from tests.shared.project import HEADER, SLOTS, Project, day
 
 
 @pytest.mark.parametrize("seed", range(1, 7))

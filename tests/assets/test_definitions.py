@@ -8,7 +8,7 @@ from assets.resources import Project
 from pipeline.graph import MAIN_TABLES, STAGE_OF, STAGES, TABLES
 from pipeline.graph.lineage import ancestors
 from pipeline.graph.provenance import LEDGER
-from tests.support import ROOT
+from tests.shared.project import ROOT
 
 
 def test_every_table_is_an_asset_with_its_true_dependencies(tmp_path):

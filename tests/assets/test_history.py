@@ -8,7 +8,7 @@ from dagster_graphql.test.utils import define_out_of_process_context, execute_da
 
 from assets.instance import open_instance
 from pipeline.runtime.day_spans import day_spans
-from tests.support import HEADER, ROOT, SLOTS, day
+from tests.shared.project import HEADER, ROOT, SLOTS, day
 
 DAYS = [str(day(number)) for number in range(3)]
 QUERY = """query($name: String!, $days: [String!]) {

@@ -5,8 +5,8 @@ from dataclasses import replace
 
 from pipeline.publish.served import is_publishing_due
 from tests.processes import graphql, ui, wait_until
+from tests.shared.project import SLOTS, day
 from tests.stress import assert_same
-from tests.support import SLOTS, day
 
 RUNS = "{ runsOrError { ... on Runs { results { status jobName tags { key value } } } } }"
 

@@ -11,8 +11,8 @@ import pytest
 from assets.build import build_definitions
 from assets.instance import open_instance
 from assets.resources import Project
-from tests.clouds import SECRETS, refusal
-from tests.support import HEADER, SLOTS, day
+from tests.shared.clouds import SECRETS, refusal
+from tests.shared.project import HEADER, SLOTS, day
 
 pytestmark = pytest.mark.parametrize("cloud", ["s3"], indirect=True)
 

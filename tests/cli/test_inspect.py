@@ -6,7 +6,7 @@ import tarfile
 import polars as pl
 import pytest
 
-from tests.support import HEADER
+from tests.shared.project import HEADER
 
 
 def test_inspect_shows_the_reading_and_stores_nothing(slotyield, tmp_path):

@@ -1,4 +1,4 @@
-from tests.support import Project, real_data
+from tests.shared.project import Project, real_data
 
 
 def test_real_logs_run_with_no_settings(slotyield, tmp_path):

@@ -1,5 +1,5 @@
 from tests.ingest.formats.support import T
-from tests.support import HEADER
+from tests.shared.project import HEADER
 
 
 def test_status_says_which_logs_are_needed_again(slotyield, project, monkeypatch):

@@ -1,7 +1,7 @@
 import pytest
 
 from pipeline.runtime.housekeeping import clean_up
-from tests.support import HEADER, day
+from tests.shared.project import HEADER, day
 
 
 def write_day(project, number, auctions=1, bid=1):

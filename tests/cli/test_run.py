@@ -7,7 +7,7 @@ from filelock import Timeout
 from assets.instance import open_instance
 from pipeline.graph import STAGES
 from pipeline.runtime import execute
-from tests.support import HEADER, day
+from tests.shared.project import HEADER, day
 
 ROW = "a,2026-01-05T10:00:00Z,=1+1,x,1"
 

@@ -16,7 +16,7 @@ from pipeline.graph import STAGES
 from pipeline.publish.served import publish_exports, publish_report
 from pipeline.runtime.execute import run_stage
 from tests.processes import finish, start, wait_until
-from tests.support import HEADER, Project, day
+from tests.shared.project import HEADER, Project, day
 
 CONTRACTS = f"contract,start,end,impressions,slot\nbrand,{day(0)},{day(9)},10,side\n"
 

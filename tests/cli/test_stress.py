@@ -5,7 +5,7 @@ import pytest
 
 from tests import stress
 from tests.processes import finish
-from tests.support import Project, day
+from tests.shared.project import Project, day
 
 DAYS = 3
 

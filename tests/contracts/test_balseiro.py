@@ -3,7 +3,7 @@
 import pytest
 
 from pipeline.contracts import ExchangeCurve, solve_bid_prices
-from tests.contracts.balseiro import TABLE_3, publisher, sample_of_publisher_3, simulated_yields
+from tests.shared.balseiro import TABLE_3, publisher, sample_of_publisher_3, simulated_yields
 
 
 @pytest.fixture(scope="module")

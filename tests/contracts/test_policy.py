@@ -19,7 +19,7 @@ from pipeline.contracts.plan import control_in, plan_of, problem_in, targets_in
 from pipeline.contracts.problem import Exchange
 from pipeline.contracts.replay import replay
 from pipeline.contracts.targeting import column_of
-from tests.support import ROOT
+from tests.shared.project import ROOT
 
 PLAIN = {"quality_rules": [], "quality_column": None, "default_quality": 1.0}
 CONTRACTS = [

@@ -7,7 +7,7 @@ from pipeline.contracts import ExchangeCurve, Problem, solve
 from pipeline.contracts.control import Control
 from pipeline.contracts.problem import Qualities
 from pipeline.contracts.replay import NOBODY, Stream, replay
-from tests.contracts.literal import dynamic_programme
+from tests.shared.literal_contracts import dynamic_programme
 
 S = np.linspace(0, 1, 21)
 CURVE = ExchangeCurve.from_points(S, S * (1 - S), 1 - S)

@@ -17,7 +17,7 @@ from pipeline.contracts import (
 from pipeline.contracts.mixture import UserType, fit_user_type
 from pipeline.contracts.problem import Exchange, Qualities
 from pipeline.contracts.ties import DISCARD
-from tests.contracts.literal import dual_value, linear_programme
+from tests.shared.literal_contracts import dual_value, linear_programme
 
 S = np.linspace(0, 1, 11)
 UNIFORM = {"accept_probability": S, "exchange_revenue": S * (1 - S)}

@@ -17,7 +17,7 @@ import polars as pl
 
 from pipeline.graph import STAGE_OF, STAGES
 from pipeline.publish.served import publish_exports
-from tests.support import Project, day
+from tests.shared.project import Project, day
 
 RECORDS = Path(__file__).with_name("results")
 DAYS = 4

@@ -7,7 +7,7 @@ from pipeline.graph import STAGES
 from pipeline.graph.provenance import LEDGER
 from tests.graph.fixed_market import changed_columns, figures, recorded, versions
 from tests.interface.surface import RELEASED
-from tests.support import day
+from tests.shared.project import day
 
 
 @pytest.fixture(scope="module")

@@ -1,6 +1,6 @@
 import re
 
-from tests.support import ROOT
+from tests.shared.project import ROOT
 
 
 def test_the_worked_example_gives_the_figures_beside_it():

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from pipeline.guaranteed import solve_stochastic
-from tests.guaranteed.literal import reference_case, solve_literally
+from tests.shared.literal_sales import reference_case, solve_literally
 
 
 @pytest.mark.parametrize(

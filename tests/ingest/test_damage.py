@@ -7,7 +7,7 @@ import pytest
 from pipeline.ingest.intake import staging
 from tests.ingest.formats.records import ended
 from tests.ingest.formats.support import T, auctions, prebid_bid, prebid_event
-from tests.support import HEADER
+from tests.shared.project import HEADER
 
 
 def rows(name):

@@ -3,8 +3,8 @@ import pytest
 
 from pipeline.market.ets import refine_with_ets
 from pipeline.market.forecast import complete_days, forecast_days
-from tests.market.traffic import backtest, daily_impressions, weighted_error
-from tests.support import real_data
+from tests.shared.project import real_data
+from tests.shared.traffic import backtest, daily_impressions, weighted_error
 
 WEEK = np.array([1.2, 1.25, 1.2, 1.1, 1.0, 0.55, 0.7])
 HOURS = 1000 * (1 + 0.7 * np.cos((np.arange(24) - 14) / 24 * 2 * np.pi))

@@ -5,7 +5,7 @@ import shutil
 import subprocess
 from pathlib import Path
 
-from tests.support import skip_outside_ci
+from tests.shared.project import skip_outside_ci
 
 _FOLDER = Path(__file__).parent
 

@@ -6,8 +6,6 @@ import numpy as np
 import polars as pl
 import pytest
 
-from benchmarks.bench_bad_day import damage, play
-from benchmarks.closed_loop import Loop
 from pipeline.graph import STAGE_OF, STAGES, TABLES
 from pipeline.publish import draft
 from pipeline.publish.exports import Kind
@@ -21,8 +19,10 @@ from pipeline.simulator.bidders import Bidders
 from pipeline.simulator.live import Audience, FixedBuyer, LiveSlot, Publisher
 from pipeline.simulator.publisher import write_log
 from pipeline.storage.records import Build
-from tests.steps.reserves.warehouse import run_floors
-from tests.support import SLOTS, START, day, prebid_file
+from tests.shared.bad_day import damage, play
+from tests.shared.closed_loop import Loop
+from tests.shared.floor_stages import run_floors
+from tests.shared.project import SLOTS, START, day, prebid_file
 
 FILE, SHEET = "prebid-floors.json", "gam-pricing-rules.csv"
 

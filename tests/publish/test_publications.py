@@ -14,7 +14,7 @@ from pipeline.publish.exports.write import write_export
 from pipeline.publish.served import publish_exports, put_back
 from pipeline.runtime.housekeeping import repair
 from pipeline.storage.publications import Publications
-from tests.support import HEADER, day
+from tests.shared.project import HEADER, day
 
 KIND = Kind("pipeline.publish.draft:test_render", "auctions", (), ("plan.txt",))
 

@@ -10,7 +10,7 @@ from pipeline.publish.served import publish_exports, put_back
 from pipeline.publish.upload import is_upload_due
 from pipeline.settings.operations import ExportName
 from pipeline.storage.publications import Publications
-from tests.clouds import SECRETS, refusal
+from tests.shared.clouds import SECRETS, refusal
 
 FLOORS = "floors/prebid-floors.json"
 

@@ -11,8 +11,8 @@ from click.testing import CliRunner
 from pipeline.cli.quote import quote as command
 from pipeline.errors import SlotyieldError, UsageError
 from pipeline.quotes import Squeeze, quote_deal
-from tests.steps.reserves.warehouse import run_floors
-from tests.support import ROOT, Project, day
+from tests.shared.floor_stages import run_floors
+from tests.shared.project import ROOT, Project, day
 
 COUNT = 8000
 """A day's auctions of each slot, half of them from GB. Bids reach 2 on `cheap`, 4 on `dear`."""

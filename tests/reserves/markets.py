@@ -3,7 +3,7 @@
 import numpy as np
 import polars as pl
 
-from benchmarks.reserve_markets import as_day, auction_rows
+from tests.shared.reserve_markets import as_day, auction_rows
 
 
 def literal_revenue(pairs, reserve, seller_value=0):

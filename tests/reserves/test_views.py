@@ -4,10 +4,10 @@ import numpy as np
 import polars as pl
 import pytest
 
-from benchmarks.reserve_markets import as_day, plan
 from pipeline.reserves.floor_table import ANY, HOUR, FloorTable
 from pipeline.reserves.measure.evaluation import evaluate
 from tests.reserves.markets import recommended, rows, verdict, week
+from tests.shared.reserve_markets import as_day, plan
 
 
 def earned(floor, scale=1.0):

@@ -10,7 +10,7 @@ from distributed import Client, LocalCluster
 from tests import stress
 from tests.ingest.formats.records import ended, won
 from tests.ingest.formats.support import json_lines
-from tests.support import Project, day
+from tests.shared.project import Project, day
 
 DAYS = 2
 

@@ -8,7 +8,7 @@ from polars.testing import assert_frame_equal
 from pipeline.graph import STAGES
 from pipeline.graph.model import Phase
 from pipeline.runtime.versions import visible_settings
-from tests.support import HEADER, Project, day
+from tests.shared.project import HEADER, Project, day
 
 CONTRACTS = f"contract,start,end,impressions,slot\nbrand,{day(0)},{day(9)},6000,busy\n"
 

@@ -7,7 +7,7 @@ import pytest
 
 from pipeline.graph import STAGE_OF, STAGES
 from pipeline.runtime import executor
-from tests.support import HEADER, day
+from tests.shared.project import HEADER, day
 
 EVERY = list(STAGES.values())
 

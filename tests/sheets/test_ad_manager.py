@@ -6,7 +6,7 @@ from pipeline.errors import UsageError
 from pipeline.sheets import contracts
 from pipeline.sheets.notes import sheet_notes
 from pipeline.sheets.obligations import signed_contracts
-from tests.support import day
+from tests.shared.project import day
 
 SIGNED = f"contract,start,end,impressions\n71,{day(0)},{day(9)},900\nSpring,{day(0)},{day(9)},900"
 FROM_THE_API = """\

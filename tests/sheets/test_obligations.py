@@ -6,7 +6,7 @@ from pipeline.errors import UsageError
 from pipeline.sheets import contracts, rates
 from pipeline.sheets.bookings import bookings_made_by
 from pipeline.sheets.obligations import DELIVERED_EXAMPLE, QUALITY_EXAMPLE, obligations
-from tests.support import day
+from tests.shared.project import day
 
 DELIVERED = "contract,day,impressions"
 

@@ -5,7 +5,7 @@ import pytest
 from pipeline.errors import UsageError
 from pipeline.runtime.readable_sheets import with_readable_sheets
 from pipeline.sheets.contracts import read_contracts
-from tests.support import HEADER, day
+from tests.shared.project import HEADER, day
 
 SIGNED = f"contract,start,end,impressions,slot,notes\na,{day(0)},{day(9)},900,{{}},#N/A"
 

@@ -9,7 +9,7 @@ from pipeline.runtime.readable_sheets import with_readable_sheets
 from pipeline.sheets import revenue, revenue_rows
 from pipeline.sheets.notes import sheet_notes
 from pipeline.sheets.revenue import Earned, revenue_on
-from tests.steps.reserves.warehouse import run_floors
+from tests.shared.floor_stages import run_floors
 
 DAY = date(2026, 1, 15)
 HEADER = "day,slot,arm,revenue"

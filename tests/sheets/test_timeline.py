@@ -4,7 +4,7 @@ import numpy as np
 
 from pipeline.graph import STAGES
 from pipeline.sheets.timeline import dated_facts
-from tests.support import day
+from tests.shared.project import day
 
 HEADERS = {
     "contracts.csv": "contract,start,end,impressions,slot,signed_on,shortfall_penalty",

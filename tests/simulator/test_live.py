@@ -14,8 +14,8 @@ from pipeline.simulator.markets import draw_market
 from pipeline.simulator.publisher import write_log
 from pipeline.simulator.seasons import Seasons
 from pipeline.simulator.truth import best_floor, expected_payment, revenue_curve
-from tests.steps.reserves.warehouse import run_floors
-from tests.support import day
+from tests.shared.floor_stages import run_floors
+from tests.shared.project import day
 
 
 @pytest.mark.parametrize("auction_type", ["first_price", "second_price"])

@@ -3,7 +3,7 @@ import pytest
 
 from pipeline.simulator.market import SlotSpec, draw_day
 from pipeline.simulator.publisher import day_log
-from tests.support import SLOTS, day
+from tests.shared.project import SLOTS, day
 
 
 def test_a_seed_fixes_the_log():

@@ -12,8 +12,8 @@ from pipeline.sheets.slots import slot_map
 from pipeline.steps.server_keys import ServerKeys
 from tests.ingest.formats.records import exchange_record, failed_checks, offer, server_log
 from tests.ingest.formats.support import T, json_lines, prebid_bid, prebid_event
-from tests.steps.reserves.warehouse import export, run_floors
-from tests.support import HEADER, day
+from tests.shared.floor_stages import export, run_floors
+from tests.shared.project import HEADER, day
 
 
 def unit(code, path=None, gpid=None):

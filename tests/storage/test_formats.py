@@ -7,8 +7,8 @@ import pytest
 
 from assets.instance import open_instance
 from pipeline.storage.manifest import FORMAT_VERSION
+from tests.shared.project import Project, day
 from tests.storage.formats.build import contents
-from tests.support import Project, day
 
 
 def unpack(name, folder):

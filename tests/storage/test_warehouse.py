@@ -11,7 +11,7 @@ from pipeline.graph.model import Column
 from pipeline.storage.catalog import publish_catalog
 from pipeline.storage.views import table_select
 from pipeline.storage.warehouse import Warehouse
-from tests.support import HEADER, Project
+from tests.shared.project import HEADER, Project
 
 
 def add_bid(project, name):

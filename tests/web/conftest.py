@@ -3,7 +3,7 @@ import shutil
 
 import pytest
 
-from tests.support import skip_outside_ci
+from tests.shared.project import skip_outside_ci
 from tests.web.site import Site, on_loopback
 
 VERSIONS = [int(version) for version in os.environ.get("PREBID_VERSIONS", "8 9 10 11").split()]

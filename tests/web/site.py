@@ -11,7 +11,7 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pipeline.publish.exports import script
 from tests.prebid.harness import bundle
 from tests.processes import wait_until
-from tests.support import ROOT
+from tests.shared.project import ROOT
 from tests.web.support import configure, floors_text
 
 OWN = {"top": 0.5, "side": 0.25}

@@ -10,7 +10,7 @@ import pytest
 from pipeline.publish.served import publish_exports
 from tests.ingest.formats.support import auctions
 from tests.processes import wait_until
-from tests.steps.reserves.warehouse import run_floors
+from tests.shared.floor_stages import run_floors
 from tests.web.site import OWN, PRICES, has_own_floors
 from tests.web.support import configure, group, in_thread, serving
 

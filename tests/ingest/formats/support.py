@@ -9,7 +9,7 @@ import polars as pl
 from pipeline import queries
 from pipeline.steps.auctions.gathering import view_auctions
 from pipeline.storage.log_rows import StoredLogs
-from tests.support import Project
+from tests.shared.project import Project
 
 T = "2026-01-05T10:00:00Z"
 

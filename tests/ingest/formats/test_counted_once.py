@@ -6,7 +6,7 @@ import pytest
 
 from tests.ingest.formats.records import exchange_record, failed_checks, offer, server_log, won
 from tests.ingest.formats.support import T, auctions, json_lines, prebid_bid, prebid_event, read
-from tests.support import HEADER
+from tests.shared.project import HEADER
 
 FROM_PAGE = {"channel": {"name": "pbjs"}}
 

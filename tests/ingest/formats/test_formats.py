@@ -18,7 +18,7 @@ from pipeline.simulator.market import SlotSpec
 from pipeline.simulator.publisher import day_log
 from tests.ingest.formats import support
 from tests.ingest.formats.support import T, auctions, by_auction, json_lines, read
-from tests.support import HEADER, ROOT, day, real_data
+from tests.shared.project import HEADER, ROOT, day, real_data
 
 MARKET = day_log(
     [SlotSpec("a", 150, 3.0, -0.3, 0.8, floor=0.6), SlotSpec("b", 150, 1.2, 0, 1, floor=0.9)],

@@ -6,7 +6,7 @@ import pytest
 
 from tests.ingest.formats.records import exchange_record, offer
 from tests.ingest.formats.support import T, auctions, json_lines, prebid_bid, prebid_event, read
-from tests.support import HEADER, day
+from tests.shared.project import HEADER, day
 
 USUAL = int(datetime.fromisoformat(T).timestamp())
 NEXT_WEEK = int((datetime.now(UTC) + timedelta(days=7)).timestamp())

@@ -11,7 +11,7 @@ from tests.ingest.formats.records import (
     won,
 )
 from tests.ingest.formats.support import T, auctions, json_lines, prebid_bid, prebid_event, read
-from tests.support import HEADER
+from tests.shared.project import HEADER
 
 APPLIED = {"skipped": False, "location": "fetch"}
 GAM_BIDS = (

@@ -4,7 +4,7 @@ import pytest
 
 from tests.ingest.formats.records import ended, exchange_record, offer, server_log, won
 from tests.ingest.formats.support import T, auctions, json_lines, prebid_bid, prebid_event, read
-from tests.support import HEADER
+from tests.shared.project import HEADER
 
 IMP = {"tagid": "s"}
 

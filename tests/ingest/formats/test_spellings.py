@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from pipeline.errors import UsageError
 from tests.ingest.formats.support import T, auctions, read
-from tests.support import HEADER, Project
+from tests.shared.project import HEADER, Project
 
 CLEAN = (
     f"{HEADER},floor\n"

@@ -11,7 +11,7 @@ from pipeline.simulator.publisher import day_log
 from tests.ingest.formats import support
 from tests.ingest.formats.records import ended, exchange_record, failed_checks, offer, server_log
 from tests.ingest.formats.support import T, by_auction, json_lines, prebid_bid, prebid_event, read
-from tests.support import HEADER, START
+from tests.shared.project import HEADER, START
 
 COUNTS = "bidder, requests, bids, no_bids, timeouts, errors, response_ms"
 

@@ -4,7 +4,7 @@ import pytest
 
 from pipeline.ingest.formats.zones import day_start, steady_offset
 from tests.ingest.formats.support import auctions
-from tests.support import HEADER
+from tests.shared.project import HEADER
 
 
 @pytest.mark.parametrize(

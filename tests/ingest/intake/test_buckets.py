@@ -17,8 +17,8 @@ from pipeline.ingest.intake.scan import changed_files, list_files
 from pipeline.settings.location import location
 from pipeline.storage.bucket_clients import client
 from pipeline.storage.bucket_errors import BucketError
-from tests.clouds import KEY_ID, SECRET_KEY, SECRETS, Answer, refusal
-from tests.support import HEADER, Project, day
+from tests.shared.clouds import KEY_ID, SECRET_KEY, SECRETS, Answer, refusal
+from tests.shared.project import HEADER, Project, day
 
 only_s3 = pytest.mark.parametrize("cloud", ["s3"], indirect=True)
 

@@ -11,7 +11,7 @@ from pipeline.ingest.intake.scan import changed_files, list_files
 from pipeline.ingest.intake.take import take_in
 from pipeline.storage.sources import SourceIndex
 from tests.ingest.formats.support import T, auctions
-from tests.support import HEADER, day
+from tests.shared.project import HEADER, day
 
 
 def hours(*numbers, bid=1):

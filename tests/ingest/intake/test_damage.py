@@ -11,7 +11,7 @@ import zstandard
 from pipeline.ingest.formats import archives
 from pipeline.ingest.formats.text import BLOCK
 from tests.ingest.formats.support import T, auctions, json_lines, prebid_bid, prebid_event
-from tests.support import HEADER
+from tests.shared.project import HEADER
 
 TEXT = "\n".join([HEADER, *(f'{n},{T},"slot {n % 7}",x,{n}.5' for n in range(40)), ""]).encode()
 EVENTS = [prebid_event(str(n), ["s"], [prebid_bid("s", "x", n)]) for n in range(9)]

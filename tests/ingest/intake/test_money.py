@@ -3,7 +3,7 @@ import pytest
 from pipeline.errors import UsageError
 from pipeline.sheets.rates import rates_on
 from tests.ingest.formats.support import T, auctions, json_lines
-from tests.support import HEADER, day
+from tests.shared.project import HEADER, day
 
 
 def failed_checks(project):

@@ -5,7 +5,7 @@ from datetime import date, datetime
 import pytest
 import zstandard
 
-from tests.support import HEADER
+from tests.shared.project import HEADER
 
 T = "2026-01-05T10:00:00Z"
 AUCTIONS = "select auction_id, bid_count, top_bid, second_bid, payment from auctions order by 1"

@@ -26,8 +26,8 @@ from pipeline.steps.reserves.plans import read_plan
 from pipeline.steps.reserves.serving import prebid_rules
 from tests.prebid.lookups import look_up
 from tests.publish.exports.server_stand_in import floor_on_server
-from tests.steps.reserves.warehouse import export, run_floors
-from tests.support import Project, day
+from tests.shared.floor_stages import export, run_floors
+from tests.shared.project import Project, day
 
 PLANNED = ("top", "Side")
 VALUES = {

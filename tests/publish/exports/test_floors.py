@@ -10,8 +10,8 @@ from pipeline.publish.notes import Remark
 from pipeline.reserves.evidence.replay import payments
 from tests.prebid.harness import run_auctions
 from tests.reserves.markets import rows
-from tests.steps.reserves.warehouse import export, run_floors
-from tests.support import Project, day
+from tests.shared.floor_stages import export, run_floors
+from tests.shared.project import Project, day
 
 ODD_NAMES = ["/123/News|top", "=SUM(A1)", "a", "a.b", 'Küche, "x"']
 UNFIT_NAMES = ["*", "Twin", "twin"]

@@ -9,8 +9,8 @@ from tests.ingest.formats.records import offer
 from tests.ingest.formats.support import json_lines
 from tests.prebid.harness import auction_events
 from tests.publish.exports.server_stand_in import logged_auction
-from tests.steps.reserves.warehouse import export, run_floors
-from tests.support import day
+from tests.shared.floor_stages import export, run_floors
+from tests.shared.project import day
 
 PAGE_VIEWS = 160
 VISITORS = [("USA", "phone", "iPhone"), ("DEU", "desktop", "Windows"), ("USA", "tablet", "iPad")]

@@ -18,8 +18,8 @@ from pipeline.simulator.ad_server import prebid_arms, sheet_arms
 from pipeline.simulator.bidders import Bidders
 from pipeline.simulator.live import Audience, LiveSlot, Publisher
 from pipeline.simulator.publisher import write_log
-from tests.steps.reserves.warehouse import run_floors
-from tests.support import Project, day
+from tests.shared.floor_stages import run_floors
+from tests.shared.project import Project, day
 
 COUNTRIES = (Audience(0.5, 4, 0.3, "US"), Audience(0.5, 0.5, 0.3, "IN"))
 SLOTS = (

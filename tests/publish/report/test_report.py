@@ -12,7 +12,7 @@ from pipeline.publish.report import _with_code, write_report
 from pipeline.publish.served import publish_exports
 from pipeline.runtime import stored_day
 from pipeline.runtime.stored_day import read_day
-from tests.support import SLOTS, Project, day
+from tests.shared.project import SLOTS, Project, day
 
 NAMES = ["<script>alert(1)</script>", "=1+1", "a'b;--", "../x"]
 

@@ -5,7 +5,7 @@ from pipeline.reserves.evidence.day import summarise
 from pipeline.simulator.bidders import Bidders
 from pipeline.simulator.live import Audience, FixedBuyer, LiveSlot, Publisher
 from pipeline.simulator.seasons import Seasons
-from tests.support import day
+from tests.shared.project import day
 
 
 def auctions(slot, **market):

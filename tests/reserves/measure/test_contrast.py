@@ -4,12 +4,12 @@ import numpy as np
 import polars as pl
 import pytest
 
-from benchmarks.bench_experiments import PAYMENTS, declared_share, identical_arms
 from pipeline.reserves.evidence.arms import Split
 from pipeline.reserves.measure.cells import summarise_arms, with_known_floors
 from pipeline.reserves.measure.contrast import IS_CONTROL, contrast, results, total
 from pipeline.reserves.measure.shares import split_mismatches
-from tests.support import day
+from tests.shared.identical_arms import PAYMENTS, declared_share, identical_arms
+from tests.shared.project import day
 
 
 def cells(paid, is_control, hour=0, slot="a", number=0, value=0.0, floor=0.0):

@@ -7,8 +7,8 @@ from statsmodels.stats.diagnostic import lilliefors, normal_ad
 from pipeline.reserves.measure.diagnostics import distribution_tests
 from pipeline.simulator.market import SlotSpec
 from pipeline.simulator.publisher import day_log
-from tests.steps.reserves.warehouse import run_floors
-from tests.support import HEADER, day
+from tests.shared.floor_stages import run_floors
+from tests.shared.project import HEADER, day
 
 COLUMNS = ["slot", "test", "statistic", "p_value"]
 

@@ -3,11 +3,11 @@ import polars as pl
 import pytest
 from scipy import stats
 
-from benchmarks.reserve_markets import as_day, auction_rows, plan
 from pipeline.reserves.evidence.replay import payments
 from pipeline.reserves.measure.evaluation import evaluate
 from pipeline.reserves.measure.significance import hourly_interval, hourly_intervals, wilcoxon_p
 from tests.reserves.markets import literal_revenue, recommended, rows, verdict, week
+from tests.shared.reserve_markets import as_day, auction_rows, plan
 
 
 @pytest.fixture(scope="module")

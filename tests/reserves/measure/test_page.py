@@ -6,7 +6,7 @@ from pipeline.reserves.evidence.arms import Split
 from pipeline.reserves.measure.cells import summarise_arms
 from pipeline.reserves.measure.page import total_on_page
 from tests.reserves.evidence.markets import auctions
-from tests.support import day
+from tests.shared.project import day
 
 
 @pytest.mark.parametrize("days", [1, 5])

@@ -3,10 +3,10 @@ import polars as pl
 import pytest
 from scipy import integrate, stats
 
-from benchmarks.bench_verdict import MARKETS, verdicts
 from pipeline.reserves.measure.adjustment import adjusted_payments
 from pipeline.reserves.measure.verdict import site_verdict
 from tests.reserves.evidence.markets import auctions
+from tests.shared.verdict_trials import MARKETS, verdicts
 
 
 def days(gains, error=1.0):

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from pipeline.reserves.own.inference import Sighting, infer_floors
-from tests.support import day
+from tests.shared.project import day
 
 BY_COUNTRY = {"USA": 3.0, "GBR": 1.5, "IND": 0.2}
 

@@ -4,12 +4,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from benchmarks.reserve_markets import as_day, auction_rows, policies
 from pipeline.reserves import POLICIES, best_reserve
 from pipeline.reserves.evidence.binning import EDGES, price_levels
 from pipeline.reserves.evidence.replay import payments, round_down
 from pipeline.reserves.papers.levels import Levels, curves, surplus
 from tests.reserves.markets import draw, literal_revenue, rows, week
+from tests.shared.reserve_markets import as_day, auction_rows, policies
 
 # Small whole numbers give ties; auctions may have one bid or none.
 AUCTIONS = st.lists(st.lists(st.integers(1, 9), max_size=3), min_size=1, max_size=30).map(

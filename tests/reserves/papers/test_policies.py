@@ -9,12 +9,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
 
-from benchmarks.reserve_markets import plan, simulate
 from pipeline.reserves import POLICIES, Pricer, myerson_reserve
 from pipeline.reserves.evidence import summary
 from pipeline.reserves.evidence.replay import payments
 from pipeline.reserves.measure.evaluation import evaluate
 from pipeline.simulator.market import SlotSpec
+from tests.shared.reserve_markets import plan, simulate
 
 BID = st.sampled_from([0.0, 0.3, 0.5, 1.0, 1.7, 4.0])
 PAIRS = st.lists(st.tuples(BID, BID).map(lambda p: (max(p), min(p))), min_size=1, max_size=45)

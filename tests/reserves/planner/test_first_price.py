@@ -6,14 +6,14 @@ import numpy as np
 import polars as pl
 import pytest
 
-from benchmarks.bench_false_sender import AIMS, last_week
-from benchmarks.planner_loop import play
 from pipeline.reserves import myerson_gain, myerson_reserve
 from pipeline.simulator.bidders import Bidders
 from pipeline.simulator.live import Audience, LiveSlot, Publisher
 from pipeline.simulator.markets import Market
 from pipeline.simulator.truth import best_floor, expected_payment
-from tests.support import START
+from tests.shared.false_sender import AIMS, last_week
+from tests.shared.planner_loop import play
+from tests.shared.project import START
 
 FIRST = Bidders(2, 1.0, "first_price")
 STEP = 1.25 * 1.05

@@ -6,13 +6,13 @@ from types import SimpleNamespace
 import polars as pl
 import pytest
 
-from benchmarks.planner_loop import play
 from pipeline.reserves.evidence.day import summarise
 from pipeline.simulator.bidders import Bidders
 from pipeline.simulator.live import Audience, FixedBuyer, LiveSlot, Publisher
 from pipeline.simulator.markets import Market, draw_market
 from pipeline.simulator.seasons import Seasons
-from tests.support import START, day
+from tests.shared.planner_loop import play
+from tests.shared.project import START, day
 
 FIRST = Bidders(2, 1.0, "first_price")
 
@@ -80,7 +80,7 @@ def test_second_price_floors_end_once_the_arms_show_that_bidders_stay_away(monke
             auctions.with_columns(pl.col("top_bid", "second_bid") * ~stays_away), fields
         )
 
-    monkeypatch.setattr("benchmarks.planner_loop.summarise", with_fewer_bids)
+    monkeypatch.setattr("tests.shared.planner_loop.summarise", with_fewer_bids)
     plans = []
     month(LiveSlot("a", Bidders(2, 0.8)), 9, lambda *seen: plans.append(seen[2]))
     floors = [plan["best"].max() or 0 for plan in plans]
@@ -93,7 +93,7 @@ def test_the_brake_stops_floors_whose_payments_fall_short_of_their_bids(monkeypa
         is_short = pl.col("arm").str.contains("2026-01-12-best").fill_null(False)
         return summarise(auctions.with_columns(pl.col("payment") * (1 - 0.6 * is_short)), fields)
 
-    monkeypatch.setattr("benchmarks.planner_loop.summarise", with_short_payments)
+    monkeypatch.setattr("tests.shared.planner_loop.summarise", with_short_payments)
     floors = []
     month(
         LiveSlot("a", Bidders(2, 1.0)), 9, lambda *seen: floors.append(seen[2]["best"].max() or 0)

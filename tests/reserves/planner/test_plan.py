@@ -20,7 +20,7 @@ from pipeline.simulator.bidders import Bidders
 from pipeline.simulator.live import Audience, FixedBuyer, LiveSlot, Publisher
 from pipeline.simulator.seasons import Seasons
 from pipeline.simulator.truth import expected_payment
-from tests.support import day
+from tests.shared.project import day
 
 WEAK = LiveSlot("a", Bidders(2, 1.0), daily_auctions=4000)
 UNAFRAID = Tuning(shock_loss=1, bad_day_loss=1)

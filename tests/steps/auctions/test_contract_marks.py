@@ -6,7 +6,7 @@ import pytest
 
 from pipeline.runtime.stored_day import read_day
 from pipeline.steps.auctions.unsteered import view_unsteered
-from tests.support import Project, day
+from tests.shared.project import Project, day
 
 HEADER = "auction_id,timestamp,slot,bidder,bid,floor,payment,arm,contract,contract_arm"
 ROWS = [

@@ -1,6 +1,6 @@
 """Deals and unknown floors, through every stage."""
 
-from tests.support import HEADER, day
+from tests.shared.project import HEADER, day
 
 
 def test_deals_and_unknown_floors_stay_out_of_floor_planning_and_break_nothing(project):

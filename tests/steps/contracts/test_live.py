@@ -6,10 +6,10 @@ import shutil
 
 import pytest
 
-from benchmarks.contract_loop import Loop
 from pipeline.simulator.contract_server import Market
 from pipeline.simulator.contract_truth import Deal
-from tests.support import Project, day
+from tests.shared.contract_loop import Loop
+from tests.shared.project import Project, day
 
 
 @pytest.fixture(scope="module")

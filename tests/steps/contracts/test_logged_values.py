@@ -3,8 +3,8 @@ import json
 from pipeline.runtime.stored_day import read_day
 from pipeline.steps.contracts.logs import read_auctions
 from tests.ingest.formats.support import T
-from tests.steps.reserves.warehouse import run_floors
-from tests.support import HEADER, day
+from tests.shared.floor_stages import run_floors
+from tests.shared.project import HEADER, day
 
 
 def test_targeting_follows_the_logs_bars_and_their_word_for_a_phone(project):

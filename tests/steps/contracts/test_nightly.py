@@ -11,7 +11,7 @@ from pipeline.contracts import Policy
 from pipeline.graph import STAGES
 from pipeline.runtime import execute
 from pipeline.steps.contracts import samples as contract_samples
-from tests.support import Project, day
+from tests.shared.project import Project, day
 
 HEADER = "contract,start,end,impressions,slot"
 BRAND = f"brand,{day(0)},{day(9)},3000,busy"

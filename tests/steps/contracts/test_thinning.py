@@ -4,7 +4,7 @@ import pytest
 
 from pipeline.graph import STAGES
 from pipeline.runtime.execute import run_stage
-from tests.support import SLOTS, day
+from tests.shared.project import SLOTS, day
 
 
 def test_a_thinned_replay_is_within_half_a_percent_of_the_whole(project, monkeypatch):

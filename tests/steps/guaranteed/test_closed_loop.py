@@ -5,9 +5,9 @@ import csv
 import polars as pl
 import pytest
 
-from benchmarks.bench_rate_card import SLOTS, follow
 from pipeline.simulator.guaranteed import Buyers, Market
-from tests.support import Project, day
+from tests.shared.project import Project, day
+from tests.shared.rate_card_loop import SLOTS, follow
 
 
 @pytest.fixture(scope="module")

@@ -21,8 +21,8 @@ from pipeline.runtime.execute import run_stage
 from pipeline.simulator.market import SlotSpec, draw_day
 from pipeline.simulator.publisher import day_log, write_log
 from tests.guaranteed.test_learning import bookings, market
-from tests.steps.reserves.warehouse import run_floors
-from tests.support import HEADER, Project, day
+from tests.shared.floor_stages import run_floors
+from tests.shared.project import HEADER, Project, day
 
 SLOTS = (
     SlotSpec("=busy", 3000, 8.0, -0.3, 0.5, floor=0.1),

@@ -9,8 +9,6 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from benchmarks.bench_audiences import BY_AUDIENCE, audiences
-from benchmarks.closed_loop import SETTINGS, Loop
 from pipeline.publish.report import write_report
 from pipeline.reserves import myerson_reserve
 from pipeline.simulator.ad_server import prebid_arms, sheet_arms
@@ -19,8 +17,10 @@ from pipeline.simulator.live import Audience, LiveSlot, Publisher
 from pipeline.simulator.publisher import write_log
 from pipeline.simulator.truth import expected_payment
 from tests.prebid.harness import run_in_turn
-from tests.steps.reserves.warehouse import export, run_floors
-from tests.support import HEADER, Project, day
+from tests.shared.closed_loop import SETTINGS, Loop
+from tests.shared.floor_stages import export, run_floors
+from tests.shared.project import HEADER, Project, day
+from tests.shared.scenarios import BY_AUDIENCE, audiences
 
 MIX, BIDDERS = audiences(0), Bidders(2, 1.0)
 SLOTS = (

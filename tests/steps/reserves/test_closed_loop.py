@@ -2,11 +2,11 @@
 
 import pytest
 
-from benchmarks.bench_closed_loop import site
-from benchmarks.closed_loop import SETTINGS, Loop
 from pipeline.simulator.bidders import Bidders
 from pipeline.simulator.live import Contract
-from tests.support import day
+from tests.shared.closed_loop import SETTINGS, Loop
+from tests.shared.project import day
+from tests.shared.scenarios import site
 
 SECOND, FIRST = Bidders(2, 0.5), Bidders(2, 0.5, "first_price")
 

@@ -10,7 +10,6 @@ import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
 
-from benchmarks.planner_loop import play
 from pipeline.reserves.evidence.arms import Split, read_names
 from pipeline.simulator.ad_server import experiment_file
 from pipeline.simulator.bidders import Bidders
@@ -20,8 +19,9 @@ from pipeline.simulator.publisher import write_log
 from tests.ingest.formats.support import json_lines, prebid_bid, prebid_event
 from tests.prebid.harness import run_auctions
 from tests.reserves.markets import draw
-from tests.steps.reserves.warehouse import export, run_floors
-from tests.support import Project, day
+from tests.shared.floor_stages import export, run_floors
+from tests.shared.planner_loop import play
+from tests.shared.project import Project, day
 
 
 def first_price(name, auctions, bidders, own_floor=0.0, response=1.0):

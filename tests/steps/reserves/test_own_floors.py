@@ -8,13 +8,13 @@ from dataclasses import replace
 
 import pytest
 
-from benchmarks.closed_loop import Loop
 from pipeline.simulator.bidders import Bidders
 from pipeline.simulator.live import Audience, LiveSlot, Publisher
 from pipeline.simulator.publisher import write_log
 from tests.prebid.harness import run_auctions
-from tests.steps.reserves.warehouse import export, run_floors
-from tests.support import Project, day
+from tests.shared.closed_loop import Loop
+from tests.shared.floor_stages import export, run_floors
+from tests.shared.project import Project, day
 
 BY_COUNTRY = (Audience(0.5, 4, 3.0, "USA"), Audience(0.5, 1, 0.7, "IND"))
 BY_MEDIA = (Audience(0.5, 1.3, 1.0), Audience(0.5, 6.5, 5.0, media_type="video"))

@@ -7,12 +7,12 @@ import numpy as np
 import polars as pl
 import pytest
 
-from benchmarks.bench_revenue import SCENARIOS
-from benchmarks.closed_loop import SETTINGS, Loop
 from pipeline.publish.report import write_report
 from pipeline.simulator.live import LiveSlot, Publisher
-from tests.steps.reserves.warehouse import run_floors
-from tests.support import Project, day
+from tests.shared.ad_server_markets import SCENARIOS
+from tests.shared.closed_loop import SETTINGS, Loop
+from tests.shared.floor_stages import run_floors
+from tests.shared.project import Project, day
 
 CONTROL, BEST = 1000, 4000
 

@@ -6,8 +6,6 @@ from dataclasses import replace
 import polars as pl
 import pytest
 
-from benchmarks.bench_sites import SITES
-from benchmarks.closed_loop import Loop
 from pipeline.publish.report import write_report
 from pipeline.quotes import quote_deal
 from pipeline.simulator.ad_server import prebid_arms
@@ -15,8 +13,10 @@ from pipeline.simulator.bidders import Bidders
 from pipeline.simulator.live import LiveSlot, Publisher
 from pipeline.simulator.publisher import write_log
 from pipeline.simulator.truth import best_floor
-from tests.steps.reserves.warehouse import export, run_floors
-from tests.support import day, prebid_file
+from tests.shared.closed_loop import Loop
+from tests.shared.floor_stages import export, run_floors
+from tests.shared.project import day, prebid_file
+from tests.shared.scenarios import SITES
 
 BIDDERS = Bidders(2, 0.8)
 PUBLISHER = Publisher((LiveSlot("top", BIDDERS, SITES, 12_000),))

@@ -15,7 +15,7 @@ from pathlib import Path
 from pipeline.graph import TABLES
 from pipeline.publish.served import publish_exports
 from pipeline.storage.manifest import FORMAT_VERSION
-from tests.support import HEADER, SLOTS, Project, day
+from tests.shared.project import HEADER, SLOTS, Project, day
 
 
 def contents(project, columns_of):

@@ -13,7 +13,7 @@ from pipeline.contracts.exchange import ExchangeCurve
 from pipeline.contracts.mixture import UserType, sample_mixture
 from pipeline.contracts.problem import Problem
 from pipeline.contracts.replay import NOT_CALLED, Stream, replay
-from tests.support import real_data
+from tests.shared.project import real_data
 
 TABLE_3 = {
     0.001: (1829.4, 1443.1, 1459.8),

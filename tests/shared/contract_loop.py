@@ -14,8 +14,8 @@ from pipeline.simulator.ad_server import draw_arms, prebid_arms
 from pipeline.simulator.contract_server import Market, Traffic, log_of, serve
 from pipeline.simulator.contract_truth import Deal, true_revenues
 from pipeline.simulator.publisher import write_log
-from tests.steps.reserves.warehouse import run_floors
-from tests.support import Project, day
+from tests.shared.floor_stages import run_floors
+from tests.shared.project import Project, day
 
 SETTINGS = "guaranteed.horizon_days = 1\ncompute.threads = 1\n"
 

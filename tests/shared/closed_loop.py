@@ -19,8 +19,8 @@ from pipeline.publish.served import publish_exports
 from pipeline.reserves.evidence.arms import read_names
 from pipeline.simulator.live import Publisher
 from pipeline.simulator.publisher import write_log
-from tests.steps.reserves.warehouse import run_floors
-from tests.support import START, Project
+from tests.shared.floor_stages import run_floors
+from tests.shared.project import START, Project
 
 SETTINGS = "guaranteed.horizon_days = 1\ncompute.threads = 1\n"
 """They spare work, and have no part in the floors."""

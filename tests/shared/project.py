@@ -22,7 +22,7 @@ from pipeline.simulator.publisher import day_log, write_log
 from pipeline.storage.catalog import open_catalog
 from pipeline.storage.warehouse import Warehouse
 
-ROOT = Path(__file__).parent.parent
+ROOT = Path(__file__).parents[2]
 START = date(2026, 1, 5)
 HEADER = "auction_id,timestamp,slot,bidder,bid"
 SLOTS = (
