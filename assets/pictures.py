@@ -11,10 +11,12 @@ from pipeline.runtime.context import Reader
 
 Series = dict[str, list[tuple[float, float]]]
 
+_AHEAD = (pl.col("delivery_day") - pl.col("day")).dt.total_days()
+
 
 def picture(reader: Reader, table: str) -> dict[str, dg.MetadataValue]:
     """Metadata with a chart of the table's day, if it has one and there is something to draw."""
-    title, x_title, series = PICTURES[table](reader)
+    title, x_title, series = PICTURES[table](_richest(reader, table))
     if not any(series.values()):
         return {}
     import pygal
@@ -44,46 +46,44 @@ def picture(reader: Reader, table: str) -> dict[str, dg.MetadataValue]:
     return {"picture": dg.MetadataValue.md(f"![{title}](data:image/svg+xml;base64,{image})")}
 
 
-def _by_slot(reader: Reader, rows: pl.DataFrame, x: str, y: str) -> Series:
-    """A line for each of the five slots that earned most."""
-    market = reader.read("slot_market", "slot", "revenue").sort("revenue", "slot", descending=True)
-    return {
-        slot: rows.filter(slot=slot).select(x, y).drop_nulls().rows() for slot in market["slot"][:5]
-    }
+def _richest(reader: Reader, table: str) -> pl.DataFrame:
+    """The rows of the five slots that earned most, in that order."""
+    market = reader.scan("slot_market").sort("revenue", "slot", descending=True).head(5)
+    slots = market.select("slot").collect()
+    rows = reader.scan(table).filter(pl.col("slot").is_in(slots["slot"].implode())).collect()
+    return slots.join(rows, on="slot", maintain_order="left_right")
 
 
-def _hours(reader: Reader) -> tuple[str, str, Series]:
-    return "Mean payment (CPM)", "hour", _by_slot(reader, reader.read("slot_hours"), "hour", "phi")
+def _by_slot(rows: pl.DataFrame, x: str, y: str) -> Series:
+    lines = rows.group_by("slot", maintain_order=True)
+    return {slot: own.select(x, y).drop_nulls().sort(x).rows() for (slot,), own in lines}
 
 
-def _curves(reader: Reader) -> tuple[str, str, Series]:
-    rows = reader.read("slot_curves", "slot", "xi", "phi")
-    return "Expected payment (CPM)", "bidders per auction", _by_slot(reader, rows, "xi", "phi")
+def _hours(rows: pl.DataFrame) -> tuple[str, str, Series]:
+    return "Mean payment (CPM)", "hour", _by_slot(rows, "hour", "phi")
 
 
-def _floors(reader: Reader) -> tuple[str, str, Series]:
-    rows = reader.read("reserve_prices", "slot", "hour", "reserve", "is_recommended")
-    return (
-        "Recommended floor (CPM)",
-        "hour",
-        _by_slot(reader, rows.filter("is_recommended"), "hour", "reserve"),
-    )
+def _curves(rows: pl.DataFrame) -> tuple[str, str, Series]:
+    return "Expected payment (CPM)", "bidders per auction", _by_slot(rows, "xi", "phi")
 
 
-def _supply(reader: Reader) -> tuple[str, str, Series]:
-    ahead = (pl.col("delivery_day") - pl.col("day")).dt.total_days()
-    rows = reader.read("supply_forecasts").with_columns(ahead=ahead)
-    return "Forecast auctions", "days ahead", _by_slot(reader, rows, "ahead", "supply")
+def _floors(rows: pl.DataFrame) -> tuple[str, str, Series]:
+    served = rows.filter("is_recommended")
+    return "Recommended floor (CPM)", "hour", _by_slot(served, "hour", "reserve")
 
 
-def _rate_card(reader: Reader) -> tuple[str, str, Series]:
-    ahead = (pl.col("delivery_day") - pl.col("day")).dt.total_days()
-    rows = reader.read("pg_schedules").filter(sale_day=reader.day + timedelta(days=1))
-    prices = rows.group_by("slot", ahead=ahead).agg(pl.col("price").mean()).sort("ahead")
-    return "Guaranteed price (CPM)", "days ahead", _by_slot(reader, prices, "ahead", "price")
+def _supply(rows: pl.DataFrame) -> tuple[str, str, Series]:
+    lines = _by_slot(rows.with_columns(ahead=_AHEAD), "ahead", "supply")
+    return "Forecast auctions", "days ahead", lines
 
 
-PICTURES: dict[str, Callable[[Reader], tuple[str, str, Series]]] = {
+def _rate_card(rows: pl.DataFrame) -> tuple[str, str, Series]:
+    rows = rows.filter(sale_day=pl.col("day") + timedelta(days=1))
+    prices = rows.group_by("slot", ahead=_AHEAD, maintain_order=True).agg(pl.col("price").mean())
+    return "Guaranteed price (CPM)", "days ahead", _by_slot(prices, "ahead", "price")
+
+
+PICTURES: dict[str, Callable[[pl.DataFrame], tuple[str, str, Series]]] = {
     "slot_hours": _hours,
     "slot_curves": _curves,
     "reserve_prices": _floors,

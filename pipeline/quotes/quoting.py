@@ -26,7 +26,6 @@ from pipeline.settings import Settings
 from pipeline.settings.load import DEFAULT_FILE, load_settings
 from pipeline.sheets.contracts import Contract, Listed, Targeting
 from pipeline.steps.slots import ONE_BUYER
-from pipeline.storage.views import table_select
 from pipeline.storage.warehouse import Warehouse
 
 _FURTHEST = 731
@@ -120,7 +119,7 @@ def _reader(warehouse: Warehouse, settings: Settings, day: date) -> Iterator[Rea
         for wanted in inputs:
             days = reader.days[wanted.table] = state.input_days(wanted, day)
             files = warehouse.manifest.files(wanted.table, days)
-            reader.views[wanted.table] = table_select(TABLES[wanted.table], warehouse.root, files)
+            reader.add_input(wanted.table, TABLES[wanted.table], warehouse.root, files)
         yield reader
 
 

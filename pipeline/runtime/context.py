@@ -18,12 +18,13 @@ import polars as pl
 
 from pipeline import queries
 from pipeline.graph import TABLES
+from pipeline.graph.model import Table
 from pipeline.runtime.cluster import map_tasks
 from pipeline.runtime.databases import empty_database
 from pipeline.settings import Settings
 from pipeline.storage.log_rows import DayLogs
-from pipeline.storage.records import CheckResult
-from pipeline.storage.views import conformed, no_rows
+from pipeline.storage.records import CheckResult, StoredFile
+from pipeline.storage.views import conformed, table_select
 
 # Ids, times and prices never fit a dictionary, and a small limit finds that out early.
 _PARQUET = "format parquet, dictionary_size_limit 2048, write_bloom_filter false"
@@ -49,7 +50,7 @@ class Reader:
     """In a batch, the slots that the views are limited to."""
 
     files: dict[str, list[Path]] = field(default_factory=dict)
-    """Those behind each input's view."""
+    """Those behind the views that show their files as they are."""
 
     @property
     def database(self) -> duckdb.DuckDBPyConnection:
@@ -62,24 +63,21 @@ class Reader:
         names = _words(text) | {str(parameters.get("table"))}
         return pl.DataFrame(self._showing(names).sql(text, params=parameters).to_arrow_table())
 
+    def add_input(self, name: str, table: Table, root: Path, files: list[StoredFile]) -> None:
+        self.views[name] = table_select(table, root, files)
+        if {file.signature for file in files} == {table.signature} and not table.condition:
+            self.files[name] = [root / file.path for file in files]
+
     def read(self, name: str, *columns: str) -> pl.DataFrame:
         """An input, or some of its columns, by day and then in the order that it was written."""
-        listed = ", ".join(map(queries.identifier, columns)) or "*"
-        rows = queries.identifier(name) if name in self._shown else f"({self._select(name)})"
-        return pl.DataFrame(self._bare.sql(f"select {listed} from {rows}").to_arrow_table())
+        return self.scan(name).select(columns or pl.all()).collect().rechunk()
 
-    def scan(self, table: str) -> pl.LazyFrame:
-        """An input that has a row an auction, in its stored order. It costs a quarter of what
-        `query` does, which has to convert each row."""
-        schema = pl.DataFrame(self._bare.sql(no_rows(TABLES[table])).to_arrow_table()).schema
-        parts = [
-            pl.scan_parquet(path, glob=False, hive_partitioning=False).match_to_schema(
-                schema, missing_columns="insert", extra_columns="ignore"
-            )
-            for path in self.files[table]
-        ]
-        rows = pl.concat(parts) if parts else pl.LazyFrame(schema=schema)
-        if self.slots is None:
+    def scan(self, name: str) -> pl.LazyFrame:
+        """Straight from its files where it can be, at a quarter of the cost of `query`."""
+        if name not in self.files:
+            return pl.DataFrame(self._bare.sql(self._select(name)).to_arrow_table()).lazy()
+        rows = pl.scan_parquet(self.files[name], glob=False, hive_partitioning=False)
+        if self.slots is None or "slot" not in rows.collect_schema():
             return rows
         return rows.filter(pl.col("slot").is_between(pl.lit(self.slots[0]), pl.lit(self.slots[-1])))
 
@@ -155,6 +153,7 @@ class Reader:
 
     def show(self, name: str, paths: Iterable[Path]) -> None:
         self.views = self.views | {name: queries.parquet_scan(paths)}
+        self.files = {other: own for other, own in self.files.items() if other != name}
         self._shown.discard(name)
 
     def _map[Result](

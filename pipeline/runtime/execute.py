@@ -17,7 +17,6 @@ from pipeline.runtime.versions import relevant_settings, visible_settings
 from pipeline.settings import Settings
 from pipeline.storage.publications import Publications
 from pipeline.storage.records import Build, CheckResult, Status
-from pipeline.storage.views import table_select
 from pipeline.storage.warehouse import Warehouse
 
 
@@ -92,9 +91,8 @@ def _context(
     for wanted in stage.inputs:
         name, days = wanted.alias or wanted.table, state.input_days(wanted, day)
         files = warehouse.manifest.files(wanted.table, days)
-        context.views[name] = table_select(TABLES[wanted.table], warehouse.root, files)
+        context.add_input(name, TABLES[wanted.table], warehouse.root, files)
         context.days[name] = days
-        context.files[name] = [warehouse.root / file.path for file in files]
         if wanted.span == "plan_in_force" and days:
             context.plan_day = days[0]
     record = Publications(warehouse)

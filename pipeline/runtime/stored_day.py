@@ -7,7 +7,6 @@ from datetime import date, timedelta
 from pipeline.graph import STAGE_OF, TABLES
 from pipeline.runtime.context import Reader
 from pipeline.settings import Settings
-from pipeline.storage.views import table_select
 from pipeline.storage.warehouse import Warehouse
 
 
@@ -21,11 +20,10 @@ def read_day(
 ) -> Iterator[Reader]:
     """A reader of the `length` days that end with `day`."""
     days = [day - timedelta(days=back) for back in reversed(range(length))]
-    views = {
-        name: table_select(TABLES[name], warehouse.root, warehouse.manifest.files(name, days))
-        for name in tables
-    }
     with warehouse.scratch() as scratch:
-        reader = Reader(day, settings, views, dict.fromkeys(views, days), None, scratch)
+        reader = Reader(day, settings, {}, {}, None, scratch)
+        for name in tables:
+            files, reader.days[name] = warehouse.manifest.files(name, days), days
+            reader.add_input(name, TABLES[name], warehouse.root, files)
         with closing(reader):
             yield reader

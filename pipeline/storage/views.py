@@ -20,13 +20,9 @@ def _scan(table: Table, root: Path, files: Iterable[StoredFile]) -> str:
         by_signature.setdefault(file.signature, []).append(f"{root}/{file.path}")
     if list(by_signature) == [table.signature]:
         return parquet_scan(by_signature[table.signature])
-    scans = [f"({no_rows(table)})", *(parquet_scan(paths) for paths in by_signature.values())]
-    return " union all by name ".join(scans)
-
-
-def no_rows(table: Table) -> str:
     nulls = ", ".join(f"null::{c.type} as {identifier(c.name)}" for c in table.columns)
-    return f"select {nulls} limit 0"
+    scans = [f"(select {nulls} limit 0)", *(parquet_scan(paths) for paths in by_signature.values())]
+    return " union all by name ".join(scans)
 
 
 def conformed(table: Table, select: str) -> str:

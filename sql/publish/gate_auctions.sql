@@ -1,7 +1,8 @@
 -- A sample of each day's auctions, to try floors on. Deals and steered auctions have their own
 -- terms. Where a log has no bids, all that is known of the top one is what it paid.
+-- With a signed rate, DuckDB would divide in 128 bits, which takes five times as long.
 with rates as (
-    select day, greatest(count(*) // $most, 1) as one_in from auctions group by day
+    select day, greatest(count(*) // $most, 1)::ubigint as one_in from auctions group by day
 )
 
 select

@@ -53,10 +53,11 @@ def plan_reserves(context: DayContext) -> None:
 
 
 def _plan_batch(reader: Reader, slots: pl.DataFrame, facts: Facts) -> list[Plan]:
-    wanted = {"busy": slots.filter("is_busy")["slot"].to_list(), "days": facts.recent_days}
+    is_recent = pl.col("day") > reader.day - timedelta(days=facts.recent_days)
+    is_wanted = is_recent | pl.col("slot").is_in(slots.filter("is_busy")["slot"].implode())
     summary = Summary(
         **{
-            name: reader.query("reserves/planned_from.sql", table=table.name, **wanted)
+            name: reader.scan(table.name).filter(is_wanted).collect().rechunk()
             for name, table in SUMMARIES.items()
         }
     )
