@@ -28,11 +28,22 @@ select
     end as open_floor,
     coalesce(
         getvariable('has_floor') and min(floor) < max(floor)
-        or getvariable('has_is_floor_hidden')
-            and bool_or(is_floor_hidden) and max(floor) > max(payment)
         or getvariable('has_size') and text_varies(size, getvariable('known_size'))
         or getvariable('has_media_type') and text_varies(media_type, getvariable('known_media_type'))
-        or getvariable('has_deal') and bool_or(deal is not null)
+        or getvariable('has_deal') and bool_or(deal is not null),
+        false
+    ) as has_other_terms,
+    -- At first price and on equal terms, an accepted bid under this one decides nothing.
+    case
+        when getvariable('has_outcome') and not (has_other_terms or may_repeat)
+            and count(floor) in (0, count(*)) and count(payment) = 0
+            and bool_and(auction_type is not distinct from 'first_price')
+            then max(case when outcome = 'accepted' then bid end)
+    end as best_accepted,
+    coalesce(
+        has_other_terms
+        or getvariable('has_is_floor_hidden')
+            and bool_or(is_floor_hidden) and max(floor) > max(payment)
         or getvariable('has_outcome') and bool_or(outcome is not null)
         or getvariable('has_is_instream') and min(is_instream) < max(is_instream),
         false

@@ -25,10 +25,9 @@ answered as (
         end) as answer,
         min(case when parts[2] <> '' then try_cast(parts[2] as uinteger) end) as milliseconds
     from (
-        select cell, auction, string_split(unnest(string_split(lines, chr(10))), chr(9)) as parts
+        select cell, auction, string_split(unnest(string_split(ltrim(lines, chr(10)), chr(10))), chr(9)) as parts
         from stated
     )
-    where parts[3] <> ''
     group by auction, parts[3]
 ),
 
@@ -46,6 +45,8 @@ counted as (
     from answered
     where answer is not null
     group by cell, bidder
+    -- Of an aggregate, or DuckDB would move it down and split each line twice.
+    having min(bidder) <> ''
 )
 
 select getvariable('day') as day, *

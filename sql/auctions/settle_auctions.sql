@@ -5,11 +5,14 @@ with mixed as (
     select day_rows.* exclude (auction_id, slot), auction, open_floor, is_stated
     from day_rows
     join (
-        select auction_id, slot, rowid as auction, open_floor, payment is not null as is_stated
+        select
+            auction_id, slot, rowid as auction, open_floor, payment is not null as is_stated,
+            best_accepted
         from gathered
         where is_mixed
     ) using (auction_id, slot)
     where getvariable('has_mixed') and log_detail = 'all_bids'
+        and (outcome = 'accepted' and bid < best_accepted) is not true
 ),
 
 judged as (
