@@ -8,7 +8,7 @@ from collections.abc import Callable, Container, Iterable, Sequence
 from contextlib import ExitStack, closing
 from dataclasses import dataclass, field, fields, replace
 from datetime import date
-from functools import cached_property, lru_cache, partial, wraps
+from functools import cache, cached_property, lru_cache, partial, wraps
 from inspect import unwrap
 from pathlib import Path
 from typing import Any
@@ -28,6 +28,11 @@ from pipeline.storage.views import conformed, table_select
 
 # Ids, times and prices never fit a dictionary, and a small limit finds that out early.
 _PARQUET = "format parquet, dictionary_size_limit 2048, write_bloom_filter false"
+
+_TYPES: dict[str, pl.DataType] = {
+    "BOOLEAN": pl.Boolean(), "INTEGER": pl.Int32(), "BIGINT": pl.Int64(), "DOUBLE": pl.Float64(),
+    "VARCHAR": pl.String(), "DATE": pl.Date(), "TIMESTAMP": pl.Datetime("us"),
+}  # fmt: skip
 
 
 @dataclass
@@ -195,6 +200,11 @@ def in_batches(sizes: dict[str, int], most: int) -> list[list[str]]:
     return batches
 
 
+@cache
+def _schema(table: str) -> pl.Schema:
+    return pl.Schema((column.name, _TYPES[column.type]) for column in TABLES[table].columns)
+
+
 @lru_cache(maxsize=256)
 def _words(statement: str) -> set[str]:
     return set(re.findall(r"\w+", statement))
@@ -231,11 +241,16 @@ class DayContext(Reader):
 
     def write(self, table: str, rows: pl.DataFrame) -> None:
         """Give a table all its rows. `day` is added; every other declared column must be there."""
-        if not rows.is_empty():
-            self._bare.register("new_rows", rows.to_arrow())
-            select = "select getvariable('day') as day, * from new_rows"
-            self.written[table] = self.save(table, select)
-            self._bare.unregister("new_rows")
+        if rows.is_empty():
+            return
+        schema, path = _schema(table), self.scratch / f"{table}_{uuid.uuid4().hex}.parquet"
+        rows = rows.with_columns(day=self.day).select(schema.names())
+        # A cast alone would cut the fraction off.
+        counts = pl.selectors.by_name([n for n in schema if schema[n].is_integer()])
+        rows = rows.with_columns((counts & pl.selectors.float()).round())
+        rows.cast(schema).write_parquet(path, compression="snappy")
+        self.show(table, [path])
+        self.written[table] = path, len(rows)
 
     def write_query(self, table: str, statement: str, **parameters: object) -> None:
         """Give a table the result of a file under sql/, without passing it through Python."""
