@@ -39,7 +39,7 @@ demo: install
 	@$(BIN)/slotyield demo
 
 # The tests start many processes: compile once for all, and keep idle BLAS threads off the cores.
-test: develop
+test: develop $(if $(shell command -v npm),$(NODE_TOOLS))
 	$(BIN)/python -m compileall -q pipeline assets
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder
 

@@ -43,10 +43,10 @@ def partitions(project: Project, extra_days: Iterable[date] = ()) -> dg.DailyPar
     today = now(settings).date()
     days = {*(log_span(project.warehouse, settings) or ()), *extra_days}
     first, last = min(days, default=today - timedelta(days=30)), max(days, default=today)
-    is_archive = last < today - timedelta(days=60)
+    end = last if last < today - timedelta(days=60) else max(last, today)
     return dg.DailyPartitionsDefinition(
         start_date=str(min(first, today - timedelta(days=1))),
-        end_date=str(last + timedelta(days=1)) if is_archive else None,
-        end_offset=0 if is_archive else 1 + max((last - today).days, 0),
+        # Not `end_date`: Dagster's plots ignore that, and look at the 120 days up to today.
+        end_offset=1 + (end - today).days,
         timezone=settings.timezone,
     )

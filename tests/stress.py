@@ -75,8 +75,9 @@ def backfill_under_readers(project, days, expected):
 
 
 def kill_at_random(project, kills, old, new, seed=0):
-    """Each kill comes after a random number of commits and a random part of the next."""
-    rng = random.Random(seed)
+    """Each kill comes after a random number of commits and a random part of the next. Returns how
+    many came while work was left."""
+    rng, landed = random.Random(seed), 0
     for _ in range(kills):
         goal = int(project.warehouse.manifest.note("revision")) + rng.randint(1, 6)
         process = run(project, "--jobs", 1, process_group=0)
@@ -88,8 +89,12 @@ def kill_at_random(project, kills, old, new, seed=0):
         time.sleep(rng.random() / 4)
         if process.poll() is None:
             os.killpg(process.pid, signal.SIGKILL)
-        finish(process)
+        status, output = finish(process)
+        assert status in (0, -signal.SIGKILL), output
+        state = project.state()
+        landed += status != 0 and bool(state.work(state.days))
         assert_each_day_is_one_of(project.daily_tables(), old, new)
+    return landed
 
 
 def with_late_rows(project, days):
@@ -110,7 +115,8 @@ if __name__ == "__main__":
     victim, intact = new_project(folder / "victim", 6), new_project(folder / "intact", 6)
     victim.run()
     with_late_rows(intact, 6).run()
-    kill_at_random(with_late_rows(victim, 6), kills, victim.daily_tables(), intact.daily_tables())
+    old, new = victim.daily_tables(), intact.daily_tables()
+    assert kill_at_random(with_late_rows(victim, 6), kills, old, new) == kills
     assert finish(run(victim))[0] == 0
-    assert_same(victim.daily_tables(), intact.daily_tables())
+    assert_same(victim.daily_tables(), new)
     print(f"{kills} kills left every day of every table wholly old or wholly new.")

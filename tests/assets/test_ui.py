@@ -41,6 +41,15 @@ def test_the_sensor_computes_new_logs_and_a_backfill_runs_from_the_browser(proje
         assert project.query("select day from auctions where auction_id = 'late'") == [(day(2),)]
         assert not is_publishing_due(project.warehouse, project.settings)
 
+        newest = 'assetKey: {path: ["auctions"]}'
+        keys = "partitionKeyConnection(limit: 120, ascending: false) { results }"
+        plotted = graphql(
+            address, f"{{ assetNodeOrError({newest}) {{ ... on AssetNode {{ {keys} }} }} }}"
+        )
+        assert plotted["assetNodeOrError"]["partitionKeyConnection"]["results"] == [
+            str(day(number)) for number in (2, 1, 0)
+        ]
+
         page.goto(f"{address}/locations/slotyield/asset-groups/reserves/lineage")
         page.get_by_text("reserve_evaluation").first.wait_for()
         tables = project.daily_tables()

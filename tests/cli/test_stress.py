@@ -44,7 +44,7 @@ def test_days_side_by_side_equal_days_one_by_one_and_disturb_no_reader(before, t
 
 
 def test_a_kill_leaves_each_day_wholly_old_or_wholly_new(before, due, after, slotyield):
-    stress.kill_at_random(due, 3, before.daily_tables(), after)
+    assert stress.kill_at_random(due, 3, before.daily_tables(), after) == 3
     assert_the_next_run_completes(due, slotyield, after)
 
 

@@ -14,6 +14,7 @@ from pathlib import Path
 
 import click
 import duckdb
+import pytest
 
 from assets.build import build_definitions
 from assets.resources import Project
@@ -45,8 +46,9 @@ def surface(folder):
 
 
 def _command(*arguments):
-    with contextlib.redirect_stdout(io.StringIO()), contextlib.suppress(SystemExit):
+    with contextlib.redirect_stdout(io.StringIO()), pytest.raises(SystemExit) as stopped:
         slotyield([str(argument) for argument in arguments])
+    assert not stopped.value.code, arguments
 
 
 def _commands():

@@ -50,7 +50,7 @@ def bundle(*modules, version=11):
 
 def _require_prebid(package="prebid.js"):
     if not shutil.which("node") or not (_FOLDER / "node_modules" / package).is_dir():
-        skip_outside_ci("needs Node, and `npm install --prefix tests/prebid --ignore-scripts`")
+        skip_outside_ci("needs Node, with which `make test` installs Prebid.js")
 
 
 def _run(**request):

@@ -15,7 +15,7 @@ def look_up(cases, domain="news.example"):
     that `Math.random` gives. Its answer has, for the bidders `a` and `b`, each request's floor and
     currency or None, whether the auction was `skipped`, and the `version` that was drawn."""
     if not shutil.which("node") or not (_FOLDER / "node_modules" / "prebid.js").is_dir():
-        skip_outside_ci("needs Node, and `npm install --prefix tests/prebid --ignore-scripts`")
+        skip_outside_ci("needs Node, with which `make test` installs Prebid.js")
     done = subprocess.run(
         ["node", _FOLDER / "lookups.js"],
         input=json.dumps({"domain": domain, "cases": cases}),

@@ -75,6 +75,9 @@ def test_the_settings_bound_the_floors(count, rules, low, high):
     planned = plan(week(floor=0.1, count=count), **rules)
     assert low <= recommended(planned).min() <= recommended(planned).max() <= high
     assert low <= verdict(planned)["all_day_reserve"] <= high
+    compared = planned.prices.filter(~pl.col("policy").is_in(["zero", "logged"]))["reserve"]
+    assert len(compared) and compared.min() >= rules.get("min_floor", 0)
+    assert compared.max() <= rules.get("max_floor", np.inf)
 
 
 def test_the_expected_gain_is_that_of_the_floor_within_the_bounds():

@@ -24,7 +24,10 @@ def log_moments(bids: pl.DataFrame) -> pl.DataFrame:
 
 
 def distribution_tests(bids: pl.DataFrame) -> pl.DataFrame:
-    """Three tests of a log-normal, with fitted parameters, and one of a uniform, for each slot."""
+    """Three tests of a log-normal, with fitted parameters, and one of a uniform, for each slot.
+
+    statsmodels has them too, but importing it would add over half a second to every night.
+    """
     bid = pl.col("bid")
     bids = (
         bids.filter(bid > 0)

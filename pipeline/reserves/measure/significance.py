@@ -81,6 +81,7 @@ def wilcoxon_p(gain: np.ndarray) -> np.ndarray:
     """The exact two-sided signed-rank test that hourly gains are centred on 0.
 
     Hours without a difference are left out. Tied ranks are averaged, and rounded against the test.
+    scipy's takes 200 times as long for rows that have such hours, as it goes through them singly.
     """
     size = np.abs(gain).astype(np.float32)
     below = (size[:, None, :] < size[:, :, None]).sum(axis=2, dtype=np.int16)

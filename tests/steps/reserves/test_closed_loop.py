@@ -14,6 +14,7 @@ SECOND, FIRST = Bidders(2, 0.5), Bidders(2, 0.5, "first_price")
 def assert_honest(nights):
     """One of several 95% intervals may miss by chance. The benchmark measures how often."""
     given = [night for night in nights if night.uplift is not None]
+    assert 2 * len(given) >= len(nights) - 1
     assert sum(not n.low - 1e-9 <= n.true_uplift <= n.high + 1e-9 for n in given) <= 1
     assert not any(n.low == n.high and abs(n.true_uplift) > 1e-9 for n in given)
     assert all(night.caveat for night in nights[1:] if night.uplift is None)
