@@ -80,7 +80,7 @@ class Reader:
     def scan(self, name: str) -> pl.LazyFrame:
         """Straight from its files where it can be, at a quarter of the cost of `query`."""
         if name not in self.files:
-            return pl.DataFrame(self._bare.sql(self._select(name)).to_arrow_table()).lazy()
+            return pl.DataFrame(self._showing([name]).view(name).to_arrow_table()).lazy()
         rows = pl.scan_parquet(self.files[name], glob=False, hive_partitioning=False)
         if self.slots is None or "slot" not in rows.collect_schema():
             return rows

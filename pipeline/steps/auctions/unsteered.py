@@ -9,6 +9,7 @@ def view_unsteered(reader: Reader) -> None:
     database = reader.database
     for name in ("auctions", "bids"):
         queries.create_view(database, f"logged_{name}", reader.views[name])
+        reader.files.pop(name, None)
     views = {"auctions": "as_logged"}
     if database.view("logged_auctions").filter("is_steered").limit(1).fetchall():
         database.execute(queries.statement("auctions/stand_ins.sql"))

@@ -10,7 +10,7 @@ import pytest
 from assets.pictures import picture
 from pipeline.publish.report import _with_code, write_report
 from pipeline.publish.served import publish_exports
-from pipeline.runtime import stored_day
+from pipeline.runtime.context import Reader
 from pipeline.runtime.stored_day import read_day
 from tests.shared.project import SLOTS, Project, day
 
@@ -125,19 +125,21 @@ def test_the_report_lists_the_changes_of_floors_by_the_money_at_stake(odd_names,
 
 
 def test_a_day_from_an_older_release_keeps_its_replayed_curves(odd_names, monkeypatch, tmp_path):
-    select = stored_day.table_select
+    add_input = Reader.add_input
 
-    def as_stored_then(table, root, files):
-        rows = select(table, root, [] if table.name in ("floor_plan", "floor_beliefs") else files)
-        if table.name != "reserve_recommendations":
-            return rows
+    def as_stored_then(reader, name, table, root, files):
+        add_input(
+            reader, name, table, root, [] if name in ("floor_plan", "floor_beliefs") else files
+        )
+        if name != "reserve_recommendations":
+            return
         # One slot's floor is the one already in force, so it is no change.
-        return f"""select * replace (
+        reader.views[name] = f"""select * replace (
             null::double as expected_gain, null::varchar as reason, 'myerson' as policy,
             if(slot = '=1+1', all_day_reserve, previous_floor) as previous_floor
-        ) from ({rows})"""
+        ) from ({reader.views[name]})"""
 
-    monkeypatch.setattr(stored_day, "table_select", as_stored_then)
+    monkeypatch.setattr(Reader, "add_input", as_stored_then)
     write_report(odd_names.warehouse, odd_names.settings, tmp_path / "report.html", day(2))
     text = (tmp_path / "report.html").read_text("utf-8")
     slots = json.loads(re.search(r'id="slots">(.*?)</script>', text)[1])
