@@ -10,7 +10,9 @@ from pipeline.graph import STAGE_OF, STAGES, TABLES
 from pipeline.publish import draft
 from pipeline.publish.exports import Kind
 from pipeline.publish.exports.model import Export
+from pipeline.publish.gate.files import Arm
 from pipeline.publish.gate.floors import floors_problem
+from pipeline.publish.gate.losses import losses
 from pipeline.publish.served import publish_exports
 from pipeline.runtime.clock import now
 from pipeline.runtime.execute import run_stage
@@ -116,6 +118,16 @@ def test_a_file_is_held_if_it_would_lose_on_ordinary_days(night, before, after, 
     night(0, force=True, top=before, **market)
     published = night(1, top=after, **market)
     assert (bool(published.held), published.day) == (is_held, day(0 if is_held else 1))
+
+
+def test_an_arm_is_charged_for_its_share_of_the_traffic():
+    auctions = uniform_auctions(10_000, 1, 0, is_first_price=True).with_columns(
+        is_first_price=True, is_fixed=False, unsold=0.0
+    )
+    own = np.zeros(len(auctions))
+    new = [Arm("best", 0.25, own + 0.5), Arm("control", 0.75, own)]
+    lost = losses(auctions, new, [], [own], (0, np.inf), 1.25)["loss"].sum()
+    assert lost / auctions["payment"].sum() == pytest.approx(0.25 * 0.5**3, rel=0.01)
 
 
 def test_the_loss_is_stated_and_what_the_user_set_excuses_it(project, night):

@@ -132,6 +132,8 @@ def test_a_fixed_bid_counts_only_for_its_audience_and_is_remembered_while_away()
     rows = plan(summary, 7).filter(pl.col("hour").is_null())
     without, with_buyer = rows["best"]
     assert with_buyer <= 1.2 < without
+    # Its return is an ordinary day, and no shock.
+    assert plan(summary, 7, Tuning(shock_loss=1)).filter(pl.col("hour").is_null())["best"][1] <= 1.2
 
 
 def test_a_day_under_another_price_rule_gets_the_own_floors_and_is_then_forgotten(weak):
