@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 NODE_TOOLS := tests/prebid/node_modules/.installed
 
-.PHONY: install develop demo test lint bench bench-short docs constraints
+.PHONY: install develop demo test test-quick lint bench bench-short docs constraints
 
 install: $(VENV)/.installed
 develop: $(VENV)/.developing
@@ -42,6 +42,13 @@ demo: install
 test: develop $(if $(shell command -v npm),$(NODE_TOOLS))
 	$(BIN)/python -m compileall -q pipeline assets
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder
+
+# The mathematics, the sheets and the settings, without their long simulations.
+QUICK := reserves market guaranteed contracts sheets settings simulator steps/test_results.py
+SLOW := reserves/planner/test_markets.py reserves/planner/test_first_price.py \
+	reserves/measure/test_diagnostics.py guaranteed/test_planning.py contracts/test_balseiro.py
+test-quick: develop
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 $(QUICK:%=tests/%) $(SLOW:%=--ignore=tests/%)
 
 lint: develop $(NODE_TOOLS)
 	$(BIN)/ruff check .

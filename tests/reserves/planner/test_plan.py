@@ -11,6 +11,7 @@ from scipy import stats
 from pipeline.reserves import myerson_gain, myerson_reserve
 from pipeline.reserves.evidence.arms import ARMS, TRIALS
 from pipeline.reserves.evidence.day import Summary, summarise
+from pipeline.reserves.files.switches import within_settings
 from pipeline.reserves.floor_table import FloorTable
 from pipeline.reserves.planner.facts import Facts
 from pipeline.reserves.planner.plan import plan_floors
@@ -63,6 +64,12 @@ def test_without_fear_of_shocks_the_floor_earns_what_myersons_does(weak, worth):
     none, ours, best = expected_payment(WEAK.bidders, floors) + worth * unsold
     assert ours - none > 0.97 * (best - none)
     assert worth or row["gain"] == pytest.approx(myerson_gain(1.0, 2), abs=0.025)
+
+
+def test_an_own_floor_under_the_minimum_is_raised_to_it_and_counts_as_no_floor_of_ours():
+    strong = summary_of(Publisher((LiveSlot("a", Bidders(12, 0.5)),)), 2)
+    row = all_day(within_settings(plan(strong, 1, own=0.1), Rules(min_floor=0.3)))
+    assert (row["own_floor"], row["best"]) == (0.3, None)
 
 
 def test_no_plan_sees_a_later_day(weak):
@@ -132,8 +139,22 @@ def test_a_fixed_bid_counts_only_for_its_audience_and_is_remembered_while_away()
     rows = plan(summary, 7).filter(pl.col("hour").is_null())
     without, with_buyer = rows["best"]
     assert with_buyer <= 1.2 < without
-    # Its return is an ordinary day, and no shock.
-    assert plan(summary, 7, Tuning(shock_loss=1)).filter(pl.col("hour").is_null())["best"][1] <= 1.2
+
+
+def test_a_fixed_buyers_return_is_an_ordinary_day_and_no_shock():
+    def change(rows, number):
+        bids = pl.lit(number < 6) & (pl.int_range(pl.len()) % 10 > 0)
+        top, second = pl.col("top_bid"), pl.col("second_bid")
+        return rows.with_columns(
+            top_bid=pl.when(bids).then(top.clip(0.9)).otherwise(top),
+            second_bid=pl.when(bids).then(top.clip(second, second.clip(0.9))).otherwise(second),
+        )
+
+    summary = summary_of(Publisher((WEAK,)), 12, change=change)
+    careful, unafraid = (
+        all_day(plan(summary, 11, t, own=0.7))["best"] for t in (Tuning(shock_loss=1), UNAFRAID)
+    )
+    assert careful <= 0.9 < unafraid
 
 
 def test_a_day_under_another_price_rule_gets_the_own_floors_and_is_then_forgotten(weak):

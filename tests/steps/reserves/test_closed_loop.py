@@ -11,10 +11,11 @@ from tests.shared.scenarios import site
 SECOND, FIRST = Bidders(2, 0.5), Bidders(2, 0.5, "first_price")
 
 
-def assert_honest(nights):
+def assert_honest(nights, server="prebid"):
     """One of several 95% intervals may miss by chance. The benchmark measures how often."""
     given = [night for night in nights if night.uplift is not None]
-    assert 2 * len(given) >= len(nights) - 1
+    # Ad Manager's rules have no control, so there the uplift may be unknown.
+    assert server == "gam" or 2 * len(given) >= len(nights) - 1
     assert sum(not n.low - 1e-9 <= n.true_uplift <= n.high + 1e-9 for n in given) <= 1
     assert not any(n.low == n.high and abs(n.true_uplift) > 1e-9 for n in given)
     assert all(night.caveat for night in nights[1:] if night.uplift is None)
@@ -33,7 +34,7 @@ def test_a_floor_follows_the_market_down(tmp_path, options):
     nights = Loop(tmp_path, site(SECOND, shocks={day(3): 0.6}, **options)).run(7)
     assert nights[3].true_uplift > -0.1 and nights[5].usual_floor < 0.75 * nights[3].usual_floor
     assert nights[6].served > 0.97 * nights[6].best
-    assert_honest(nights)
+    assert_honest(nights, options.get("server"))
 
 
 @pytest.mark.parametrize(("bidders", "server"), [(SECOND, "gam"), (FIRST, "prebid")])
@@ -42,7 +43,7 @@ def test_a_contracts_raise_ends_with_it(tmp_path, bidders, server):
     nights = Loop(tmp_path, site(bidders, (1,), server=server, contracts=(contract,))).run(5)
     assert nights[3].usual_floor > 1.2 * nights[0].usual_floor
     assert nights[4].usual_floor <= nights[0].usual_floor and nights[4].true_uplift > -0.01
-    assert_honest(nights)
+    assert_honest(nights, server)
 
 
 def test_a_served_raise_ends_once_the_contract_is_known_as_a_line_item(tmp_path):
